@@ -1,0 +1,38 @@
+"""What can go wrong: exceptions for ordinary calls, status codes for compiled ones."""
+
+from enum import IntEnum
+
+
+class SsjaxError(ValueError):
+    """The base of every error that ssjax raises on purpose."""
+
+
+class InputError(SsjaxError):
+    """An argument, a sample or a file cannot be used as given."""
+
+
+class FitError(SsjaxError):
+    """The likelihood has no sound maximum, or an interval could not be found from it."""
+
+
+class AccuracyError(SsjaxError):
+    """An integral did not reach its stated accuracy."""
+
+
+class CheckpointError(SsjaxError):
+    """A checkpoint is damaged or belongs to another study."""
+
+
+class SsjaxWarning(UserWarning):
+    """A result was returned, but should not be used before reading this."""
+
+
+class Status(IntEnum):
+    """The outcome of a fit. Compiled code returns it where an ordinary call would raise."""
+
+    OK = 0
+    INVALID_DATA = 1
+    NO_MAXIMUM = 2
+    BOUNDARY = 3
+    NOT_CONVERGED = 4
+    INACCURATE = 5

@@ -1,0 +1,1 @@
+"""From samples to estimates, standard errors and intervals."""

@@ -1,0 +1,1 @@
+"""Special functions, quadrature, solvers and random variates. Knows nothing of reliability."""

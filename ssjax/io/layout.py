@@ -1,0 +1,295 @@
+"""Finding the header, and which columns hold what."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from ssjax.errors import InputError
+from ssjax.io import censoring
+from ssjax.io.cells import is_missing, is_number
+from ssjax.io.names import clean, find, find_side, known_unit, listing, split_unit, words
+from ssjax.io.options import SIDES, Options
+from ssjax.io.output import quoted
+from ssjax.io.table import ONE_COLUMN, Row, Table
+
+_VALUE_NAMES = ("value", "values", "measurement", "result", "reading", "time")
+_GROUP_NAMES = ("group", "side", "role", "variable")
+_INDEX_WORDS = {"id", "index", "no", "nr", "row", "specimen", "unnamed", "pair", "subject"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the data are. In a long table both sides have the same column of `values`."""
+
+    table: Table
+    header_row: int
+    header: list[str]
+    values: dict[str, int]
+    group: int | None = None
+    notes: tuple[str, ...] = ()
+
+
+def locate(tables: Iterable[Table], options: Options) -> Layout:
+    """The first reading of a text, or the only sheet, that has the columns asked for."""
+    found, tried, errors = [], [], []
+    for table in tables:
+        try:
+            layout = _layout(table, options) if table.head else None
+        except InputError as error:
+            if table.sheet is None:
+                raise
+            errors.append(InputError(f"in sheet {quoted(table.sheet)}, {error}"))
+            continue
+        if layout and table.sheet is None:
+            return layout
+        if layout:
+            found.append(layout)
+        elif table.head:
+            tried.append(table)
+    if len(found) > 1:
+        sheets = listing([str(layout.table.sheet) for layout in found])
+        raise InputError(f"the sheets {sheets} all hold such data. Choose one with --sheet.")
+    if errors:
+        raise errors[0]
+    if not found:
+        raise _not_found(tried, options)
+    return found[0]
+
+
+def column(name: str, header: Sequence[str], flag: str) -> int:
+    """The one column that an option names."""
+    found = find(name, header)
+    if not found:
+        raise InputError(f"{flag} {quoted(name)} is not among the columns {listing(header)}.")
+    return _one(found, header, flag)
+
+
+def _one(found: Sequence[int], header: Sequence[str], flag: str) -> int:
+    if len(found) > 1:
+        raise InputError(
+            f"the columns {listing([header[i] for i in found])} all fit. "
+            f"Name one in full with {flag}, renaming it if need be."
+        )
+    return found[0]
+
+
+def _layout(table: Table, options: Options) -> Layout | None:
+    head = table.head
+    if not options.header:
+        width = max(len(cells) for _, cells in head)
+        head = [(0, [str(i + 1) for i in range(width)]), *head]
+        if width == 1 and table.delimiter not in (None, ONE_COLUMN):
+            return None
+    layout = None
+    if options.group is None:
+        layout = _wide(table, head, options)
+    layout = layout or _long(table, head, options)
+    if layout is None and len(options.names) == 1 and options.group is None:
+        layout = _single(table, head, options)
+    return layout
+
+
+def _is_split(table: Table, cells: Sequence[str]) -> bool:
+    """Whether the table's delimiter really divides this header: in "Load, kN" it does not."""
+    if table.delimiter in (None, ONE_COLUMN):
+        return True
+    if table.delimiter in (",", " ") and len(cells) == 2 and known_unit(cells[1]):
+        return False
+    return len(cells) > 1
+
+
+def _numeric(rows: Sequence[Row], index: int) -> bool:
+    return any(index < len(cells) and is_number(cells[index]) for _, cells in rows)
+
+
+def _wide(table: Table, head: list[Row], options: Options) -> Layout | None:
+    best = None
+    for position, (number, cells) in enumerate(head[: None if options.header else 1]):
+        if best and any(_numeric([(number, cells)], found[0]) for found in best[2].values()):
+            break  # The data have begun. Until then, a later match means the earlier was a title.
+        columns = {side: find_side(side, name, cells) for side, name in options.names.items()}
+        if not all(columns.values()) or not _is_split(table, cells):
+            continue
+        if position and all(is_number(cell) or is_missing(cell) for cell in cells):
+            continue
+        below = head[position + 1 :]
+        if len(columns) > 1 or any(_numeric(below, found[0]) for found in columns.values()):
+            best = number, cells, columns
+    if best is None:
+        return None
+    number, cells, columns = best
+    values = {side: _one(found, cells, f"--{side}") for side, found in columns.items()}
+    if len(set(values.values())) < len(values):
+        raise InputError("--strength and --stress name the same column. Name one for each.")
+    notes = [
+        f"Column {quoted(cells[index])} was taken as the {side}; --{side} names another."
+        for side, index in values.items()
+        if options.names[side] is None and words(split_unit(cells[index])[0]) != [side]
+    ]
+    if number and all(is_number(cells[index]) for index in values.values()):
+        notes.append(f"Row {number} was taken as the header; --no-header reads it as data.")
+    return Layout(table, number, [clean(cell) for cell in cells], values, None, tuple(notes))
+
+
+def _long(table: Table, head: list[Row], options: Options) -> Layout | None:
+    for position, (number, cells) in enumerate(head[: None if options.header else 1]):
+        if sum(map(bool, cells)) < 2 or (number and any(map(is_number, cells))):
+            continue
+        below = head[position + 1 :]
+        if options.group is not None:
+            groups = find(options.group, cells)
+        elif len(below) > 1 and not any(any(map(is_number, row)) for _, row in below[:2]):
+            continue
+        else:
+            groups = _label_columns(cells, below, options) or _named(_GROUP_NAMES, cells)
+        if not groups or (options.group is None and _is_title(cells, below)):
+            continue
+        group = _one(groups, cells, "--group")
+        header = [clean(cell) for cell in cells]
+        if options.value is not None:
+            value = column(options.value, header, "--value")
+        else:
+            value = _value_column(header, below, options, "--value", group)
+        if value == group:
+            raise InputError("--group and --value name the same column. Name one for each.")
+        return Layout(table, number, header, dict.fromkeys(options.names, value), group)
+    return None
+
+
+def _is_title(cells: Sequence[str], below: Sequence[Row]) -> bool:
+    following = below[0][1] if below else []
+    return (
+        sum(map(bool, following)) >= sum(map(bool, cells))
+        and not any(is_number(cell) or (cell and is_missing(cell)) for cell in following)
+        and all(following)
+    )
+
+
+def _label_columns(header: Sequence[str], below: Sequence[Row], options: Options) -> list[int]:
+    found = []
+    for index in range(len(header)):
+        labels = list({cells[index] for _, cells in below if index < len(cells)})
+        if any(find_side(side, name, labels) for side, name in options.names.items()):
+            found.append(index)
+    named = [index for index in found if index in _named(_GROUP_NAMES, header)]
+    # A number such as "10" turns up in a column of values by chance.
+    return named or [index for index in found if not _numeric(below, index)]
+
+
+def _named(names: Sequence[str], header: Sequence[str]) -> list[int]:
+    return next((found for name in names if (found := find(name, header))), [])
+
+
+def _value_column(
+    header: Sequence[str], below: Sequence[Row], options: Options, flag: str, group: int = -1
+) -> int:
+    if found := _named(_VALUE_NAMES[:2], header):
+        return _one(found, header, flag)
+    taken = [options.pair, options.censored, *options.side_censored.values()]
+    excluded = {group, *(index for name in taken if name for index in find(name, header))}
+    found = [index for index in range(len(header)) if _numeric(below, index)]
+    if len(found) > 1 or group >= 0:
+        found = [
+            index
+            for index in found
+            if index not in excluded
+            and censoring.sense(header[index]) is None
+            and not set(words(header[index])) <= _INDEX_WORDS | {"0", "test", "number"}
+        ]
+    if len(found) != 1:
+        raise InputError(
+            f"it is not clear which of the columns {listing(header)} holds the values. "
+            f"Name it with {flag}."
+        )
+    return found[0]
+
+
+def _single(table: Table, head: list[Row], options: Options) -> Layout | None:
+    """A file for one side, whose column of values need not be named after it."""
+    ((side, name),) = options.names.items()
+    if name is not None:
+        return None
+    start = 1 if not options.header else _first_data(head)
+    if start is None:
+        return None
+    below = head[start:]
+    above = start
+    while above and all(map(is_missing, head[above - 1][1])):
+        above -= 1
+    if above > 1 and all(known_unit(cell.strip("()[] ")) for cell in head[above - 1][1] if cell):
+        above -= 1
+    number, cells = head[above - 1] if above else (0, [])
+    if not number and options.header:
+        if table.delimiter == " " or (table.delimiter == "," and options.decimal == ","):
+            return None
+        width = max(len(row) for _, row in below)
+        if sum(_numeric(below, index) for index in range(width)) > 1:
+            raise InputError(
+                f"row {below[0][0]} has several numbers and no header. Pass --no-header and the "
+                f"column's number in --{side}, or --decimal if a comma is part of the number."
+            )
+        cells = [str(i + 1) for i in range(width)]
+    if not _is_split(table, cells) or (table.delimiter == " " and len(below[0][1]) != len(cells)):
+        return None
+    if table.delimiter and table.delimiter != ONE_COLUMN and all(len(r) < 2 for _, r in below):
+        return None
+    header = [clean(cell) for cell in cells]
+    if options.value is not None:
+        index = column(options.value, header, "--value")
+    else:
+        index = _value_column(header, below, options, f"--{side}")
+    other = SIDES[side == "strength"]
+    if options.value is None and find_side(other, None, [header[index]]):
+        raise InputError(
+            f"the file is given as the {side}, but its column is {quoted(header[index])}. The "
+            f"strength comes first; if this is right, pass --{side} {quoted(header[index])}."
+        )
+    notes = (f"The {side} is the column under {quoted(header[index])} in row {number}.",)
+    return Layout(table, number, header, {side: index}, None, notes if number else ())
+
+
+def _first_data(head: Sequence[Row]) -> int | None:
+    """The first row with a number, past lines such as "Temperature, 23" above a header."""
+    numeric = [any(map(is_number, cells)) for _, cells in head]
+    if not any(numeric):
+        return None
+    start = numeric.index(True)
+    first = [cell for cell in head[start][1] if cell]
+    if len(first) == 1 and len(head) > start + 1 and first[0].strip()[-1].isalpha():
+        # "10 mm" is a header unless the values below have units as well.
+        return start + (not "".join(head[start + 1][1]).strip()[-1].isalpha())
+    return start
+
+
+def _not_found(tried: Sequence[Table], options: Options) -> InputError:
+    if not tried:
+        return InputError("the file is empty.")
+
+    def score(table: Table) -> int:
+        return sum(is_number(cell) for _, cells in table.head for cell in cells if cell)
+
+    strong = [table for table in tried if table.delimiter in ("\t", ";") and score(table)]
+    table = strong[0] if strong else max(tried, key=score)
+    start = _first_data(table.head)
+    number, cells = table.head[max((start or 0) - 1, 0)]
+    where = f"Row {number}" + (f" of sheet {quoted(table.sheet)}" if table.sheet else "")
+    if options.group is not None:
+        return InputError(
+            f"there is no --group {quoted(options.group)}. {where} has {listing(cells)}."
+        )
+    absent = [
+        quoted(name or side)
+        for side, name in options.names.items()
+        if not find_side(side, name, cells)
+    ]
+    if start is None and not absent:
+        return InputError("there are no numbers below the header.")
+    flags = " and ".join(f"--{side}" for side in options.names)
+    advice = f"Name the columns with {flags}, or a long table's with --group and --value."
+    if start == 0:
+        advice = f"If there is no header, pass --no-header and column numbers in {flags}."
+    elif len(cells) == 1:
+        advice += " If that is several columns, give the --delimiter."
+    return InputError(
+        f"found no column or group {' or '.join(absent) or 'with numbers'}. "
+        f"{where} has {listing(cells)}. {advice}"
+    )

@@ -1,0 +1,135 @@
+"""Matching the names of columns and groups, and the units written after them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from ssjax.errors import InputError
+from ssjax.io.output import quoted
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060"))
+_SAME_UNIT = {
+    "mpa": "n/mm2 mn/m2 nmm-2 n_mm2",
+    "gpa": "kn/mm2",
+    "kpa": "kn/m2",
+    "pa": "n/m2",
+    "s": "sec secs second seconds",
+    "min": "mins minute minutes",
+    "h": "hr hrs hour hours",
+    "d": "day days",
+    "wk": "week weeks",
+    "mo": "month months",
+    "yr": "year years",
+    "lbf": "lb lbs",
+    "μm": "um micron microns",
+    "°c": "degc",
+    "°f": "degf",
+    "%": "percent pct",
+    "cycles": "cycle",
+}
+_CANONICAL = {other: unit for unit, others in _SAME_UNIT.items() for other in others.split()}
+_BASE = (
+    r"(?:[nμumcdhkg]?(?:pa|n|nm|m|g|gf|s|v|a|w|j|hz|l|bar|psi|ohm|ω|mol)"
+    r"|ksi|kips?|psf|atm|torr|lbf|t|tonnes?|in|inch|ft|mi|miles|k|°c|°f|%|ppm|ppb|db|rpm"
+    r"|min|h|d|wk|mo|yr|k?cycles)(?:-?[23])?"
+)
+_UNIT = re.compile(rf"{_BASE}(?:[/·*.-]{_BASE}){{0,3}}")
+_BRACKETED = re.compile(r"(.*)[(\[{]([^()\[\]{}]*)[)\]}]")
+_TRAILING = re.compile(r"(.+?)(?:,? in |[ _,/:-]+)(?=(\S+)$)")
+_QUALIFIERS = {
+    "strength": "tensile yield ultimate compressive shear flexural bending fatigue breaking "
+    "fracture bond dielectric material measured",
+    # A yield, proof or breaking stress is a strength, so none of those is here.
+    "stress": "applied working service operating",
+}
+
+
+def clean(text: str) -> str:
+    """`text` without invisible characters or needless white space."""
+    return " ".join(text.translate(_INVISIBLE).split())
+
+
+def fold(text: str) -> str:
+    """The form in which two spellings of one name are equal."""
+    return unicodedata.normalize("NFKC", clean(text)).casefold()
+
+
+def words(text: str) -> list[str]:
+    """The words of a name, however they are joined."""
+    return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:200])))
+
+
+def known_unit(text: str) -> str | None:
+    """The one spelling of a recognised unit, or None."""
+    unit = fold(text).removeprefix("in ").replace(" ", "").replace("^", "").replace("−", "-")
+    unit = _CANONICAL.get(unit, unit)
+    return unit if _UNIT.fullmatch(unit) else None
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Split "Strength (MPa)" or "strength_MPa" into the name and what follows it."""
+    name = clean(name)
+    if len(name) > 200:
+        return name, ""
+    if match := _BRACKETED.fullmatch(name):
+        return match[1].strip(" _,"), match[2].strip()
+    if (match := _TRAILING.match(name)) and known_unit(match[2]):
+        return match[1], match[2]
+    if match := re.fullmatch(r"(.+?)[ _.]+([^ _.]+)\.?", name):
+        return (match[1], match[2]) if known_unit(match[2]) else (name, "")
+    return name, ""
+
+
+def find(name: str, cells: Sequence[str]) -> list[int]:
+    """Where `name` is among `cells`: exactly, else in any letter case, else without a unit."""
+    key = words(name)
+    return (
+        [i for i, cell in enumerate(cells) if cell and clean(cell) == clean(name)]
+        or [i for i, cell in enumerate(cells) if cell and fold(cell) == fold(name)]
+        or [
+            i
+            for i, cell in enumerate(cells)
+            if key and any(map(str.isalpha, name)) and _bare(split_unit(cell)[0]) == _bare(name)
+        ]
+    )
+
+
+def _bare(name: str) -> str:
+    return fold(name).replace("_", " ").strip(" :*#'\"")
+
+
+def find_side(side: str, name: str | None, cells: Sequence[str]) -> list[int]:
+    """Where a side is among `cells`: under the `name` the user gave, else under its own."""
+    if name is not None:
+        return find(name, cells)
+    allowed = {*_QUALIFIERS[side].split(), "value", "values", "data"}
+    stems = [words(split_unit(cell)[0]) for cell in cells]
+    return [i for i, stem in enumerate(stems) if stem == [side]] or [
+        i for i, stem in enumerate(stems) if set(stem) - allowed == {side}
+    ]
+
+
+def listing(names: Sequence[str]) -> str:
+    """A few names, for a message."""
+    shown = [quoted(name) for name in names if name.strip()]
+    return ", ".join(shown[:10]) + (f" and {len(shown) - 10:,} more" if len(shown) > 10 else "")
+
+
+def compare_units(strength: str, stress: str, ignore: bool) -> str | None:
+    """Refuse units that are known to differ, and return a note on those that might."""
+    if strength == stress:
+        return None
+    if not (strength and stress):
+        side, unit = ("strength", strength) if strength else ("stress", stress)
+        return f"Only the {side} is marked {quoted(unit)}; both sides were taken to share one unit."
+    both = f"The strength is marked {quoted(strength)} and the stress {quoted(stress)}"
+    first, second = known_unit(strength), known_unit(stress)
+    milli_and_mega = {strength[0], stress[0]} == {"m", "M"} and strength[1:] == stress[1:]
+    if first and first == second and not milli_and_mega:
+        return None
+    if first and second and not ignore:
+        raise InputError(
+            f"{both}, and ssjax does not convert units. Convert one side, "
+            "or pass --ignore-units if the numbers are in the same unit."
+        )
+    return f"{both}; the numbers were compared as they are."

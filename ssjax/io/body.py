@@ -28,6 +28,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _LETTER = re.compile(r"[^\W\d_eE]|#")
+_PROSE = re.compile(r"\W*[^\W\d].*[ :]")
 _COMMENT = re.compile(r"\s*#(?!N/?[AV]|DIV/0|VALUE|REF|NAME|NUM|NULL|#+$|\d)", re.IGNORECASE)
 
 
@@ -78,7 +79,7 @@ def read_body(
                         _check_repeat(layout, chunk[at])
                         skipped[start + at] = "a repeat of the header"
     units = _units_row(cells, values) if numbers and 0 not in skipped else {}
-    end = _footer(cells, values, layout, len(numbers), marked, skipped)
+    end = _footer(cells, values, layout, numbers, marked, skipped)
     for at in _summaries(marked, key, end, notes, numbers):
         skipped.setdefault(at, f"a summary ({quoted(marked[at][1])})")
     if units:
@@ -156,21 +157,28 @@ def _footer(
     cells: dict[int, list[str]],
     values: set[int],
     layout: Layout,
-    end: int,
+    rows: list[int],
     marked: Collection[int],
     skipped: dict[int, str],
 ) -> int:
-    """Skip remarks below the table, and return where its last row that may be data ends."""
-    for at in reversed(range(end)):
-        if at in marked or at in skipped:
-            continue
-        texts = [clean(cells[i][at]) for i in sorted(values) if not is_missing(cells[i][at])]
-        if not texts and layout.group is not None:
-            texts = [text for text in [clean(cells[layout.group][at])] if " " in text]
-        if texts and (any(map(is_number, texts)) or not re.match(r"\W*[^\W\d].*[ :]", texts[0])):
-            return at + 1
-        if texts:
-            skipped[at] = f"a remark ({quoted(texts[0])})"
+    """Skip remarks below the table, and return where its last row that may be data ends.
+
+    Text such as "did not break" in the last row is no remark unless a blank row sets it apart.
+    """
+    pending: dict[int, str] = {}
+    for at in reversed(range(len(rows))):
+        if at not in marked and at not in skipped:
+            texts = [clean(cells[i][at]) for i in sorted(values) if not is_missing(cells[i][at])]
+            if not texts and layout.group is not None:
+                texts = [text for text in [clean(cells[layout.group][at])] if " " in text]
+            if texts and (any(map(is_number, texts)) or not _PROSE.match(texts[0])):
+                return at + 1
+            if texts:
+                pending[at] = f"a remark ({quoted(texts[0])})"
+        apart = at > 0 and rows[at] - rows[at - 1] > 1
+        if apart or at in marked or (at in pending and re.search("[:*]", pending[at])):
+            skipped |= pending
+            pending.clear()
     return 0
 
 

@@ -1,5 +1,6 @@
 """Columns that say which values are censored, and in which sense they say it."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -52,11 +53,15 @@ def _code(cell: str) -> str:
 def apply(
     numbers: Numbers,
     flags: Column,
+    elsewhere: Iterable[str],
     meaning: Sense | None,
     censored_value: str | None,
     notes: list[str],
 ) -> Numbers:
-    """Add what a censoring column says to what the values themselves say."""
+    """Add what a censoring column says to what the values themselves say.
+
+    `elsewhere` holds the column's cells for the other side, which has to use the same codes.
+    """
     if "left" in words(flags.name):
         raise InputError(
             f"column {quoted(flags.name)} marks left-censored values. Write them as <5 instead, "
@@ -65,7 +70,7 @@ def apply(
     present = np.flatnonzero(~np.isnan(numbers.values))
     flags = flags.take(present)
     spellings = {cell: _code(cell) for cell in dict.fromkeys(flags.cells)}
-    codes = list(dict.fromkeys(spellings.values()))
+    codes = sorted({*spellings.values(), *filter(None, map(_code, set(elsewhere)))})
     key = _key(flags, codes, meaning, censored_value, notes)
     for cell, code in spellings.items():
         if code not in key:
@@ -103,6 +108,10 @@ def _key(
             raise InputError(
                 f"--censored-value {quoted(censored_value)} is not in column {name}, "
                 f"which holds {listing(codes)}."
+            )
+        if len(set(others) - {""}) > 1:
+            raise InputError(
+                f"column {name} holds {listing(codes)}, but --censored-value needs just two codes."
             )
         if censored not in codes:
             notes.append(f"No cell of column {name} is {quoted(censored)}, so none is censored.")

@@ -9,6 +9,7 @@ from ssjax.io.cells import is_missing, is_number
 from ssjax.io.names import clean, find, find_side, known_unit, listing, split_unit, words
 from ssjax.io.options import SIDES, Options
 from ssjax.io.output import quoted
+from ssjax.io.survey import first_data, not_found
 from ssjax.io.table import ONE_COLUMN, Row, Table
 
 _VALUE_NAMES = ("value", "values", "measurement", "result", "reading", "time")
@@ -51,7 +52,7 @@ def locate(tables: Iterable[Table], options: Options) -> Layout:
     if errors:
         raise errors[0]
     if not found:
-        raise _not_found(tried, options)
+        raise not_found(tried, options)
     return found[0]
 
 
@@ -77,7 +78,7 @@ def _layout(table: Table, options: Options) -> Layout | None:
     if not options.header:
         width = max(len(cells) for _, cells in head)
         head = [(0, [str(i + 1) for i in range(width)]), *head]
-        if width == 1 and table.delimiter not in (None, ONE_COLUMN):
+        if width == 1 and table.delimiter not in (None, ONE_COLUMN) and not table.stated:
             return None
     layout = None
     if options.group is None:
@@ -88,31 +89,49 @@ def _layout(table: Table, options: Options) -> Layout | None:
     return layout
 
 
-def _is_split(table: Table, cells: Sequence[str]) -> bool:
-    """Whether the table's delimiter really divides this header: in "Load, kN" it does not."""
-    if table.delimiter in (None, ONE_COLUMN):
+def _is_split(table: Table, cells: Sequence[str], options: Options) -> bool:
+    """Whether a guessed delimiter really divides this header: in "Load, kN" it does not."""
+    if table.delimiter in (None, ONE_COLUMN) or table.stated:
         return True
-    if table.delimiter in (",", " ") and len(cells) == 2 and known_unit(cells[1]):
-        return False
-    return len(cells) > 1
+    if len(cells) < 2 or len(options.names) == 2 or table.delimiter not in (",", " "):
+        return len(cells) > 1
+    ((side, name),) = options.names.items()
+    whole = table.delimiter.join(cells)
+    stem, unit = split_unit(whole)
+    if table.delimiter == " ":
+        return not (find_side(side, name, [whole]) or (unit and len(words(stem)) == 1))
+    if len(cells) > 2 or not known_unit(cells[1]):
+        return True
+    if len(cells[1]) == 1 and any(len(row) > 1 for _, row in table.head[1:]):
+        raise InputError(
+            f"{quoted(whole)} may be two columns, or one with a unit. Pass --delimiter comma for "
+            "two, or --delimiter semicolon for one."
+        )
+    return False
 
 
 def _numeric(rows: Sequence[Row], index: int) -> bool:
     return any(index < len(cells) and is_number(cells[index]) for _, cells in rows)
 
 
+def _is_data(cells: Sequence[str], columns: Sequence[int]) -> bool:
+    filled = [cells[i] for i in columns if i < len(cells) and not is_missing(cells[i])]
+    return bool(filled) and all(map(is_number, filled))
+
+
 def _wide(table: Table, head: list[Row], options: Options) -> Layout | None:
     best = None
     for position, (number, cells) in enumerate(head[: None if options.header else 1]):
-        if best and any(_numeric([(number, cells)], found[0]) for found in best[2].values()):
+        if best and _is_data(cells, [found[0] for found in best[2].values()]):
             break  # The data have begun. Until then, a later match means the earlier was a title.
         columns = {side: find_side(side, name, cells) for side, name in options.names.items()}
-        if not all(columns.values()) or not _is_split(table, cells):
+        if not all(columns.values()) or not _is_split(table, cells, options):
             continue
         if position and all(is_number(cell) or is_missing(cell) for cell in cells):
             continue
         below = head[position + 1 :]
-        if len(columns) > 1 or any(_numeric(below, found[0]) for found in columns.values()):
+        plausible = len(columns) > 1 and table.delimiter != " "
+        if plausible or any(_numeric(below, found[0]) for found in columns.values()):
             best = number, cells, columns
     if best is None:
         return None
@@ -131,37 +150,38 @@ def _wide(table: Table, head: list[Row], options: Options) -> Layout | None:
 
 
 def _long(table: Table, head: list[Row], options: Options) -> Layout | None:
+    candidates: list[tuple[bool, int, list[int]]] = []
     for position, (number, cells) in enumerate(head[: None if options.header else 1]):
+        sides = {i for side, name in options.names.items() for i in find_side(side, name, cells)}
+        if candidates and sides & set(candidates[-1][2]):
+            break  # The data have begun.
         if sum(map(bool, cells)) < 2 or (number and any(map(is_number, cells))):
             continue
         below = head[position + 1 :]
         if options.group is not None:
             groups = find(options.group, cells)
-        elif len(below) > 1 and not any(any(map(is_number, row)) for _, row in below[:2]):
-            continue
         else:
             groups = _label_columns(cells, below, options) or _named(_GROUP_NAMES, cells)
-        if not groups or (options.group is None and _is_title(cells, below)):
-            continue
-        group = _one(groups, cells, "--group")
-        header = [clean(cell) for cell in cells]
-        if options.value is not None:
-            value = column(options.value, header, "--value")
-        else:
-            value = _value_column(header, below, options, "--value", group)
-        if value == group:
-            raise InputError("--group and --value name the same column. Name one for each.")
-        return Layout(table, number, header, dict.fromkeys(options.names, value), group)
-    return None
-
-
-def _is_title(cells: Sequence[str], below: Sequence[Row]) -> bool:
-    following = below[0][1] if below else []
-    return (
-        sum(map(bool, following)) >= sum(map(bool, cells))
-        and not any(is_number(cell) or (cell and is_missing(cell)) for cell in following)
-        and all(following)
-    )
+        if groups and not sides & set(groups):
+            usual = _named((*_GROUP_NAMES, *_VALUE_NAMES), cells)
+            label = cells[groups[0]]
+            # A row of data with no number in it must not pass for the header.
+            recurs = not label or any(label in row for _, row in below)
+            if usual or options.group is not None or not recurs:
+                candidates.append((bool(usual), position, groups))
+    if not candidates:
+        return None
+    _, position, groups = next((found for found in candidates if found[0]), candidates[-1])
+    number, cells = head[position]
+    header = [clean(cell) for cell in cells]
+    group = _one(groups, header, "--group")
+    if options.value is not None:
+        value = column(options.value, header, "--value")
+    else:
+        value = _value_column(header, head[position + 1 :], options, "--value", group)
+    if value == group:
+        raise InputError("--group and --value name the same column. Name one for each.")
+    return Layout(table, number, header, dict.fromkeys(options.names, value), group)
 
 
 def _label_columns(header: Sequence[str], below: Sequence[Row], options: Options) -> list[int]:
@@ -208,7 +228,7 @@ def _single(table: Table, head: list[Row], options: Options) -> Layout | None:
     ((side, name),) = options.names.items()
     if name is not None:
         return None
-    start = 1 if not options.header else _first_data(head)
+    start = 1 if not options.header else first_data(head)
     if start is None:
         return None
     below = head[start:]
@@ -219,7 +239,9 @@ def _single(table: Table, head: list[Row], options: Options) -> Layout | None:
         above -= 1
     number, cells = head[above - 1] if above else (0, [])
     if not number and options.header:
-        if table.delimiter == " " or (table.delimiter == "," and options.decimal == ","):
+        if table.delimiter == "," and options.decimal == ",":
+            return None
+        if table.delimiter == " " and not all(_numeric([row], 1) for row in below):
             return None
         width = max(len(row) for _, row in below)
         if sum(_numeric(below, index) for index in range(width)) > 1:
@@ -228,9 +250,11 @@ def _single(table: Table, head: list[Row], options: Options) -> Layout | None:
                 f"column's number in --{side}, or --decimal if a comma is part of the number."
             )
         cells = [str(i + 1) for i in range(width)]
-    if not _is_split(table, cells) or (table.delimiter == " " and len(below[0][1]) != len(cells)):
+    if not _is_split(table, cells, options):
         return None
-    if table.delimiter and table.delimiter != ONE_COLUMN and all(len(r) < 2 for _, r in below):
+    if table.delimiter == " " and len(below[0][1]) != len(cells):
+        return None
+    if len(cells) > 1 and table.delimiter and all(len(row) < 2 for _, row in below):
         return None
     header = [clean(cell) for cell in cells]
     if options.value is not None:
@@ -245,51 +269,3 @@ def _single(table: Table, head: list[Row], options: Options) -> Layout | None:
         )
     notes = (f"The {side} is the column under {quoted(header[index])} in row {number}.",)
     return Layout(table, number, header, {side: index}, None, notes if number else ())
-
-
-def _first_data(head: Sequence[Row]) -> int | None:
-    """The first row with a number, past lines such as "Temperature, 23" above a header."""
-    numeric = [any(map(is_number, cells)) for _, cells in head]
-    if not any(numeric):
-        return None
-    start = numeric.index(True)
-    first = [cell for cell in head[start][1] if cell]
-    if len(first) == 1 and len(head) > start + 1 and first[0].strip()[-1].isalpha():
-        # "10 mm" is a header unless the values below have units as well.
-        return start + (not "".join(head[start + 1][1]).strip()[-1].isalpha())
-    return start
-
-
-def _not_found(tried: Sequence[Table], options: Options) -> InputError:
-    if not tried:
-        return InputError("the file is empty.")
-
-    def score(table: Table) -> int:
-        return sum(is_number(cell) for _, cells in table.head for cell in cells if cell)
-
-    strong = [table for table in tried if table.delimiter in ("\t", ";") and score(table)]
-    table = strong[0] if strong else max(tried, key=score)
-    start = _first_data(table.head)
-    number, cells = table.head[max((start or 0) - 1, 0)]
-    where = f"Row {number}" + (f" of sheet {quoted(table.sheet)}" if table.sheet else "")
-    if options.group is not None:
-        return InputError(
-            f"there is no --group {quoted(options.group)}. {where} has {listing(cells)}."
-        )
-    absent = [
-        quoted(name or side)
-        for side, name in options.names.items()
-        if not find_side(side, name, cells)
-    ]
-    if start is None and not absent:
-        return InputError("there are no numbers below the header.")
-    flags = " and ".join(f"--{side}" for side in options.names)
-    advice = f"Name the columns with {flags}, or a long table's with --group and --value."
-    if start == 0:
-        advice = f"If there is no header, pass --no-header and column numbers in {flags}."
-    elif len(cells) == 1:
-        advice += " If that is several columns, give the --delimiter."
-    return InputError(
-        f"found no column or group {' or '.join(absent) or 'with numbers'}. "
-        f"{where} has {listing(cells)}. {advice}"
-    )

@@ -36,6 +36,8 @@ _BASE = (
 _UNIT = re.compile(rf"{_BASE}(?:[/·*.-]{_BASE}){{0,3}}")
 _BRACKETED = re.compile(r"(.*)[(\[{]([^()\[\]{}]*)[)\]}]")
 _TRAILING = re.compile(r"(.+?)(?:,? in |[ _,/:-]+)(?=(\S+)$)")
+_LAST_WORD = re.compile(r"(.+?)[ _.]+([^ _.]+)\.?$")
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _QUALIFIERS = {
     "strength": "tensile yield ultimate compressive shear flexural bending fatigue breaking "
     "fracture bond dielectric material measured",
@@ -68,28 +70,44 @@ def known_unit(text: str) -> str | None:
 
 def split_unit(name: str) -> tuple[str, str]:
     """Split "Strength (MPa)" or "strength_MPa" into the name and what follows it."""
-    name = clean(name)
+    name = unicodedata.normalize("NFKC", clean(name))
     if len(name) > 200:
         return name, ""
     if match := _BRACKETED.fullmatch(name):
         return match[1].strip(" _,"), match[2].strip()
-    if (match := _TRAILING.match(name)) and known_unit(match[2]):
-        return match[1], match[2]
-    if match := re.fullmatch(r"(.+?)[ _.]+([^ _.]+)\.?", name):
-        return (match[1], match[2]) if known_unit(match[2]) else (name, "")
+    for pattern in (_TRAILING, _LAST_WORD):
+        if (match := pattern.match(name)) and _is_unit_word(match[2]):
+            return match[1], match[2]
     return name, ""
+
+
+def _is_unit_word(word: str) -> bool:
+    # Outside brackets a lone letter is more often a label, as in "Alloy A".
+    return known_unit(word) is not None and (len(word) > 1 or word in "NVsh%")
+
+
+def unit_in(name: str) -> str:
+    """The unit anywhere in a name, else whatever is in brackets at its end."""
+    name = unicodedata.normalize("NFKC", clean(name))[:200]
+    bracketed = [text for text in _BRACKETS.findall(name) if known_unit(text)]
+    # After a number, as in "at 20 °C" or "10 mm", a unit describes the test and not the values.
+    rest = re.sub(r"(?<![^\W_])\d[\d.]*[ _]?[^\s_,]*", " ", _BRACKETS.sub(" ", name))
+    stem, last = split_unit(rest)
+    inner = re.split(r"[ _,]+|(?<=[a-z])(?=[kMG]Pa)", stem)[1:]
+    loose = [last, *(word for word in inner if _is_unit_word(word) and word not in ("in", "min"))]
+    return next(filter(None, [*bracketed, *loose, *_BRACKETS.findall(name)[-1:]]), "").strip()
 
 
 def find(name: str, cells: Sequence[str]) -> list[int]:
     """Where `name` is among `cells`: exactly, else in any letter case, else without a unit."""
-    key = words(name)
+    is_text = any(map(str.isalpha, name))
     return (
         [i for i, cell in enumerate(cells) if cell and clean(cell) == clean(name)]
         or [i for i, cell in enumerate(cells) if cell and fold(cell) == fold(name)]
         or [
             i
             for i, cell in enumerate(cells)
-            if key and any(map(str.isalpha, name)) and _bare(split_unit(cell)[0]) == _bare(name)
+            if is_text and _bare(split_unit(cell)[0]) == _bare(name)
         ]
     )
 
@@ -105,14 +123,17 @@ def find_side(side: str, name: str | None, cells: Sequence[str]) -> list[int]:
     allowed = {*_QUALIFIERS[side].split(), "value", "values", "data"}
     stems = [words(split_unit(cell)[0]) for cell in cells]
     return [i for i, stem in enumerate(stems) if stem == [side]] or [
-        i for i, stem in enumerate(stems) if set(stem) - allowed == {side}
+        i
+        for i, stem in enumerate(stems)
+        if set(stem) - allowed == {side} and not re.search(r"[,;|\t]\S", cells[i])
     ]
 
 
 def listing(names: Sequence[str]) -> str:
     """A few names, for a message."""
     shown = [quoted(name) for name in names if name.strip()]
-    return ", ".join(shown[:10]) + (f" and {len(shown) - 10:,} more" if len(shown) > 10 else "")
+    more = f" and {len(shown) - 10:,} more" if len(shown) > 10 else ""
+    return ", ".join(shown[:10]) + more or "nothing"
 
 
 def compare_units(strength: str, stress: str, ignore: bool) -> str | None:

@@ -10,7 +10,17 @@ from ssjax.io import censoring
 from ssjax.io.body import Body, read_body
 from ssjax.io.cells import Column, Numbers, find_decimal, is_missing, parse
 from ssjax.io.layout import Layout, column
-from ssjax.io.names import clean, find, find_side, fold, known_unit, listing, split_unit, words
+from ssjax.io.names import (
+    clean,
+    find,
+    find_side,
+    fold,
+    known_unit,
+    listing,
+    split_unit,
+    unit_in,
+    words,
+)
 from ssjax.io.options import SIDES, Options
 from ssjax.io.output import quoted
 
@@ -56,7 +66,11 @@ def read_sides(layout: Layout, options: Options, notes: list[str]) -> dict[str, 
         if side in flags:
             marks = select(side, flags[side])
             meaning = censoring.sense(marks.name, f"{side} {name}")
-            numbers = censoring.apply(numbers, marks, meaning, options.censored_value, notes)
+            sharing = [other for other in flags if other != side and flags[other] == flags[side]]
+            elsewhere = [cell for other in sharing for cell in select(other, flags[side]).cells]
+            numbers = censoring.apply(
+                numbers, marks, elsewhere, meaning, options.censored_value, notes
+            )
         units = [numbers.unit, *_header_units(body, layout.values[side], name)]
         if (index := unit_columns[side]) is not None:
             units += [clean(cell) for cell in set(select(side, index).cells) if known_unit(cell)]
@@ -70,7 +84,7 @@ def read_sides(layout: Layout, options: Options, notes: list[str]) -> dict[str, 
 
 
 def _header_units(body: Body, index: int, name: str) -> list[str]:
-    return [body.units.get(index, ""), split_unit(name)[1], split_unit(body.columns[index].name)[1]]
+    return [body.units.get(index, ""), unit_in(name), unit_in(body.columns[index].name)]
 
 
 def _one_unit(units: list[str], side: str) -> str:

@@ -32,6 +32,7 @@ class Table:
     delimiter: str | None = None
     sheet: str | None = None
     notes: tuple[str, ...] = ()
+    stated: bool = False  # The delimiter was given, not guessed.
 
     @cached_property
     def head(self) -> list[Row]:
@@ -49,7 +50,7 @@ def text_tables(text: str, delimiter: str | None) -> Iterator[Table]:
         text, delimiter = text[match.end() :], delimiter or match[1]
     start = text[:65536]
     for mark in [delimiter] if delimiter else [mark for mark in "\t;,| " if mark in start]:
-        table = Table(partial(_delimited, text, mark), mark)
+        table = Table(partial(_delimited, text, mark), mark, stated=bool(delimiter))
         if mark != " ":
             yield table
             continue

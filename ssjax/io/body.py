@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import dropwhile, islice, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +28,7 @@ _SUMMARY = re.compile(
     r"(?:[ _](?:of )?(?:strength|stress|value))?\s*(?:\(.*\)|%)?\s*(?:[:=].*)?",
     re.IGNORECASE,
 )
-_LETTER = re.compile(r"[^\W\d_eE]|#")
+_NUMERIC = str.maketrans("", "", "0123456789.,+-eE<> ")
 _PROSE = re.compile(r"\W*[^\W\d].*[ :]")
 _COMMENT = re.compile(r"\s*#(?!N/?[AV]|DIV/0|VALUE|REF|NAME|NUM|NULL|#+$|\d)", re.IGNORECASE)
 
@@ -41,47 +42,37 @@ class Body:
     top: int
 
 
+class _Scan(NamedTuple):
+    """One pass over the rows. The last three are keyed by a row's position in `numbers`."""
+
+    cells: dict[int, list[str]]
+    numbers: list[int]
+    marked: dict[int, tuple[int, str]]  # The column and text of a word such as "Mean".
+    skipped: dict[int, str]  # What the row is, if plainly not data.
+    worded: dict[int, str]  # The first few words in a leading column that is not read.
+
+
 def read_body(
     layout: Layout, wanted: Collection[int], labels: Sequence[str], notes: list[str]
 ) -> Body:
     """Collect the `wanted` columns. A group in `labels` is data whatever it is called."""
     values = set(layout.values.values())
     key = values | ({layout.group} if layout.group is not None else set())
-    cells: dict[int, list[str]] = {index: [] for index in {*wanted, *key}}
-    numbers: list[int] = []
-    marked: dict[int, tuple[int, str]] = {}
-    skipped: dict[int, str] = {}
-    groups = {fold(label) for label in labels}
-    for chunk in _chunks(layout, notes):
-        start = len(numbers)
-        numbers.extend(number for number, _ in chunk)
-        columns = list(zip_longest(*(row for _, row in chunk), fillvalue=""))
-        for index, kept in cells.items():
-            kept.extend(columns[index] if index < len(columns) else [""] * len(chunk))
-        for index, column in enumerate(columns):
-            if not _LETTER.search("".join(column)):
-                continue
-            texts = {cell for cell in set(column) if len(cell) < 80}
-            if index in key or index not in cells:
-                found = {c for c in texts if _SUMMARY.fullmatch(c) and fold(c) not in groups}
-                for at in _positions(column, found):
-                    if index in key or start + at not in marked:
-                        marked[start + at] = index, clean(column[at])
-            if index == 0:
-                for at in _positions(column, set(filter(_COMMENT.match, set(column)))):
-                    if 0 in key or not any(is_number(cells[i][start + at]) for i in values):
-                        skipped[start + at] = "a comment"
-            if index in values:
-                for at in _positions(
-                    column, {c for c in texts if clean(c) == layout.header[index]}
-                ):
-                    if not is_number(column[at]):
-                        _check_repeat(layout, chunk[at])
-                        skipped[start + at] = "a repeat of the header"
+    cells, numbers, marked, skipped, worded = _scan(layout, wanted, key, labels, notes)
     units = _units_row(cells, values) if numbers and 0 not in skipped else {}
     end = _footer(cells, values, layout, numbers, marked, skipped)
     for at in _summaries(marked, key, end, notes, numbers):
         skipped.setdefault(at, f"a summary ({quoted(marked[at][1])})")
+    summaries = [at for at in sorted(marked) if at in skipped and at < end - 1]
+    for at in summaries:
+        _check_below_label(marked[at], at, cells, values, numbers)
+    if summaries and summaries[-1] and layout.group is None:
+        notes.append(f"The rows below the summary in row {numbers[summaries[-1]]} were used.")
+    elif end - 1 in worded and len(worded) <= min(10, len(numbers) - 2) and 0 not in worded:
+        notes.append(
+            f"Row {numbers[end - 1]} has {quoted(worded[end - 1])} where the rows above have "
+            "a number. It was used; delete it if it is a summary."
+        )
     if units:
         skipped.pop(0, None)
     for at in sorted(skipped)[:12]:
@@ -96,8 +87,61 @@ def read_body(
     return Body(result, units, numbers[0] if units else layout.header_row)
 
 
+def _scan(
+    layout: Layout, wanted: Collection[int], key: set[int], labels: Sequence[str], notes: list[str]
+) -> _Scan:
+    values = set(layout.values.values())
+    cells: dict[int, list[str]] = {index: [] for index in {*wanted, *key}}
+    numbers: list[int] = []
+    marked: dict[int, tuple[int, str]] = {}
+    skipped: dict[int, str] = {}
+    worded: dict[int, str] = {}
+    groups = {fold(label) for label in labels}
+    for chunk in _chunks(layout, notes):
+        start = len(numbers)
+        numbers += [number for number, _ in chunk]
+        columns = list(zip_longest(*[row for _, row in chunk], fillvalue=""))
+        for index, kept in cells.items():
+            kept.extend(columns[index] if index < len(columns) else [""] * len(chunk))
+        for index, column in enumerate(columns):
+            joined = "".join(column)
+            if not joined.translate(_NUMERIC):
+                continue
+            texts = {cell for cell in set(column) if len(cell) < 80 and not cell[:1].isdigit()}
+            if index in key or index not in cells:
+                found = {c for c in texts if _SUMMARY.fullmatch(c) and fold(c) not in groups}
+                for at in _positions(column, found):
+                    if index in key or start + at not in marked:
+                        marked[start + at] = index, clean(column[at])
+            if index == 0 and 0 not in cells and len(worded) <= 10:
+                worded |= {start + at: c for at, c in enumerate(column) if c[:1].isalpha()}
+            if index == 0 and "#" in joined:
+                for at in _positions(column, set(filter(_COMMENT.match, set(column)))):
+                    if 0 in key or not any(is_number(cells[i][start + at]) for i in values):
+                        skipped[start + at] = "a comment"
+            if index in values:
+                repeats = {c for c in set(column) if c.strip() == layout.header[index]}
+                for at in _positions(column, repeats - {""}):
+                    if not is_number(column[at]):
+                        _check_repeat(layout, chunk[at])
+                        skipped[start + at] = "a repeat of the header"
+    return _Scan(cells, numbers, marked, skipped, worded)
+
+
 def _positions(column: Sequence[str], cells: set[str]) -> list[int]:
     return [at for at, cell in enumerate(column) if cell in cells] if cells else []
+
+
+def _check_below_label(
+    label: tuple[int, str], at: int, cells: dict[int, list[str]], values: set[int], rows: list[int]
+) -> None:
+    index, text = label
+    alone = not any(is_number(cells[i][at]) for i in values) and not re.search(r"\d", text)
+    if alone and any(is_number(cells[i][at + 1]) for i in values) and index in values:
+        raise InputError(
+            f"row {rows[at]} says {quoted(text)} and has no number, so row {rows[at + 1]} may be "
+            "a summary too. Delete the rows that are not data."
+        )
 
 
 def _check_repeat(layout: Layout, row: Row) -> None:
@@ -115,7 +159,8 @@ def _chunks(layout: Layout, notes: list[str]) -> Iterator[list[Row]]:
         notes.append("The first column has no header and was taken as row numbers.")
         rows = ((number, cells[1:] if len(cells) > width else cells) for number, cells in rows)
     named = max((index + 1 for index, name in enumerate(layout.header) if name), default=width)
-    while chunk := list(islice(rows, max(1, 4096 // width))):
+    # Rows in small chunks are freed before the garbage collector would have to visit them.
+    while chunk := list(islice(rows, 200)):
         for number, cells in chunk:
             if len(cells) > named and table.delimiter:
                 _check_overflow(number, cells, named, width, table.delimiter)

@@ -30,6 +30,7 @@ _DIGITS = {
 }
 _TO_FLOAT = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
 _NOT_PLAIN = {mark: re.compile(rf"[^0-9eE+\-{mark} ]") for mark in ".,"}
+_UNCLEAR = {mark: re.compile(rf"-?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}") for mark in ".,"}
 _MARK_NAME = {".": "point", ",": "comma"}
 
 
@@ -107,10 +108,18 @@ def is_number(cell: str) -> bool:
 def find_decimal(columns: Sequence[Column], delimiter: str | None, notes: list[str]) -> str:
     """The decimal mark that the cells show. One like 1,234 shows none, as it fits both."""
     unclear: tuple[Column, int, str] | None = None
-    longest_whole = 0
+    longest_whole, seen = 0, set()
     for column in columns:
         for index, cell in enumerate(column.cells):
-            if isinstance(cell, Stored) or not (parts := _parts(cell)):
+            if not cell or isinstance(cell, Stored):
+                continue
+            if cell.isdigit():
+                if longest_whole < len(cell) <= 3:
+                    longest_whole = len(cell)
+                continue
+            if unclear and _UNCLEAR[unclear[2]].fullmatch(cell):
+                continue
+            if not (parts := _parts(cell)):
                 continue
             marks = [mark for mark, form in _DIGITS.items() if form.fullmatch(parts.digits)]
             written = re.search("[.,]", parts.digits)
@@ -120,6 +129,7 @@ def find_decimal(columns: Sequence[Column], delimiter: str | None, notes: list[s
                 return written[0]
             if marks and written:
                 unclear = unclear or (column, index, written[0])
+                seen.add(written[0])
             elif marks and len(parts.digits) <= 3:
                 longest_whole = max(longest_whole, len(parts.digits))
     if unclear is None:
@@ -131,7 +141,7 @@ def find_decimal(columns: Sequence[Column], delimiter: str | None, notes: list[s
         usual = delimiter == ";" and longest_whole < 3
     else:
         usual = delimiter == "," or longest_whole < (1 if delimiter == ";" else 3)
-    if not usual:
+    if not usual or len(seen) > 1:
         raise InputError(
             f"{where} may have a decimal {_MARK_NAME[mark]} or a thousands separator, and no "
             "other value shows which. Pass --decimal point or --decimal comma."
@@ -149,16 +159,27 @@ def parse(column: Column, decimal: str) -> Numbers:
     size = len(column.cells)
     values, bound = np.empty(size), np.zeros(size, np.int8)
     units: dict[str | None, tuple[int, str]] = {}
-    for start in range(0, size, 1024):
-        cells = column.cells[start : start + 1024]
-        if (plain := _plain(cells, decimal)) is not None:
-            values[start : start + 1024] = plain
+    is_odd = _NOT_PLAIN[decimal].search
+    for start in range(0, size, 4096):
+        cells = column.cells[start : start + 4096]
+        odd = []
+        if is_odd("".join(cells)) or "+\n" in "\n".join([*cells, ""]):
+            odd = [i for i, cell in enumerate(cells) if is_odd(cell) or cell.endswith("+")]
+            for i in odd:
+                cells[i] = ""
+        try:
+            plain = [float(cell.replace(",", ".")) if cell else math.nan for cell in cells]
+        except ValueError:
+            odd = list(range(len(cells)))
+        else:
+            values[start : start + len(cells)] = plain
             if None not in units and any(cells):
                 units[None] = (start + next(i for i, cell in enumerate(cells) if cell), "")
-            continue
-        for index in range(start, start + len(cells)):
-            values[index], bound[index], unit = _number(column, index, decimal)
-            if not math.isnan(values[index]):
+        for i in odd:
+            index = start + i
+            number, bound[index], unit = _number(column, index, decimal)
+            values[index] = number
+            if not math.isnan(number):
                 units.setdefault(known_unit(unit) if unit else None, (index, unit))
     if np.isinf(values).any():
         index = int(np.isinf(values).argmax())
@@ -170,15 +191,6 @@ def parse(column: Column, decimal: str) -> Numbers:
             f"as {quoted(column.cells[first])} in row {column.rows[first]}. Use one throughout."
         )
     return Numbers(values, bound, next((unit for _, unit in units.values()), ""))
-
-
-def _plain(cells: list[str], decimal: str) -> list[float] | None:
-    if _NOT_PLAIN[decimal].search("".join(cells)):
-        return None
-    try:
-        return [float(cell.replace(",", ".")) if cell else math.nan for cell in cells]
-    except ValueError:
-        return None
 
 
 def _number(column: Column, index: int, decimal: str) -> tuple[float, int, str]:

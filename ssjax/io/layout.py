@@ -81,7 +81,10 @@ def _layout(table: Table, options: Options) -> Layout | None:
         if width == 1 and table.delimiter not in (None, ONE_COLUMN) and not table.stated:
             return None
     layout = None
-    if options.group is None:
+    by_value = options.value is not None and (
+        len(options.names) == 2 or not any(options.names.values())
+    )
+    if options.group is None and not by_value:
         layout = _wide(table, head, options)
     layout = layout or _long(table, head, options)
     if layout is None and len(options.names) == 1 and options.group is None:
@@ -207,7 +210,7 @@ def _value_column(
     taken = [options.pair, options.censored, *options.side_censored.values()]
     excluded = {group, *(index for name in taken if name for index in find(name, header))}
     found = [index for index in range(len(header)) if _numeric(below, index)]
-    if len(found) > 1 or group >= 0:
+    if len(found) > 1 or group >= 0 or (len(header) > 1 and not header[0].isdigit()):
         found = [
             index
             for index in found
@@ -259,6 +262,8 @@ def _single(table: Table, head: list[Row], options: Options) -> Layout | None:
     header = [clean(cell) for cell in cells]
     if options.value is not None:
         index = column(options.value, header, "--value")
+    elif named := find_side(side, None, header):
+        index = _one(named, header, f"--{side}")
     else:
         index = _value_column(header, below, options, f"--{side}")
     other = SIDES[side == "strength"]

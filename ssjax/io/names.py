@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from ssjax.errors import InputError
 from ssjax.io.output import quoted
@@ -61,6 +62,7 @@ def words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:200])))
 
 
+@lru_cache(maxsize=256)
 def known_unit(text: str) -> str | None:
     """The one spelling of a recognised unit, or None."""
     unit = fold(text).removeprefix("in ").replace(" ", "").replace("^", "").replace("−", "-")
@@ -95,7 +97,8 @@ def unit_in(name: str) -> str:
     stem, last = split_unit(rest)
     inner = re.split(r"[ _,]+|(?<=[a-z])(?=[kMG]Pa)", stem)[1:]
     loose = [last, *(word for word in inner if _is_unit_word(word) and word not in ("in", "min"))]
-    return next(filter(None, [*bracketed, *loose, *_BRACKETS.findall(name)[-1:]]), "").strip()
+    closing = split_unit(name)[1] if _BRACKETED.fullmatch(name) else ""
+    return next(filter(None, [*bracketed, *loose, closing]), "").strip()
 
 
 def find(name: str, cells: Sequence[str]) -> list[int]:

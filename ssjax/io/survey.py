@@ -48,6 +48,8 @@ def not_found(tried: Sequence[Table], options: Options) -> InputError:
         for side, name in options.names.items()
         if not find_side(side, name, cells)
     ]
+    if options.value is not None and not absent:
+        return InputError("the table has a column for each side. Leave out --value.")
     if start is None and not absent:
         return InputError("there are no numbers below the header.")
     flags = " and ".join(f"--{side}" for side in options.names)

@@ -68,7 +68,7 @@ def _lines(text: str, delimiter: str) -> Iterator[str]:
     while start < len(text):
         end = text.find("\n", start + 65536) + 1 or len(text)
         lines = io.StringIO(text[start:end], newline="").readlines()
-        long = [line for line in lines if len(line) > limits.COLUMNS]
+        long = lines if max(map(len, lines)) > limits.COLUMNS else []
         if any(line.count(delimiter) >= limits.COLUMNS for line in long):
             raise InputError(f"a row has more than the limit of {limits.COLUMNS:,} columns.")
         yield from lines

@@ -97,6 +97,11 @@ REFUSED = [
     ("1,5\n2,5\n", {"only": "strength"}, "--decimal"),
     ("1 234\n2 345\n", {"only": "strength"}, "several numbers"),
     ("load\n#DIV/0!\n2\n", {"only": "strength"}, "row 2"),
+    ("id,load\n1,NA\n2,\n", {"only": "strength"}, "--strength"),
+    ("strength,stress\nx,1\n", {"only": "strength"}, 'row 2, column "strength"'),
+    ("strength,stress\n5,1\nMean,Mean\n5,1\n", {}, "row 4 may be a summary"),
+    ("strength,stress\n2,1\n", {"value": "x"}, "Leave out --value"),
+    ("strength\tstress\n1.250\t1,250\n", {}, "--decimal"),
     (b"%PDF-1.7", {}, "PDF"),
     (b"strength,stress\n1,\x002\n", {}, "binary"),
     (b"strength,stress\n1,2\n\xff", {"encoding": "utf-8"}, "row 3.*--encoding"),
@@ -136,6 +141,16 @@ def test_result_describes_the_file(tmp_path):
     assert 'strength "Rm (MPa)": 2 used (1 censored), 1 skipped' in repr(data)
     with pytest.raises(dataclasses.FrozenInstanceError):
         data.stress = None
+
+
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [("Keskiarvo,5.5,1.5", '"Keskiarvo"'), ("Mean,5.5,1.5\nLimit,9,9", "below the summary")],
+)
+def test_rows_that_may_be_summaries_are_pointed_out(rows, note):
+    data = parse(f"id,strength,stress\n1,5,1\n2,6,2\n{rows}\n")
+    assert data.strength_used == 3
+    assert note in data.notes[0]
 
 
 def test_a_summary_without_a_label_is_kept_and_pointed_out():

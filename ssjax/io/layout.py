@@ -174,7 +174,7 @@ def _long(table: Table, head: list[Row], options: Options) -> Layout | None:
                 candidates.append((bool(usual), position, groups))
     if not candidates:
         return None
-    _, position, groups = next((found for found in candidates if found[0]), candidates[-1])
+    _, position, groups = max(candidates)  # The last with usual names, else the last.
     number, cells = head[position]
     header = [clean(cell) for cell in cells]
     group = _one(groups, header, "--group")

@@ -53,6 +53,8 @@ ORDINARY = {
     "remarks": "strength,stress\n2.5,1.5\n# rig reset\n3,-2\n4.25,\n\nSource: lab 3\n",
     "header again": "strength,stress\n2.5,1.5\nstrength,stress\n3,-2\n4.25,\n",
     "long": "value,group\n2.5,strength\n1.5,Stress\n3,Strength \n-2,stress\n4.25,strength\n",
+    "long, two headers": "Group,Results\ngroup,value\nstrength,2.5\nstress,1.5\nstrength,3\n"
+    "stress,-2\nstrength,4.25\n",
     "long, other names": "Report,May\nLot,7\nkind,load\nstress,NA\nstrength,2.5\nstress,1.5\n"
     "strength,3\nstress,-2\nstrength,4.25\nMean,1.85\n",
 }

@@ -13,8 +13,8 @@ from ssjax.errors import InputError
 from ssjax.io.cells import Column, is_missing, is_number
 from ssjax.io.layout import Layout
 from ssjax.io.names import clean, fold, known_unit, listing
-from ssjax.io.output import quoted
 from ssjax.io.table import Row
+from ssjax.text import quoted
 
 _CLEAR = (
     r"means?|averages?|avg|median|(?:sub|grand )?totals?|sum|variance|st(?:an)?d(?:ard)?\.? ?"

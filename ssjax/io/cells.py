@@ -11,7 +11,7 @@ import numpy as np
 
 from ssjax.errors import InputError
 from ssjax.io.names import clean, known_unit
-from ssjax.io.output import quoted
+from ssjax.text import quoted
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#nv", "<na>", "nan", "null", "none"}

@@ -8,7 +8,7 @@ import numpy as np
 from ssjax.errors import InputError
 from ssjax.io.cells import Column, Numbers, is_missing
 from ssjax.io.names import fold, listing, split_unit, words
-from ssjax.io.output import quoted
+from ssjax.text import quoted
 
 Sense = Literal["censored", "failed", "unknown"]
 

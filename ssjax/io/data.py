@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssjax.inference.samples import Censored
-from ssjax.io.output import printable, quoted
+from ssjax.models.data import Censored
+from ssjax.text import printable, quoted
 
 
 @dataclass(frozen=True, eq=False, repr=False)

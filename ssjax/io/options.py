@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ssjax.errors import InputError
-from ssjax.io.output import quoted
+from ssjax.text import quoted
 
 SIDES = ("strength", "stress")
 _MARKS = {

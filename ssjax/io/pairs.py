@@ -5,8 +5,8 @@ import numpy as np
 from ssjax.errors import InputError
 from ssjax.io.cells import Column
 from ssjax.io.names import clean
-from ssjax.io.output import quoted
 from ssjax.io.sides import Side
+from ssjax.text import quoted
 
 
 def match_pairs(

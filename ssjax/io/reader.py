@@ -6,16 +6,16 @@ from typing import Literal
 import numpy as np
 
 from ssjax.errors import InputError
-from ssjax.inference.samples import Censored, interval_censored
 from ssjax.io.data import Data
 from ssjax.io.layout import locate
 from ssjax.io.names import compare_units
 from ssjax.io.options import SIDES, Options, decimal_mark, delimiter_mark
-from ssjax.io.output import printable, quoted
 from ssjax.io.pairs import match_pairs
 from ssjax.io.sides import Side, read_sides
 from ssjax.io.source import File, Source, decode, load
 from ssjax.io.table import text_tables
+from ssjax.models.data import Censored, interval_censored
+from ssjax.text import printable, quoted
 
 
 def read(

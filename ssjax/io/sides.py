@@ -22,7 +22,7 @@ from ssjax.io.names import (
     words,
 )
 from ssjax.io.options import SIDES, Options
-from ssjax.io.output import quoted
+from ssjax.text import quoted
 
 _PAIR_NAMES = ("pair", "pair id", "id", "specimen", "subject")
 

@@ -10,7 +10,7 @@ from typing import IO, Any, NamedTuple
 
 from ssjax.errors import InputError
 from ssjax.io import limits
-from ssjax.io.output import printable, quoted
+from ssjax.text import printable, quoted
 
 Source = str | os.PathLike[str] | IO[Any]
 

@@ -5,7 +5,7 @@ import re
 from typing import NoReturn
 
 from ssjax.errors import InputError
-from ssjax.io.output import quoted
+from ssjax.text import quoted
 
 Argument = bool | int | float | list[int | float]
 

@@ -7,8 +7,8 @@ from ssjax.errors import InputError
 from ssjax.io.cells import is_number
 from ssjax.io.names import find_side, listing
 from ssjax.io.options import Options
-from ssjax.io.output import quoted
 from ssjax.io.table import Row, Table
+from ssjax.text import quoted
 
 _SPOILT = re.compile(r"#[A-Z/0]+[!?]|[+-]?inf(?:inity)?|[+-]?\d+[.,]\S*", re.IGNORECASE)
 

@@ -14,8 +14,8 @@ from ssjax.errors import InputError
 from ssjax.io import limits
 from ssjax.io.cells import Stored, is_number
 from ssjax.io.names import find, listing
-from ssjax.io.output import printable, quoted
 from ssjax.io.table import Row, Table
+from ssjax.text import printable, quoted
 
 _FILLED = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
 _ERROR = re.compile(

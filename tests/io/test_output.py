@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 from ssjax.errors import InputError
-from ssjax.io.output import check_writable, printable, replacing, write_csv
+from ssjax.files import check_writable, replacing
+from ssjax.io.output import write_csv
+from ssjax.text import printable
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 

@@ -1,0 +1,41 @@
+"""How results print: the same text in a terminal and a notebook."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import jax
+import numpy as np
+
+from ssjax.numerics.precision import is_traced
+
+
+def format_reliability(reliability: float, failure: float) -> str:
+    """R with enough digits to show how far it is from 1."""
+    if not 0 < failure < 1e-3:
+        return f"{reliability:.5g}"
+    if failure < 1e-9:
+        return f"1 - {failure:.3g}"
+    return f"{reliability:.{2 - math.floor(math.log10(failure))}f}"
+
+
+def table(title: str, rows: Iterable[tuple[str, Any]]) -> str:
+    rows = list(rows)
+    width = max((len(label) for label, _ in rows), default=0)
+    return "\n".join([title, *(f"  {label:{width}}  {value}" for label, value in rows)])
+
+
+def is_single(tree: Any, probe: Any) -> bool:
+    """Whether a result holds plain numbers, and not tracers or a batch."""
+    return (
+        not is_traced(tree)
+        and np.ndim(probe) == 0
+        and isinstance(probe, float | np.ndarray | jax.Array)
+    )
+
+
+def to_host(tree: Any) -> Any:
+    """Python numbers for scalars and NumPy arrays for the rest, unless the values are traced."""
+    if is_traced(tree):
+        return tree
+    return jax.tree.map(lambda x: np.asarray(x) if np.ndim(x) else np.asarray(x).item(), tree)

@@ -1,0 +1,81 @@
+"""Differentiation in forward mode, and a bridge from it to `jax.grad`.
+
+The package differentiates in forward mode only. That mode passes through `while_loop`, and a
+`where` discards the NaN derivative of the branch it does not take, so formulas with several
+branches need no guards. Public functions are wrapped in `forward_mode` to make reverse mode work.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.custom_derivatives import SymbolicZero
+from jax.flatten_util import ravel_pytree
+
+
+def value_and_jacobian(function: Callable[[Array], Any], x: Array) -> tuple[Any, Any]:
+    """The value, and the derivatives along a new first axis."""
+    basis = jnp.eye(x.size, dtype=x.dtype)
+    return jax.vmap(lambda t: jax.jvp(function, (x,), (t,)), out_axes=(None, 0))(basis)
+
+
+def value_gradient_hessian(function: Callable[[Array], Any], x: Array) -> tuple[Any, Any, Any]:
+    (value, gradient), (_, hessian) = value_and_jacobian(
+        lambda y: value_and_jacobian(function, y), x
+    )
+    return value, gradient, hessian
+
+
+def value_and_slope(function: Callable[[Array], Any], x: Array) -> tuple[Any, Any]:
+    """The value and derivative of a function that acts element by element."""
+    return jax.jvp(function, (x,), (jnp.ones_like(x),))
+
+
+def forward_mode(function: Callable[..., Any], elementwise: bool = False) -> Callable[..., Any]:
+    """Give `function` derivatives of every order and mode, all computed in forward mode.
+
+    Arguments and results are pytrees of floats. With `elementwise`, the arguments broadcast
+    against each other and the cost does not grow with their size.
+    """
+    wrapped = jax.custom_jvp(lambda *args: function(*args))
+
+    def rule(primals: Any, tangents: Any) -> tuple[Any, Any]:
+        dots = jax.tree.leaves(tangents)
+        moving = [i for i, dot in enumerate(dots) if not isinstance(dot, SymbolicZero)]
+
+        def expand(*args: Any) -> tuple[Any, Any]:
+            leaves, tree = jax.tree.flatten(args)
+            chosen = [leaves[i] for i in moving]
+            flat, unravel = ravel_pytree([0.0] * len(moving) if elementwise else chosen)
+
+            def shifted(step: Array) -> Any:
+                moved = dict(zip(moving, unravel(step), strict=True))
+                new = [x + moved[i] if i in moved else x for i, x in enumerate(leaves)]
+                return function(*jax.tree.unflatten(tree, new))
+
+            return value_and_jacobian(shifted, jnp.zeros_like(flat))
+
+        def contract(jacobian: Array) -> Array:
+            if elementwise:
+                return sum((jacobian[k] * dots[i] for k, i in enumerate(moving)), jnp.zeros(()))
+            direction = jnp.concatenate([jnp.ravel(dots[i]) for i in moving])
+            return jnp.tensordot(direction, jacobian, 1)
+
+        value, jacobian = forward_mode(expand, elementwise)(*primals)
+        return value, jax.tree.map(contract, jacobian)
+
+    wrapped.defjvp(rule, symbolic_zeros=True)
+    return wrapped
+
+
+@jax.custom_jvp
+def with_derivatives_of(value: Array, twin: Array) -> Array:
+    """`value`, differentiated as if it were `twin`, another computation of the same number."""
+    return value
+
+
+@with_derivatives_of.defjvp
+def _twin_rule(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    return with_derivatives_of(*primals), tangents[1]

@@ -1,0 +1,63 @@
+"""Roots of increasing functions, many at once.
+
+Optimistix has Newton's method and bisection but not their combination, which is what converges
+from any start in a bounded number of steps.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ssjax.numerics.precision import epsilon, tolerance
+
+
+def _middle_magnitude(low: Array, high: Array) -> Array:
+    """Halve the range of exponents first, so that a root of any size is found in few steps."""
+    tiny = tolerance(1e-300, 1e-36)
+    near = jnp.maximum(jnp.minimum(jnp.abs(low), jnp.abs(high)), tiny)
+    far = jnp.maximum(jnp.abs(low), jnp.abs(high))
+    geometric = jnp.where(high > 0, 1, -1) * jnp.sqrt(near) * jnp.sqrt(far)
+    middle = jnp.where(far > 4 * near, geometric, low / 2 + high / 2)
+    return jnp.where((low < 0) & (high > 0), 0.0, middle)
+
+
+def find_root(
+    function: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    low: Any,
+    high: Any,
+    accuracy: Any,
+    any_magnitude: bool = False,
+) -> Array:
+    """Solve `function(x)[0] == 0` element by element; `function` also returns its slope.
+
+    Newton steps are taken while they stay in the bracket and shrink, and the bracket is halved
+    otherwise. One last step follows once the value is within `accuracy` of zero. The result is
+    NaN where the function is.
+    """
+
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        x, low, high, last, before, done, count = state
+        value, slope = function(x)
+        low, high = jnp.where(value < 0, x, low), jnp.where(value > 0, x, high)
+        newton = x - value / slope
+        close = jnp.abs(value) <= accuracy
+        usable = (newton >= low) & (newton <= high) & (slope < jnp.inf)
+        usable &= close | (2 * jnp.abs(newton - x) <= before)
+        middle = _middle_magnitude(low, high) if any_magnitude else low / 2 + high / 2
+        new = jnp.where(usable, newton, jnp.where(close, x, middle))
+        new = jnp.where(done, x, jnp.where(jnp.isnan(value), jnp.nan, new))
+        moved = jnp.abs(new - x)
+        done |= close | ~(moved > epsilon() * jnp.abs(new))
+        return new, low, high, moved, last, done, count + 1
+
+    start, low, high = (v.astype(start.dtype) for v in jnp.broadcast_arrays(start, low, high))
+    unbounded = jnp.full_like(start, jnp.inf)
+    state = (jnp.clip(start, low, high), low, high, unbounded, unbounded)
+    return lax.while_loop(
+        lambda state: ~state[5].all() & (state[6] < 200),
+        step,
+        (*state, jnp.zeros(start.shape, bool), jnp.zeros((), int)),
+    )[0]

@@ -1,0 +1,109 @@
+"""Probabilities held as the logarithms of both tails, so that neither end loses digits."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import ndtri
+
+from ssjax.numerics.elementary import horner, log1mexp, softplus
+from ssjax.numerics.precision import tolerance
+
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+class Tails(NamedTuple):
+    """log p and log(1 - p). `score` is the normal quantile of p, where it came for free."""
+
+    lower: Array
+    upper: Array
+    score: Array | None = None
+
+    @property
+    def logit(self) -> Array:
+        return self.lower - self.upper
+
+    def flipped(self) -> "Tails":
+        return Tails(self.upper, self.lower, None if self.score is None else -self.score)
+
+
+def choose(condition: Any, if_true: Tails, if_false: Tails) -> Tails:
+    return Tails(
+        jnp.where(condition, if_true.lower, if_false.lower),
+        jnp.where(condition, if_true.upper, if_false.upper),
+    )
+
+
+def from_logit(t: Array) -> Tails:
+    return Tails(-softplus(-t), -softplus(t))
+
+
+def from_one_tail(log_p: Array, is_lower: Any) -> Tails:
+    tails = Tails(log_p, log1mexp(log_p))
+    return choose(is_lower, tails, tails.flipped())
+
+
+def from_smaller(lower: Array, upper: Array) -> Tails:
+    """Both tails from the smaller of two, where the larger has lost its distance from 1."""
+    return from_one_tail(jnp.where(lower < upper, lower, upper), lower < upper)
+
+
+def from_log_hazard(z: Array) -> Tails:
+    """The probability 1 - exp(-exp(z))."""
+    upper = -jnp.exp(z)
+    return Tails(jnp.where(z < -40, z, log1mexp(upper)), upper)
+
+
+def log_hazard(p: Tails) -> Array:
+    """log(-log(1 - p)), the inverse of `from_log_hazard`."""
+    return jnp.where(p.lower < -40, p.lower, jnp.log(-p.upper))
+
+
+def _log_mills_series(square: Array) -> Array:
+    """log(z Φ(-z) / φ(z)) for large z, given z²."""
+    return jnp.log(horner([1, -1, 3, -15, 105, -945, 10395], 1 / square))
+
+
+def from_normal_score(z: Array) -> Tails:
+    # jax.scipy.special.log_ndtr switches to a series that is good to only 4e-9 at z = -20.
+    size = jnp.where(z < 0, -z, z)
+    tail = 0.5 * lax.erfc(size * math.sqrt(0.5))
+    far = -0.5 * z * z - LOG_ROOT_TWO_PI - jnp.log(size) + _log_mills_series(z * z)
+    small = jnp.where(size < tolerance(35, 10), jnp.log(tail), far)
+    tails = Tails(small, jnp.where(size > 40, 0.0, jnp.log1p(-tail)))
+    return choose(z < 0, tails, tails.flipped())._replace(score=z)
+
+
+@jax.custom_jvp
+def _lower_score(log_p: Array) -> Array:
+    square = leading = -2 * (log_p + LOG_ROOT_TWO_PI)
+    for _ in range(3):
+        square = leading - jnp.log(square)
+    for _ in range(2):
+        square = leading - jnp.log(square) + 2 * _log_mills_series(square)
+    far = jnp.where(log_p == -jnp.inf, log_p, -jnp.sqrt(square))
+    return jnp.where(log_p > tolerance(-700, -80), ndtri(jnp.exp(log_p)), far)
+
+
+@_lower_score.defjvp
+def _lower_score_rule(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    z = _lower_score(*primals)
+    return z, tangents[0] * jnp.exp(primals[0] + 0.5 * z * z + LOG_ROOT_TWO_PI)
+
+
+def normal_score(p: Tails) -> Array:
+    """The standard normal quantile."""
+    if p.score is not None:
+        return p.score
+    below = p.lower < p.upper
+    z = _lower_score(jnp.where(below, p.lower, p.upper))
+    return jnp.where(below, z, -z)
+
+
+def log_between(low: Tails, high: Tails) -> Array:
+    """log(high - low), taken in whichever tail keeps its digits."""
+    left = low.lower < low.upper
+    big, small = jnp.where(left, high.lower, low.upper), jnp.where(left, low.lower, high.upper)
+    return jnp.where(big > small, big + log1mexp(small - big), -jnp.inf)

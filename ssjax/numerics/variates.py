@@ -1,0 +1,176 @@
+"""Counter-based random variates: draw j of a stream depends on the stream and on j alone.
+
+So a sample does not depend on its batch, its device or its padding. These samplers replace TFP's
+for the built-in families, being several times faster on a CPU (see benchmarks/samplers.py).
+"""
+
+import math
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ssjax.errors import InputError
+from ssjax.numerics.elementary import horner
+from ssjax.numerics.precision import epsilon, is_double, is_traced
+
+GENERATORS = ("splitmix64", "threefry")
+_U = np.uint64
+_GOLDEN, _BRANCH = _U(0x9E3779B97F4A7C15), _U(0xD1B54A32D192ED03)
+
+
+def _mix(z: Any) -> Any:
+    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    z = (z ^ (z >> _U(30))) * _U(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> _U(27))) * _U(0x94D049BB133111EB)
+    return z ^ (z >> _U(31))
+
+
+class Stream(NamedTuple):
+    """A SplitMix64 state (one 64-bit word) or a Threefry key (two 32-bit words)."""
+
+    state: Any
+
+    @property
+    def _is_splitmix(self) -> bool:
+        return bool(self.state.ndim == 0)
+
+    def key(self) -> Array:
+        """A JAX key, for TFP's samplers."""
+        words = self.state
+        if self._is_splitmix:
+            words = jnp.stack([words >> _U(32), words]).astype(jnp.uint32)
+        return jax.random.wrap_key_data(words, impl="threefry2x32")
+
+    def child(self, index: Any) -> "Stream":
+        """The independent stream number `index` below this one."""
+        if self._is_splitmix:
+            return Stream(_mix(self.state + (jnp.asarray(index).astype(_U) + _U(1)) * _BRANCH))
+        return Stream(jax.random.key_data(jax.random.fold_in(self.key(), index)))
+
+    def uniform(self, size: int) -> Array:
+        """Uniform variates strictly between 0 and 1."""
+        if not self._is_splitmix:
+            return jax.random.uniform(self.key(), (size,)) + epsilon() / 2
+        bits = _mix(self.state + jnp.arange(1, size + 1, dtype=_U) * _GOLDEN)
+        one_to_two = lax.bitcast_convert_type((bits >> _U(12)) | _U(0x3FF << 52), jnp.float64)
+        return one_to_two - (1 - 2.0**-53)
+
+
+def seed_words(seed: Any) -> Any:
+    """Two 32-bit words from an integer or a JAX key; `jax.random.key(s)` gives the same as `s`."""
+    if isinstance(seed, Integral) and not isinstance(seed, bool):
+        if not -(2**63) <= int(seed) < 2**64:
+            raise InputError(f"seed must fit in 64 bits, not {seed}.")
+        return np.array(divmod(int(seed) % 2**64, 2**32), np.uint32)
+    if isinstance(seed, jax.Array | np.ndarray):
+        if seed.shape == () and jnp.issubdtype(seed.dtype, jnp.integer):
+            seed = jax.random.key(seed)
+        if jnp.issubdtype(seed.dtype, jax.dtypes.prng_key) and seed.shape == ():
+            if jax.random.key_impl(seed) != "threefry2x32":
+                return jax.random.bits(seed, (2,), jnp.uint32)
+            seed = jax.random.key_data(seed)
+        if seed.shape == (2,) and seed.dtype == np.uint32:
+            return seed if is_traced(seed) else np.asarray(seed)
+    raise InputError(f"seed must be an integer or one JAX key, not {seed!r}.")
+
+
+def default_generator() -> str:
+    return GENERATORS[0] if is_double() else GENERATORS[1]
+
+
+def root_stream(seed: Any, generator: str | None = None) -> Stream:
+    words = seed_words(seed)
+    if (generator or default_generator()) == "threefry":
+        return Stream(words)
+    wide = words.astype(_U)
+    return Stream(_mix(((wide[:1] << _U(32)) | wide[1:]) + _GOLDEN).reshape(()))
+
+
+def log(x: Array) -> Array:
+    """The logarithm of a positive normal float. XLA's is not vectorised outside a reduction."""
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
+    root_half = 0x3FE6A09E667F3BCD
+    bits = lax.bitcast_convert_type(x, _U) + _U((0x3FF << 52) - root_half)
+    exponent = lax.bitcast_convert_type((bits >> _U(52)) | _U(0x433 << 52), jnp.float64)
+    mantissa = lax.bitcast_convert_type((bits & _U(2**52 - 1)) + _U(root_half), jnp.float64)
+    s = (mantissa - 1) / (mantissa + 1)
+    series = s * horner([2 / k for k in range(1, 21, 2)], s * s)
+    return (exponent - (2.0**52 + 1023)) * math.log(2) + series
+
+
+def exponential(stream: Stream, size: int) -> Array:
+    return -jnp.log(stream.uniform(size))
+
+
+def log_exponential(stream: Stream, size: int) -> Array:
+    return log(-log(stream.uniform(size)))
+
+
+def logistic(stream: Stream, size: int) -> Array:
+    u = stream.uniform(size)
+    return log(u / (1 - u))
+
+
+_SINE = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)]
+
+
+def normal(stream: Stream, size: int) -> Array:
+    """Box and Muller's method, with the sine of half a turn as a polynomial."""
+    radius = jnp.sqrt(-2 * log(stream.child(0).uniform(size)))
+    turn = stream.child(1).uniform(size) - 0.5
+    return radius * turn * horner(_SINE, turn * turn)
+
+
+def _propose_gamma(stream: Stream, d: Array, size: int) -> Array:
+    """One round of Marsaglia and Tsang's method: gamma / d, or 0 where it rejects."""
+    z = normal(stream.child(0), size)
+    cube = (1 + z * lax.rsqrt(9 * d)) ** 3
+    slack = 0.5 * z * z + d * (1 - cube + log(cube)) - log(stream.child(1).uniform(size))
+    return jnp.where((cube > 0) & (slack > 0), cube, 0.0)
+
+
+def _retry_gamma(stream: Stream, d: Array, size: int) -> Array:
+    """Repeat until all are accepted. A round accepts over 95%, so 24 fail once in 1e31."""
+
+    def again(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        cube, count = state
+        return jnp.where(cube > 0, cube, _propose_gamma(stream.child(count), d, size)), count + 1
+
+    start = (jnp.zeros(size, d.dtype), jnp.zeros((), int))
+    return lax.while_loop(lambda s: (s[0].min() == 0) & (s[1] < 24), again, start)[0]
+
+
+def large_gamma(stream: Stream, shape: Array) -> Array:
+    """One gamma variate of shape at least 1."""
+    d = shape - 1 / 3
+    return d * _retry_gamma(stream, d, 1)[0]
+
+
+def log_gamma(stream: Stream, shape: Array, size: int) -> Array:
+    """Logarithms of gamma variates of any one shape.
+
+    Redrawing a whole sample for the few that were rejected would cost several times the first
+    round, so the k-th rejected draw takes the k-th of a short list of accepted spares instead.
+    """
+    d = jnp.where(shape < 1, shape + 1, shape) - 1 / 3
+    words = -(-size // 32)
+    cube = _propose_gamma(stream.child(0), d, 32 * words).reshape(words, 32)
+    # Rejections are under 5%: they outnumber the spares less than once in 1e17 samples.
+    spares = _retry_gamma(stream.child(1), d, min(size, size // 12 + 40))
+    bit = np.uint32(1) << np.arange(32, dtype=np.uint32)
+    rejected = jnp.where(cube > 0, np.uint32(0), bit).sum(1, dtype=jnp.uint32)
+    counts = lax.population_count(rejected)
+    rank = (jnp.cumsum(counts, dtype=jnp.uint32) - counts)[:, None]
+    rank += lax.population_count(rejected[:, None] & (bit - np.uint32(1)))
+    cube = jnp.where(cube > 0, cube, spares.at[rank].get(mode="clip")).ravel()[:size]
+    boost = lax.cond(
+        shape < 1,
+        lambda: log(stream.child(2).uniform(size)) / shape,
+        lambda: jnp.zeros(size, d.dtype),
+    )
+    return jnp.log(d * cube) + boost

@@ -1,0 +1,18 @@
+"""Users' text made safe to show in a terminal."""
+
+import re
+
+_CONTROL = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u061c\u200b\u200e\u200f\u2028-\u202e\u2060-\u206f\ufeff\ud800-\udfff]"
+)
+
+
+def printable(text: object) -> str:
+    """`text` on one line, with control, escape and bidirectional characters spelled out."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+
+
+def quoted(text: object) -> str:
+    """A user's text as messages show it: printable, shortened and in quotes."""
+    text = str(text)
+    return f'"{printable(text if len(text) <= 60 else text[:57] + "...")}"'

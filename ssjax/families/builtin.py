@@ -1,0 +1,272 @@
+"""The built-in families, each with its starting values and any direct estimator it has."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ssjax.errors import InputError
+from ssjax.families.family import Family, Values
+from ssjax.families.law import Law, Point, slope_of
+from ssjax.families.location_scale import (
+    LARGEST,
+    LOGISTIC,
+    NORMAL,
+    SMALLEST,
+    Exponential,
+    LocationScale,
+    Standard,
+)
+from ssjax.families.observations import Observations
+from ssjax.families.shaped import BurrX, Gamma, GeneralizedPareto
+from ssjax.numerics import variates
+from ssjax.numerics.derivatives import value_and_slope
+from ssjax.numerics.precision import epsilon, tolerance
+from ssjax.numerics.roots import find_root
+from ssjax.numerics.special import stirling_remainder
+from ssjax.numerics.tails import from_log_hazard
+
+_SHAPE_SCALE = {"shape": "positive", "scale": "positive"}
+
+
+class _Builtin(Family):
+    _allows_zero = False
+    _outline = (True, True)
+
+    def __init__(self, name: str, params: Mapping[str, str]) -> None:
+        super().__init__(name, lambda **values: self._law(values), params)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return as_family, (self.name,)
+
+
+def _is_spread(spread: Array, centre: Array) -> Array:
+    """Whether values differ by more than rounding."""
+    return spread > 16 * epsilon() * jnp.abs(centre)
+
+
+class _LocationScale(_Builtin):
+    """Parameters `loc` and `scale`, of the value or of its logarithm."""
+
+    def __init__(self, name: str, standard: Standard, logarithmic: bool = False) -> None:
+        super().__init__(name, self._PARAMS)
+        self._standard, self._logarithmic = standard, logarithmic
+        self._outline = (logarithmic, True)
+
+    _PARAMS: Mapping[str, str] = {"loc": "real", "scale": "positive"}
+
+    def _from_values(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
+        return values.get("loc"), values.get("scale")
+
+    def _to_values(self, loc: Array, spread: Array) -> Values:
+        return {"loc": loc, "scale": spread}
+
+    def _coordinate(self, at: Point) -> Array:
+        return at.log if self._logarithmic else at.x
+
+    def _law(self, values: Mapping[str, Any]) -> Law:
+        return LocationScale(*self._from_values(values), self._standard, self._logarithmic)
+
+    def _start(self, known: Values, sample: Observations) -> Values:
+        loc, spread = self._from_values(known)
+        y = self._coordinate(sample.typical())
+        centre, sd = sample.moments(y, loc)
+        if spread is None:
+            farthest = jnp.where(jnp.isfinite(y), jnp.abs(y - centre), 0.0).max()
+            unit = 1.0 if self._logarithmic else jnp.where(centre == 0, 1.0, jnp.abs(centre))
+            spread = jnp.maximum(sd / self._standard.sd, farthest / 15)
+            spread = jnp.where(_is_spread(sd, centre), spread, unit)
+        return self._to_values(centre - spread * self._standard.mean, spread) | known
+
+    def _estimate(self, known: Values, sample: Observations) -> Values | None:
+        loc, spread = self._from_values(known)
+        y = self._coordinate(sample.value)
+        if self._standard is NORMAL:
+            loc = sample.mean(y) if loc is None else loc
+            if spread is None:
+                spread = jnp.sqrt(sample.mean((y - loc) ** 2))
+                spread = jnp.where(_is_spread(spread, loc), spread, jnp.nan)
+            return self._to_values(loc, spread)
+        if self._standard is LOGISTIC or known:
+            return None
+        sign = 1 if self._standard is SMALLEST else -1
+        loc, spread = _fit_smallest_value(sign * y, sample)
+        return self._to_values(sign * loc, spread)
+
+    @property
+    def _has_sufficient(self) -> bool:  # type: ignore[override]
+        return self._standard is NORMAL
+
+    def _draw_sufficient(self, law: Any, stream: variates.Stream, n: Array) -> Observations:
+        mean = variates.normal(stream.child(0), 1)[0] * lax.rsqrt(n)
+        sd = jnp.sqrt(2 * variates.large_gamma(stream.child(1), (n - 1) / 2) / n)
+        return Observations(law.at_standard(mean + sd * jnp.array([-1, 1])), jnp.full(2, n / 2))
+
+
+def _fit_smallest_value(y: Array, sample: Observations) -> tuple[Array, Array]:
+    """Location and spread of the smallest-value law: one equation, in the inverse spread."""
+    mean, top = sample.mean(y), y.max()
+    gap = y - top
+    sd = jnp.sqrt(sample.mean((y - mean) ** 2))
+
+    def miss(log_rate: Array) -> tuple[Array, Array]:
+        rate = jnp.exp(log_rate)
+        tilt = jnp.exp(rate * gap)
+        total = sample.total(tilt)
+        first, second = sample.total(tilt * gap) / total, sample.total(tilt * gap * gap) / total
+        lead = first + (top - mean)
+        return jnp.log(rate * lead), 1 + rate * (second - first * first) / lead
+
+    start = jnp.where(_is_spread(sd, mean), jnp.log(SMALLEST.sd / sd), jnp.nan)
+    rate = jnp.exp(find_root(miss, start, start - 20, start + 20, tolerance(1e-6, 1e-3)))
+    return top + jnp.log(sample.mean(jnp.exp(rate * gap))) / rate, 1 / rate
+
+
+class _ShapeScale(_LocationScale):
+    """The logarithm has location log(`scale`) and spread 1 / `shape`."""
+
+    _PARAMS = _SHAPE_SCALE
+
+    def _from_values(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
+        loc = jnp.log(values["scale"]) if "scale" in values else None
+        return loc, 1 / values["shape"] if "shape" in values else None
+
+    def _to_values(self, loc: Array, spread: Array) -> Values:
+        return {"shape": 1 / spread, "scale": jnp.exp(loc)}
+
+
+class _Exponential(_Builtin):
+    """Its mean is `scale`."""
+
+    _allows_zero = _has_sufficient = True
+    _power, _factor = 1, 1.0
+
+    def _law(self, values: Mapping[str, Any]) -> Law:
+        return Exponential(jnp.log(values["scale"]), jnp.ones(()), SMALLEST, True)
+
+    def _start(self, known: Values, sample: Observations) -> Values:
+        mean = sample.mean(sample.typical().x ** self._power)
+        return {"scale": (mean / self._factor) ** (1 / self._power)}
+
+    def _estimate(self, known: Values, sample: Observations) -> Values:
+        return self._start(known, sample)
+
+    def _draw_sufficient(self, law: Any, stream: variates.Stream, n: Array) -> Observations:
+        mean = variates.large_gamma(stream, n) / n
+        return Observations(Point.of(jnp.exp(law.loc) * mean[None] ** (1 / self._power)), n[None])
+
+
+class _Rayleigh(_Exponential):
+    """Its square is exponential with mean 2 `scale`²."""
+
+    _allows_zero = False
+    _power, _factor = 2, 2.0
+
+    def _law(self, values: Mapping[str, Any]) -> Law:
+        loc = jnp.log(values["scale"]) + math.log(2) / 2
+        return LocationScale(loc, jnp.full((), 0.5), SMALLEST, True)
+
+
+class _Gamma(_Builtin):
+    def _law(self, values: Mapping[str, Any]) -> Law:
+        return Gamma(values["shape"], jnp.log(values["scale"]))
+
+    def _start(self, known: Values, sample: Observations) -> Values:
+        at = sample.typical()
+        mean = sample.mean(at.x)
+        gap = jnp.log(mean) - sample.moments(at.log)[0]
+        shape = known.get("shape", jnp.where(gap > 1e-14, _rough_shape(gap), 1.0))
+        if "scale" in known:
+            shape = mean / known["scale"]
+        return {"shape": shape, "scale": mean / shape} | known
+
+    def _estimate(self, known: Values, sample: Observations) -> Values:
+        at = sample.value
+        if "shape" in known:
+            return known | {"scale": sample.mean(at.x) / known["shape"]}
+        mean_log = sample.mean(at.log)
+        if "scale" in known:
+            target = mean_log - jnp.log(known["scale"])
+            start = jnp.where(target > -2.2, jnp.logaddexp(target, -0.7), -jnp.log(-target - 0.58))
+
+            def miss(u: Array) -> Array:
+                return u - _log_minus_digamma(jnp.exp(u)) - target
+        else:
+            excess = sample.mean(jnp.expm1(at.log - mean_log) - (at.log - mean_log))
+            gap = jnp.where(_is_spread(jnp.sqrt(excess), mean_log), jnp.log1p(excess), jnp.nan)
+            start = jnp.log(_rough_shape(gap))
+
+            def miss(u: Array) -> Array:
+                return jnp.log(gap / _log_minus_digamma(jnp.exp(u)))
+
+        accuracy = tolerance(1e-7, 1e-3)
+        root = find_root(lambda u: value_and_slope(miss, u), start, start - 5, start + 5, accuracy)
+        if "scale" in known:
+            return known | {"shape": jnp.exp(root)}
+        return {"shape": jnp.exp(root), "scale": jnp.exp(mean_log + gap - root)}
+
+
+def _log_minus_digamma(a: Array) -> Array:
+    return 0.5 / a - slope_of(stirling_remainder, a)
+
+
+def _rough_shape(gap: Array) -> Array:
+    """The gamma shape at which log(mean) - mean(log) is `gap`, to within 1.5%."""
+    return (3 - gap + jnp.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+
+
+class _GeneralizedPareto(_Builtin):
+    _allows_zero = True
+
+    def _law(self, values: Mapping[str, Any]) -> Law:
+        return GeneralizedPareto(values["shape"], jnp.log(values["scale"]))
+
+    def _start(self, known: Values, sample: Observations) -> Values:
+        at = sample.typical()
+        shape = known.get("shape", jnp.full((), 0.1))
+        scale = jnp.maximum(1.7 * jnp.exp(sample.moments(at.log)[0]), -1.1 * shape * at.x.max())
+        return {"shape": shape, "scale": scale} | known
+
+
+class _BurrX(_Builtin):
+    def _law(self, values: Mapping[str, Any]) -> Law:
+        return BurrX(values["shape"], jnp.log(values["scale"]))
+
+    def _start(self, known: Values, sample: Observations) -> Values:
+        at = sample.typical()
+        mean, sd = sample.moments(at.x**2)
+        square = mean if "shape" in known else jnp.maximum(sd, mean / 300)
+        scale = known.get("scale", jnp.sqrt(square))
+        base = from_log_hazard(2 * (at.log - jnp.log(scale)))
+        return {"shape": -1 / sample.moments(base.lower)[0], "scale": scale} | known
+
+
+exponential: Family = _Exponential("exponential", {"scale": "positive"})
+rayleigh: Family = _Rayleigh("rayleigh", {"scale": "positive"})
+normal: Family = _LocationScale("normal", NORMAL)
+logistic: Family = _LocationScale("logistic", LOGISTIC)
+gumbel: Family = _LocationScale("gumbel", LARGEST)
+lognormal: Family = _LocationScale("lognormal", NORMAL, logarithmic=True)
+gamma: Family = _Gamma("gamma", _SHAPE_SCALE)
+weibull: Family = _ShapeScale("weibull", SMALLEST, logarithmic=True)
+frechet: Family = _ShapeScale("frechet", LARGEST, logarithmic=True)
+loglogistic: Family = _ShapeScale("loglogistic", LOGISTIC, logarithmic=True)
+generalized_pareto: Family = _GeneralizedPareto(
+    "generalized_pareto", {"shape": "real", "scale": "positive"}
+)
+burr_x: Family = _BurrX("burr_x", _SHAPE_SCALE)
+
+BUILTIN = {name: value for name, value in globals().items() if isinstance(value, Family)}
+
+
+def as_family(given: Any) -> Family:
+    """The family itself, or the built-in one of that name."""
+    if isinstance(given, Family):
+        return given
+    if isinstance(given, str) and given.lower() in BUILTIN:
+        return BUILTIN[given.lower()]
+    raise InputError(
+        f"Unknown family {given!r}. Give an ss.Family or one of: {', '.join(BUILTIN)}."
+    )

@@ -1,0 +1,121 @@
+"""A family's members as TFP distributions, right outside their support and in both tails."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ssjax.families.family import Family
+from ssjax.families.law import Law, Point
+from ssjax.families.tfp import Distribution, tfb, tfd, tfp
+from ssjax.numerics.compiling import compiled
+from ssjax.numerics.derivatives import forward_mode
+from ssjax.numerics.tails import Tails
+from ssjax.numerics.variates import root_stream
+
+
+def _log_prob(law: Law, x: Array) -> Array:
+    return law.log_pdf(Point.of(x))
+
+
+def _log_cdf(law: Law, x: Array) -> Array:
+    return law.log_tails(Point.of(x)).lower
+
+
+def _log_survival(law: Law, x: Array) -> Array:
+    return law.log_tails(Point.of(x)).upper
+
+
+def _quantile(law: Law, p: Array) -> Array:
+    low, high = law.support()
+    inner = law.quantile(Tails(jnp.log(p), jnp.log1p(-p))).x
+    inner = jnp.where(p == 0, -jnp.inf if low is None else low, inner)
+    return jnp.where(p == 1, jnp.inf if high is None else high, inner)
+
+
+def _each(function: Callable[..., Any], *args: Any) -> Any:
+    """Apply a function of scalars across the broadcast of its arguments."""
+    leaves, tree = jax.tree.flatten(args)
+    return jnp.vectorize(lambda *scalars: function(*jax.tree.unflatten(tree, scalars)))(*leaves)
+
+
+@compiled(2)
+def _evaluate(method: Callable[[Law, Array], Array], family: Family, values: Any, x: Any) -> Array:
+    def scalar(values: Any, x: Array) -> Array:
+        return jnp.where(jnp.isnan(x), x, method(family._law(values), x))
+
+    return _each(forward_mode(scalar), values, jnp.asarray(x, dtype=float))
+
+
+class FamilyMember(Distribution):
+    """The base of the class that each family makes for its members."""
+
+    family: Family
+
+    def __init__(self, validate_args: bool = False, name: str | None = None, **values: Any) -> None:
+        self._values = {key: jnp.asarray(value, dtype=float) for key, value in values.items()}
+        super().__init__(
+            dtype=jnp.result_type(float),
+            reparameterization_type=tfd.FULLY_REPARAMETERIZED,
+            validate_args=validate_args,
+            allow_nan_stats=True,
+            parameters={**values, "validate_args": validate_args, "name": name},
+            name=name or "".join(filter(str.isalnum, self.family.name)) or "family",
+        )
+
+    @classmethod
+    def _parameter_properties(cls, dtype: Any, num_classes: Any = None) -> dict[str, Any]:
+        return {name: tfp.util.ParameterProperties() for name in cls.family.parameters}
+
+    def _event_shape(self) -> tuple[()]:
+        return ()
+
+    def _event_shape_tensor(self) -> Array:
+        return jnp.zeros(0, jnp.int32)
+
+    def _log_prob(self, x: Array) -> Array:
+        return _evaluate(_log_prob, self.family, self._values, x)
+
+    def _log_cdf(self, x: Array) -> Array:
+        return _evaluate(_log_cdf, self.family, self._values, x)
+
+    def _log_survival_function(self, x: Array) -> Array:
+        return _evaluate(_log_survival, self.family, self._values, x)
+
+    def _survival_function(self, x: Array) -> Array:
+        return jnp.exp(self._log_survival_function(x))
+
+    def _quantile(self, p: Array) -> Array:
+        return _evaluate(_quantile, self.family, self._values, p)
+
+    def _sample_n(self, n: int, seed: Any = None) -> Array:
+        def draw(values: Any, index: Array) -> Array:
+            return self.family._law(values).draw(root_stream(seed).child(index), int(n)).x
+
+        shape = jnp.broadcast_shapes(*(value.shape for value in self._values.values()))
+        index = jnp.arange(jnp.zeros(shape).size).reshape(shape)
+        return jnp.moveaxis(_each(draw, self._values, index), -1, 0)
+
+    def _mean(self) -> Array:
+        return _each(lambda v: self.family._law(v).mean_and_variance()[0], self._values)
+
+    def _variance(self) -> Array:
+        return _each(lambda v: self.family._law(v).mean_and_variance()[1], self._values)
+
+    def _default_event_space_bijector(self) -> Any:
+        return tfb.Softplus() if self.family._positive else tfb.Identity()
+
+
+@cache
+def distribution_class(family: Family) -> type:
+    """TFP describes parameters by class, so each family needs a class of its own."""
+    getters = {
+        name: property(lambda self, name=name: self._values[name])  # type: ignore[misc]
+        for name in family.parameters
+        if not hasattr(FamilyMember, name)
+    }
+    title = family.name.title().replace("_", "")
+    return type(FamilyMember)(title, (FamilyMember,), {"family": family, **getters})  # type: ignore[misc]

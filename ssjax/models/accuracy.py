@@ -1,0 +1,46 @@
+"""What happens to a probability whose integral fell short of its accuracy."""
+
+import warnings
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ssjax.errors import AccuracyError, SsjaxWarning
+from ssjax.numerics.precision import is_traced, tolerance
+from ssjax.numerics.quadrature import Average
+
+USELESS = 1e-2
+ADVICE = (
+    "The parameters may be out of range, or a distribution too coarse in its far tail: give a "
+    "Family.from_cdf its log_cdf and log_survival."
+)
+
+
+def promised() -> float:
+    return tolerance(1e-8, 1e-3)
+
+
+def one_tail(average: Average, failure: bool) -> tuple[Array, Array]:
+    """The failure probability or the reliability, and its estimated relative error."""
+    wanted, other = average.tails[:2] if failure else average.tails[1::-1]
+    value = jnp.exp(wanted)
+    error = average.error * jnp.exp(jnp.minimum(other - wanted, 0.0))
+    # A tail that underflows is 0 to working precision, however roughly its logarithm is known.
+    settled = (jnp.minimum(wanted, other) < -700) & (average.error < 1e8)
+    error = jnp.where(jnp.isnan(value), jnp.inf, jnp.where(settled, 0.0, error))
+    return value, lax.stop_gradient(jnp.where(jnp.isnan(error), jnp.inf, error))
+
+
+def vouched(value: Array, error: Any, what: str) -> Array:
+    """`value`, with a warning or an error if it is inaccurate, or NaN if Python cannot tell."""
+    if is_traced(error):
+        return value * jnp.where(error <= promised(), 1.0, jnp.nan)
+    worst = float(np.max(error, initial=0.0))
+    if worst > USELESS:
+        raise AccuracyError(f"The {what} could not be computed to even two digits. {ADVICE}")
+    if worst > promised():
+        message = f"The {what} has an estimated relative error of {worst:.0e}. {ADVICE}"
+        warnings.warn(message, SsjaxWarning, stacklevel=4)
+    return value

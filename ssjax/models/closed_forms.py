@@ -1,0 +1,71 @@
+"""P(strength < stress) for the pairs of laws that need no integral."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ssjax.families.law import Law
+from ssjax.families.location_scale import NORMAL, SMALLEST, Exponential, LocationScale
+from ssjax.families.shaped import Gamma
+from ssjax.numerics.derivatives import with_derivatives_of
+from ssjax.numerics.special import beta_tails
+from ssjax.numerics.tails import Tails, from_logit, from_normal_score, from_one_tail
+
+
+def _alike(strength: Law, stress: Law, standard: Any) -> bool:
+    return (
+        isinstance(strength, LocationScale)
+        and isinstance(stress, LocationScale)
+        and strength.standard is stress.standard is standard
+        and strength.logarithmic == stress.logarithmic
+    )
+
+
+def are_normal(strength: Law, stress: Law) -> bool:
+    """Whether both are normal, or both lognormal."""
+    return _alike(strength, stress, NORMAL)
+
+
+def safety_index(strength: Any, stress: Any, rho: Any = 0.0) -> Array:
+    """The mean of a normal difference over its standard deviation, so that R = Φ(index)."""
+    a, b = strength.spread, stress.spread
+    return (strength.loc - stress.loc) / jnp.sqrt((a - b) ** 2 + 2 * (1 - rho) * a * b)
+
+
+def _as_gamma(law: Law) -> tuple[Any, Array] | None:
+    if isinstance(law, Gamma):
+        return law.shape, law.log_scale
+    return (1.0, law.loc) if isinstance(law, Exponential) else None
+
+
+def _gamma_pair(a: Array, b: Array, logit: Array, with_library: bool) -> Tails:
+    """I_x(a, b). TFP gives the value where it is accurate; derivatives are always our own."""
+    own = beta_tails(a, b, logit)
+    if not with_library:
+        return own
+    from ssjax.families.tfp import tfp
+
+    is_lower = own.lower < own.upper
+    twin = jnp.where(is_lower, own.lower, own.upper)
+    p, q, z = lax.stop_gradient(
+        jnp.where(is_lower, jnp.stack([a, b, logit]), jnp.stack([b, a, -logit]))
+    )
+    # TFP underflows, takes x and not 1 - x, and stops its continued fraction at 200 terms.
+    sound = (twin > -600) & (jnp.abs(z) < 8) & (jnp.maximum(p, q) < 1000)
+    value = jnp.where(sound, jnp.log(tfp.math.betainc(p, q, lax.logistic(z))), twin)
+    return from_one_tail(with_derivatives_of(value, twin), is_lower)
+
+
+def closed_form(strength: Any, stress: Any, same_shape: bool, quick: bool) -> Tails | None:
+    """The failure probability of independent laws, or None if it takes an integral."""
+    if are_normal(strength, stress):
+        return from_normal_score(-safety_index(strength, stress))
+    exponentials = isinstance(strength, Exponential) and isinstance(stress, Exponential)
+    if exponentials or (same_shape and _alike(strength, stress, SMALLEST)):
+        return from_logit((stress.loc - strength.loc) / strength.spread)
+    first, second = _as_gamma(strength), _as_gamma(stress)
+    if first is None or second is None:
+        return None
+    a, b, logit = jnp.broadcast_arrays(first[0], second[0], second[1] - first[1])
+    return _gamma_pair(a, b, logit, with_library=not quick)

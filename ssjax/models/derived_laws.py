@@ -1,0 +1,103 @@
+"""The strength of a group of components, or the worst of several loads, as one law."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ssjax.families.law import NO_QUANTILE, Law, Point, record, static
+from ssjax.numerics.elementary import log_sum
+from ssjax.numerics.special import binomial_tails
+from ssjax.numerics.tails import Tails, from_smaller
+
+
+def all_of(events: Tails) -> Tails:
+    """The chance that independent events, along the last axis, all happen."""
+    return from_smaller(events.lower.sum(-1), log_sum(first_exceptions(events)))
+
+
+def first_exceptions(events: Tails) -> Array:
+    """For each event, the log-probability that it is the first not to happen."""
+    before = jnp.cumsum(events.lower[..., :-1], -1)
+    return events.upper + jnp.concatenate([jnp.zeros_like(events.lower[..., :1]), before], -1)
+
+
+@record
+class _Derived(Law):
+    base: Law
+
+    quantile_kind = NO_QUANTILE
+
+    @property
+    def trusted(self) -> bool:
+        return self.base.trusted
+
+    def support(self) -> tuple[Any, Any]:
+        return self.base.support()
+
+    def quick(self) -> Law:
+        return type(self)(**vars(self) | {"base": self.base.quick()})
+
+
+@record
+class OrderStatistic(_Derived):
+    """The `rank`-th smallest of `n` independent draws."""
+
+    rank: int = static()
+    n: int = static()
+
+    def log_tails(self, at: Point) -> Tails:
+        return binomial_tails(self.rank, self.n, self.base.log_tails(at))
+
+    def tail_errors(self) -> tuple[Any, Any]:
+        lower, upper = self.base.tail_errors()
+        return self.n * lower, self.n * upper
+
+
+@record
+class Cascade(_Derived):
+    """The largest stress that some component survives, when the i-th meets `factors[i]` of it."""
+
+    factors: tuple[float, ...] = static()
+
+    def support(self) -> tuple[Any, Any]:
+        if self.base.positive and self.base.support()[1] is None:
+            return 0.0, None
+        low, high = (
+            None if end is None else jnp.max(end / np.array(self.factors))
+            for end in self.base.support()
+        )
+        return low, high
+
+    def log_tails(self, at: Point) -> Tails:
+        each = Point(at.x[..., None], at.log[..., None]).times(np.array(self.factors))
+        return all_of(self.base.log_tails(each))
+
+    def tail_errors(self) -> tuple[Any, Any]:
+        lower, upper = self.base.tail_errors()
+        return len(self.factors) * lower, len(self.factors) * upper
+
+
+@record
+class Scaled(_Derived):
+    """A law multiplied by a positive number."""
+
+    factor: Array
+
+    @property
+    def quantile_kind(self) -> int:  # type: ignore[override]
+        return self.base.quantile_kind
+
+    def support(self) -> tuple[Any, Any]:
+        low, high = (None if end is None else end * self.factor for end in self.base.support())
+        return 0.0 if self.base.positive else low, high
+
+    def log_tails(self, at: Point) -> Tails:
+        return self.base.log_tails(at.times(1 / self.factor))
+
+    def quantile(self, level: Tails) -> Point:
+        return self.base.quantile(level).times(self.factor)
+
+    def tail_errors(self) -> tuple[Any, Any]:
+        return self.base.tail_errors()

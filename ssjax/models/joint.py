@@ -1,0 +1,159 @@
+"""`Joint`: a model's mathematics, as pure functions for compiled code."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ssjax.checks import one_of
+from ssjax.errors import InputError
+from ssjax.families import rayleigh, weibull
+from ssjax.families.law import Law, record, static
+from ssjax.families.observations import Observations
+from ssjax.models.interference import Coupling, failure, without_integral
+from ssjax.models.structure import Structure
+from ssjax.numerics.precision import epsilon, is_traced
+from ssjax.numerics.quadrature import Average, Rule, fixed_rule
+from ssjax.numerics.tails import Tails
+
+Values = dict[str, Array]
+Samples = tuple[Observations | None, ...]
+
+
+@record
+class Joint:
+    """`params` are the free parameters by name; `theta` is the vector of their coordinates."""
+
+    structure: Structure = static()
+    fixed: dict[str, Any]
+
+    @staticmethod
+    def of(structure: Structure, fixed: Mapping[str, Any]) -> "Joint":
+        if not isinstance(fixed, Mapping):
+            raise InputError('fixed must be a dict, such as {"stress.loc": 0.0}.')
+        known = structure.constraints
+        values = {k: known[one_of("parameter", k, known)].checked(k, v) for k, v in fixed.items()}
+        if any(value.ndim for value in values.values()):
+            raise InputError("Each fixed parameter must be one number.")
+        shapes = [values.get(f"{side}.shape") for side in ("strength", "stress")]
+        equal = shapes[0] is not None and not is_traced(shapes) and bool(shapes[0] == shapes[1])
+        same_shape = structure.families == (rayleigh, rayleigh) or (
+            structure.families == (weibull, weibull) and (equal or "shape" in structure.shared)
+        )
+        for family in structure.families:
+            family._outline  # noqa: B018 - building it reports a family that cannot be used
+        return Joint(replace(structure, fixed=frozenset(values), same_shape=same_shape), values)
+
+    def checked(self, params: Mapping[str, Any], scalar: bool = False) -> Values:
+        """A user's free parameters as arrays, or an error that names the one at fault."""
+        free = self.structure.free
+        if not isinstance(params, Mapping):
+            raise InputError(f"params must be a dict with the keys {', '.join(free)}.")
+        for name in params:
+            if name in self.fixed:
+                raise InputError(f"{name} is fixed in this model, so params must leave it out.")
+            one_of("parameter", name, free)
+        if missing := [name for name in free if name not in params]:
+            raise InputError(f"params lacks {', '.join(missing)}.")
+        values = {k: self.structure.constraints[k].checked(k, params[k]) for k in free}
+        if scalar and any(value.ndim for value in values.values()):
+            raise InputError("Each parameter must be one number here. For a grid, use ss.sweep.")
+        return values
+
+    def to_params(self, theta: Array) -> Values:
+        constraints = self.structure.constraints
+        return {
+            name: constraints[name].forward(theta[i]) for i, name in enumerate(self.structure.free)
+        }
+
+    def to_theta(self, params: Mapping[str, Any]) -> Array:
+        constraints = self.structure.constraints
+        return jnp.stack(
+            [constraints[n].inverse(jnp.asarray(params[n])) for n in self.structure.free]
+        )
+
+    def to_vector(self, params: Mapping[str, Any]) -> Array:
+        return jnp.stack([params[name] for name in self.structure.free])
+
+    def from_vector(self, vector: Any) -> Values:
+        return {name: vector[i] for i, name in enumerate(self.structure.free)}
+
+    def side_values(self, params: Mapping[str, Any], side: int) -> Values:
+        """Those of a side's parameters that are in `params` or fixed, under their own names."""
+        values = {**self.fixed, **params}
+        names = self.structure.full_names(side)
+        return {name: values[full] for name, full in names.items() if full in values}
+
+    def law(self, params: Values, side: int) -> Law:
+        return self.structure.families[side]._law(self.side_values(params, side))
+
+    def dependence(self, params: Values) -> Values:
+        values = {**self.fixed, **params}.items()
+        return {k.partition(".")[2]: v for k, v in values if k.startswith("dependence.")}
+
+    def _coupling(self, params: Values, rule: Rule | None) -> Coupling:
+        structure = self.structure
+        return Coupling(rule, structure.copula, self.dependence(params), structure.same_shape)
+
+    def failure(self, params: Values, rule: Rule | None = None) -> Average:
+        if self.structure.custom is not None:
+            return _from_reliability(self.structure.custom({**self.fixed, **params}))
+        compute = self.structure.system._failure if self.structure.system else failure
+        return compute(self.law(params, 0), self.law(params, 1), self._coupling(params, rule))
+
+    def log_increments(self, params: Values) -> Average:
+        assert self.structure.system is not None
+        laws = self.law(params, 0), self.law(params, 1)
+        return self.structure.system._log_increments(*laws, self._coupling(params, None))
+
+    def log_odds(self, params: Values, rule: Rule | None = None) -> Array:
+        """log(R / (1 - R)), the scale on which both R and 1 - R keep their digits."""
+        return -self.failure(params, rule).tails.logit
+
+    def log_terms(self, params: Values, samples: Any, sides: tuple[int, ...]) -> Array:
+        """The log-likelihood of each observation of one side, or of each pair."""
+        laws = [self.law(params, side) for side in sides]
+        terms = sum(samples[side].log_terms(law) for side, law in zip(sides, laws, strict=True))
+        if self.structure.copula is None:
+            return terms
+        u, v = (law.log_tails(sample.value) for law, sample in zip(laws, samples, strict=True))
+        coupled = terms + self.structure.copula._log_density(u, v, self.dependence(params))
+        return jnp.where(terms == -np.inf, terms, coupled)
+
+    def term(self, params: Values, samples: Any, sides: tuple[int, ...]) -> Array:
+        return samples[sides[0]].total(self.log_terms(params, samples, sides))
+
+    def log_likelihood(self, params: Values, samples: Samples) -> Array:
+        if self.structure.copula is not None:
+            return self.term(params, samples, (0, 1))
+        given = [side for side in (0, 1) if samples[side] is not None]
+        return sum((self.term(params, samples, (side,)) for side in given), jnp.zeros(()))
+
+
+@lru_cache(maxsize=256)
+def integrates(structure: Structure) -> bool:
+    """Whether the model's R takes quadrature."""
+    if structure.custom is not None:
+        return False
+    if structure.system is not None and not structure.system._follows_component:
+        return True
+
+    def attempt(values: Values) -> Tails | None:
+        joint = Joint(structure, values)
+        coupling = joint._coupling({}, fixed_rule(0.0, 1, True))
+        return without_integral(joint.law({}, 0), joint.law({}, 1), coupling)
+
+    return jax.eval_shape(attempt, dict.fromkeys(structure.constraints, np.float64(0.5))) is None
+
+
+def _from_reliability(value: Any) -> Average:
+    value = jnp.asarray(value, float)
+    if value.shape != ():
+        raise InputError(f"The reliability function must return one number, not {value.shape}.")
+    error = jnp.where(value > 0.5, epsilon() / 2 / jnp.maximum(1 - value, 1e-30), 0.0)
+    return Average(Tails(jnp.log1p(-value), jnp.log(value)), jax.lax.stop_gradient(error))

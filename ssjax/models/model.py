@@ -1,0 +1,211 @@
+"""`Model`: from named parameters to a reliability and a likelihood."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ssjax.checks import sample_sizes
+from ssjax.errors import InputError
+from ssjax.families.builtin import as_family
+from ssjax.families.family import Family
+from ssjax.models.accuracy import one_tail, vouched
+from ssjax.models.copulas import Copula, as_copula
+from ssjax.models.data import checked_samples, observe
+from ssjax.models.joint import Joint
+from ssjax.models.sampling import draw_points
+from ssjax.models.structure import Structure
+from ssjax.models.systems import System, checked_system
+from ssjax.numerics.compiling import compiled
+from ssjax.numerics.derivatives import forward_mode
+from ssjax.numerics.variates import Stream, root_stream
+
+Params = Mapping[str, Any]
+
+
+@jax.tree_util.register_pytree_node_class
+class Model:
+    """A family for each side, and how the two are joined.
+
+    Parameters are a flat dict with dotted names, such as "strength.scale"; `names` lists the free
+    ones. The methods work under `jit`, `vmap` and `grad`.
+
+    Args:
+        strength: A family or its name.
+        stress: Likewise; the strength's family if left out.
+        fixed: Known parameters and their values.
+        shared: Parameters that both sides have in common, which then go by their bare name.
+        dependence: For paired data, "gaussian", "clayton", "frank", "gumbel" or a `Copula`.
+        system: One of `ss.systems`, if R is that of several components or loads.
+        reliability: Your own R(params), in place of P(strength > stress). It is given the fixed
+            parameters too.
+
+    >>> model = Model("normal", "normal", fixed={"stress.loc": 0}, shared=["scale"])
+    >>> model.names
+    ('strength.loc', 'scale')
+    >>> round(float(model.reliability({"strength.loc": 2, "scale": 1})), 6)
+    0.92135
+    """
+
+    def __init__(
+        self,
+        strength: str | Family,
+        stress: str | Family | None = None,
+        *,
+        fixed: Params | None = None,
+        shared: Sequence[str] = (),
+        dependence: str | Copula | None = None,
+        system: System | None = None,
+        reliability: Callable[[dict[str, Array]], Array] | None = None,
+    ) -> None:
+        copula = as_copula(dependence)
+        if reliability is not None and not callable(reliability):
+            raise InputError("reliability must be a function from the parameters to R.")
+        if reliability is not None and system is not None:
+            raise InputError(
+                f"reliability= cannot be combined with {system}: write the system into the function."
+            )
+        self._joint = Joint.of(
+            Structure(
+                (as_family(strength), as_family(strength if stress is None else stress)),
+                (shared,) if isinstance(shared, str) else tuple(shared or ()),
+                copula,
+                checked_system(system, copula),
+                reliability,
+            ),
+            fixed or {},
+        )
+
+    def tree_flatten(self) -> tuple[tuple[Joint], None]:
+        return (self._joint,), None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, children: Sequence[Joint]) -> "Model":
+        model = object.__new__(cls)
+        (model._joint,) = children
+        return model
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The free parameters, in the order of every gradient and covariance matrix."""
+        return self._joint.structure.free
+
+    @property
+    def strength(self) -> Family:
+        return self._joint.structure.families[0]
+
+    @property
+    def stress(self) -> Family:
+        return self._joint.structure.families[1]
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        return {name: value[()] for name, value in self._joint.fixed.items()}
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        return self._joint.structure.shared
+
+    @property
+    def dependence(self) -> Copula | None:
+        return self._joint.structure.copula
+
+    @property
+    def system(self) -> System | None:
+        return self._joint.structure.system
+
+    def replace(self, **changes: Any) -> "Model":
+        """A copy with some of the constructor's arguments changed."""
+        names = ("strength", "stress", "fixed", "shared", "dependence", "system")
+        current = {name: getattr(self, name) for name in names}
+        return Model(**current | {"reliability": self._joint.structure.custom} | changes)
+
+    def reliability(self, params: Params) -> Array:
+        """R at these parameters."""
+        return self._probability("reliability", params)
+
+    def failure_probability(self, params: Params) -> Array:
+        """1 - R, computed directly."""
+        return self._probability("failure probability", params)
+
+    def increments(self, params: Params) -> Array:
+        """What each component of a standby or cascade system adds to R."""
+        if self.system is None:
+            raise InputError("Increments need a model with a standby or cascade system.")
+        return self._probability("increments", params)
+
+    def _probability(self, what: str, params: Params) -> Array:
+        return vouched(*_probability(what, self._joint, self._joint.checked(params)), what)
+
+    def distributions(self, params: Params) -> tuple[Any, Any]:
+        """The strength's and the stress's distributions."""
+        values = self._joint.checked(params)
+        x, y = (self._joint.side_values(values, side) for side in (0, 1))
+        return self.strength(**x), self.stress(**y)
+
+    def log_likelihood(self, params: Params, strength: Any, stress: Any) -> Array:
+        """The log-likelihood of two samples, which may be censored. A known side may be None."""
+        structure = self._joint.structure
+        samples = observe(structure, checked_samples(structure, strength, stress))
+        return _log_likelihood(self._joint, self._joint.checked(params), samples)
+
+    def sample(self, params: Params, n: int | tuple[int, int], seed: Any) -> tuple[Array, Array]:
+        """Draw strengths and stresses of single components; under a copula they come in pairs."""
+        sizes = sample_sizes(n, self.dependence is not None)
+        return _sample(sizes, self._joint, self._joint.checked(params), root_stream(seed))
+
+    def __repr__(self) -> str:
+        parts = [repr(self.strength.name), repr(self.stress.name)]
+        custom = self._joint.structure.custom
+        options = {
+            "fixed": "{" + ", ".join(f"{k!r}: {v}" for k, v in self._joint.fixed.items()) + "}",
+            "shared": list(self.shared),
+            "dependence": self.dependence and repr(self.dependence.name),
+            "system": self.system,
+            "reliability": custom and getattr(custom, "__name__", "function"),
+        }
+        parts += [f"{name}={value}" for name, value in options.items() if value and value != "{}"]
+        return f"Model({', '.join(parts)})"
+
+
+@compiled(1, heavy=lambda what, joint, params: any(value.ndim for value in params.values()))
+def _probability(what: str, joint: Joint, params: Any) -> tuple[Array, Array]:
+    @forward_mode
+    def scalar(joint: Joint, params: Any) -> tuple[Array, Array]:
+        if what != "increments":
+            return one_tail(joint.failure(params), what != "reliability")
+        average = joint.log_increments(params)
+        return jnp.exp(average.tails.lower), jax.lax.stop_gradient(average.error)
+
+    names = list(params)
+    each = jnp.vectorize(
+        lambda *values: scalar(joint, dict(zip(names, values, strict=True))),
+        signature=",".join(["()"] * len(names)) + "->(k),()" if what == "increments" else None,
+    )
+    batched = any(value.ndim for value in params.values())
+    return each(*params.values()) if batched else scalar(joint, params)
+
+
+@compiled()
+def _log_likelihood(joint: Joint, params: Any, samples: Any) -> Array:
+    return forward_mode(Joint.log_likelihood)(joint, params, samples)
+
+
+@compiled(1, heavy=lambda sizes, *_: max(sizes) > 10_000)
+def _sample(sizes: tuple[int, int], joint: Joint, params: Any, stream: Stream) -> Any:
+    strength, stress = draw_points(joint, params, stream, sizes)
+    return strength.x, stress.x
+
+
+def checked_model(model: Any, estimable: bool = False) -> Joint:
+    """The mathematics of a user's model. An `estimable` one has something to estimate."""
+    if not isinstance(model, Model):
+        raise InputError(f'model must be an ss.Model, such as Model("weibull"), not {model!r}.')
+    if estimable and not model.names:
+        raise InputError(
+            "Every parameter is fixed, so there is nothing to estimate. "
+            "model.reliability({}) gives R."
+        )
+    return model._joint

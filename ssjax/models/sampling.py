@@ -1,0 +1,66 @@
+"""Drawing samples from a model: every observation, or only sufficient statistics."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ssjax.families import lognormal, normal
+from ssjax.families.law import Point
+from ssjax.families.observations import Observations
+from ssjax.models.copulas import gaussian
+from ssjax.models.joint import Joint, Samples, Values
+from ssjax.models.structure import Structure
+from ssjax.numerics import variates
+from ssjax.numerics.tails import Tails, from_normal_score
+from ssjax.numerics.variates import Stream
+
+
+def pair_at(joint: Joint, params: Values, w: Tails, v: Tails) -> tuple[Point, Point]:
+    """The dependent pair at two independent levels: the stress's is v, the strength's w given it."""
+    assert joint.structure.copula is not None
+    u = joint.structure.copula._invert(w, v, joint.dependence(params))
+    return joint.law(params, 0).quick().quantile(u), joint.law(params, 1).quick().quantile(v)
+
+
+def draw_points(
+    joint: Joint, params: Values, stream: Stream, sizes: tuple[int, int]
+) -> tuple[Point, Point]:
+    streams = stream.child(0), stream.child(1)
+    if joint.structure.copula is None:
+        x, y = (joint.law(params, side).draw(streams[side], sizes[side]) for side in (0, 1))
+        return x, y
+    w, v = (from_normal_score(variates.normal(each, sizes[0])) for each in streams)
+    return pair_at(joint, params, w, v)
+
+
+def is_bivariate_normal(structure: Structure) -> bool:
+    return structure.copula is gaussian and set(structure.families) <= {normal, lognormal}
+
+
+def has_sufficient(structure: Structure, sizes: tuple[int, int]) -> bool:
+    """Whether `draw_sufficient` can stand in for at least one side."""
+    if structure.copula is not None:
+        return is_bivariate_normal(structure) and sizes[0] >= 4
+    needed = [side for side in (0, 1) if structure.needs(side)]
+    enough = all(sizes[side] >= 3 for side in needed)
+    return enough and any(structure.families[side]._has_sufficient for side in needed)
+
+
+def draw_sufficient(joint: Joint, params: Values, stream: Stream, sizes: Array) -> Samples:
+    """Weighted points with the sufficient statistics of a sample; None for a side without any."""
+    structure = joint.structure
+    if structure.copula is None:
+        return tuple(
+            family._draw_sufficient(joint.law(params, side), stream.child(side), sizes[side])
+            if family._has_sufficient and structure.needs(side)
+            else None
+            for side, family in enumerate(structure.families)
+        )
+    # Bartlett's decomposition of the Wishart matrix, spread over four points.
+    n, z = sizes[0], variates.normal(stream.child(0), 3)
+    a, b = (jnp.sqrt(2 * variates.large_gamma(stream.child(k), (n - k) / 2)) for k in (1, 2))
+    first, second = np.array([[1.0, 1, -1, -1], [1, -1, 1, -1]])
+    v = (z[0] + a * first) * lax.rsqrt(n)
+    w = (z[1] + z[2] * first + b * second) * lax.rsqrt(n)
+    points = pair_at(joint, params, from_normal_score(w), from_normal_score(v))
+    return tuple(Observations(point, jnp.full(4, n / 4)) for point in points)

@@ -1,0 +1,88 @@
+"""The part of a model that compiled code is specialised to: everything but its numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ssjax.errors import InputError
+from ssjax.families.constraints import Constraint
+from ssjax.families.family import Family
+from ssjax.models.copulas import Copula
+from ssjax.models.systems import System
+
+SIDES = ("strength", "stress")
+
+
+@dataclass(frozen=True)
+class Structure:
+    families: tuple[Family, Family]
+    shared: tuple[str, ...]
+    copula: Copula | None
+    system: System | None
+    custom: Callable[..., Any] | None
+    fixed: frozenset[str] = frozenset()
+    same_shape: bool = False
+
+    def full_names(self, side: int) -> dict[str, str]:
+        """A side's own parameter names, each with its name in the model."""
+        own = self.families[side].parameters
+        return {name: name if name in self.shared else f"{SIDES[side]}.{name}" for name in own}
+
+    @cached_property
+    def constraints(self) -> dict[str, Constraint]:
+        """Every parameter, fixed or free."""
+        for name in self.shared:
+            found = [family._constraints.get(name) for family in self.families]
+            if None in found or found[0].wording != found[1].wording:  # type: ignore[union-attr]
+                raise InputError(
+                    f"{name!r} cannot be shared: it must be a parameter, with one range, of both "
+                    f"{self.families[0]} and {self.families[1]}."
+                )
+        result = {
+            full: family._constraints[name]
+            for side, family in enumerate(self.families)
+            for name, full in self.full_names(side).items()
+        }
+        if self.copula is not None:
+            result |= {f"dependence.{name}": c for name, c in self.copula._constraints.items()}
+        return result
+
+    @cached_property
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name in self.constraints if name not in self.fixed)
+
+    def needs(self, side: int) -> bool:
+        """Whether a side's data say anything about the free parameters."""
+        return self.copula is not None or not self.fixed.issuperset(self.full_names(side).values())
+
+    @cached_property
+    def terms(self) -> tuple[tuple[tuple[int, ...], np.ndarray], ...]:
+        """The log-likelihood's independent terms: their sides, and the free parameters they use."""
+        if self.copula is not None:
+            return (((0, 1), np.arange(len(self.free))),)
+        return tuple(
+            ((side,), np.flatnonzero([n in self.full_names(side).values() for n in self.free]))
+            for side in (0, 1)
+            if self.needs(side)
+        )
+
+    @property
+    def logarithmic(self) -> np.ndarray:
+        return np.array([self.constraints[name].logarithmic for name in self.free], bool)
+
+    @property
+    def lower(self) -> np.ndarray:
+        """The closed lower bounds of the free coordinates, mostly -inf."""
+        return np.array([self.constraints[name].lower for name in self.free])
+
+    @property
+    def smooth(self) -> bool:
+        return all(self.families[side]._smooth for side in (0, 1) if self.needs(side))
+
+    def is_plain(self, *families: Family) -> bool:
+        """Whether both sides have one of these families, with every parameter its own and free."""
+        alike = self.families[0] is self.families[1] and self.families[0] in families
+        return alike and not self.shared and not self.fixed

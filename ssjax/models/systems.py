@@ -1,0 +1,235 @@
+"""Systems of components. Pass one as `system=` to `ss.Model` or `ss.reliability`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ssjax.checks import whole_number
+from ssjax.errors import InputError
+from ssjax.families.law import Law
+from ssjax.models.derived_laws import Cascade, OrderStatistic, Scaled, all_of, first_exceptions
+from ssjax.models.interference import Coupling, failure
+from ssjax.numerics.quadrature import Average
+from ssjax.numerics.special import binomial_tails
+from ssjax.numerics.tails import Tails, log_between
+
+__all__ = ["cascade", "k_out_of_n", "parallel", "repeated_loads", "series", "standby"]
+MOST_COMPONENTS = 10_000
+
+
+@dataclass(frozen=True, repr=False)
+class System:
+    """A rule for when a group of components fails. Its `repr` is the call that makes it."""
+
+    label: str
+    n: int
+
+    def __repr__(self) -> str:
+        return self.label
+
+    @property
+    def _shares_a_variable(self) -> bool:
+        """Whether one stress meets several strengths or the reverse, which no copula describes."""
+        return self.n > 1
+
+    @property
+    def _follows_component(self) -> bool:
+        """Whether the system's R is a function of one component's, given by `_combine`."""
+        return False
+
+    def _combine(self, component: Tails) -> Tails:
+        raise NotImplementedError
+
+    def _failure(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
+        raise NotImplementedError
+
+    def _log_increments(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
+        raise InputError(f"Increments are defined for standby and cascade systems, not {self}.")
+
+
+@dataclass(frozen=True, repr=False)
+class _KOutOfN(System):
+    k: int
+    common_stress: bool
+
+    @property
+    def _shares_a_variable(self) -> bool:
+        return self.common_stress and self.n > 1
+
+    @property
+    def _follows_component(self) -> bool:
+        return not self._shares_a_variable
+
+    def _combine(self, component: Tails) -> Tails:
+        return binomial_tails(self.n - self.k + 1, self.n, component)
+
+    def _failure(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
+        if self._shares_a_variable:
+            return failure(OrderStatistic(strength, self.n - self.k + 1, self.n), stress, coupling)
+        component = failure(strength, stress, coupling)
+        return Average(self._combine(component.tails), component.error * math.sqrt(self.n))
+
+
+@dataclass(frozen=True, repr=False)
+class _RepeatedLoads(System):
+    def _failure(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
+        worst = OrderStatistic(stress, self.n, self.n) if self.n > 1 else stress
+        return failure(strength, worst, coupling)
+
+
+@dataclass(frozen=True, repr=False)
+class _Cascade(System):
+    attenuation: float
+
+    def _failure(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
+        powers = np.clip(np.arange(self.n) * math.log(self.attenuation), -300, 300)
+        chain = Cascade(strength, tuple(np.exp(powers))) if self.n > 1 else strength
+        return failure(chain, stress, coupling)
+
+    def _log_increments(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
+        stages = (_Cascade("", i + 1, self.attenuation) for i in range(self.n))
+        (lower, upper, _), error = _stack([s._failure(strength, stress, coupling) for s in stages])
+        before = Tails(jnp.append(0.0, lower[:-1]), jnp.append(-jnp.inf, upper[:-1]))
+        steps = log_between(Tails(lower, upper), before)
+        return Average(Tails(steps, jnp.zeros_like(steps)), error.max())
+
+
+@dataclass(frozen=True, repr=False)
+class Standby(System):
+    """`ratios` holds each component's strength factor over its stress factor, if they differ."""
+
+    ratios: tuple[float, ...] | None
+
+    @property
+    def _shares_a_variable(self) -> bool:
+        return False
+
+    @property
+    def _follows_component(self) -> bool:
+        return self.ratios is None
+
+    def _combine(self, component: Tails) -> Tails:
+        return binomial_tails(self.n, self.n, component)
+
+    def _components(self, strength: Any, stress: Any, coupling: Coupling) -> Average:
+        """Each component's own failure probability. A side may be a list with a law for each."""
+        ratios = jnp.asarray(self.ratios or (1.0,) * self.n)
+
+        def one(x: Law, y: Law, ratio: Array) -> Average:
+            return failure(Scaled(x, ratio) if self.ratios else x, y, coupling)
+
+        if isinstance(strength, list) or isinstance(stress, list):
+            sides = (
+                side if isinstance(side, list) else [side] * self.n for side in (strength, stress)
+            )
+            return _stack([one(*each) for each in zip(*sides, ratios, strict=True)])
+        return jax.vmap(one, (None, None, 0))(strength, stress, ratios)
+
+    def _failure(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
+        if self.ratios is None and isinstance(strength, Law) and isinstance(stress, Law):
+            component = failure(strength, stress, coupling)
+            return Average(self._combine(component.tails), component.error * math.sqrt(self.n))
+        components = self._components(strength, stress, coupling)
+        return Average(all_of(components.tails), components.error.sum())
+
+    def _log_increments(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
+        components = self._components(strength, stress, coupling)
+        steps = first_exceptions(components.tails)
+        return Average(Tails(steps, jnp.zeros_like(steps)), components.error.max())
+
+
+def _stack(results: list[Average]) -> Average:
+    plain = [Average(Tails(*result.tails[:2]), result.error) for result in results]
+    return jax.tree.map(lambda *column: jnp.stack(column), *plain)
+
+
+def _positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}.")
+    return float(value)
+
+
+def _size(n: Any) -> int:
+    return whole_number("The number of components", n, most=MOST_COMPONENTS)
+
+
+def _voting(call: str, k: int, n: int, common_stress: bool) -> System:
+    if not isinstance(common_stress, bool):
+        raise InputError(f"common_stress must be True or False, not {common_stress!r}.")
+    label = f"{call})" if common_stress else f"{call}, common_stress=False)"
+    return _KOutOfN(label, n, k, common_stress)
+
+
+def k_out_of_n(k: int, n: int, *, common_stress: bool = True) -> System:
+    """Survives if at least `k` of `n` like components do.
+
+    They all meet one stress, or each its own independent one with `common_stress=False`.
+    """
+    n = _size(n)
+    k = whole_number("k", k, most=n)
+    return _voting(f"k_out_of_n({k}, {n}", k, n, common_stress)
+
+
+def series(n: int, *, common_stress: bool = True) -> System:
+    """Survives if all `n` components do."""
+    n = _size(n)
+    return _voting(f"series({n}", n, n, common_stress)
+
+
+def parallel(n: int, *, common_stress: bool = True) -> System:
+    """Survives if any of `n` components does."""
+    n = _size(n)
+    return _voting(f"parallel({n}", 1, n, common_stress)
+
+
+def repeated_loads(m: int) -> System:
+    """One strength against the largest of `m` independent stresses."""
+    m = whole_number("The number of loads", m)
+    return _RepeatedLoads(f"repeated_loads({m})", m)
+
+
+def cascade(n: int, attenuation: float) -> System:
+    """Standby in which each failure passes the same stress on, multiplied by `attenuation`."""
+    n, attenuation = _size(n), _positive("attenuation", attenuation)
+    return _Cascade(f"cascade({n}, {attenuation!r})", n, attenuation)
+
+
+def standby(
+    n: int,
+    *,
+    strength_factors: Sequence[float] | None = None,
+    stress_factors: Sequence[float] | None = None,
+) -> System:
+    """`n` components tried in turn, each against a fresh stress, until one survives.
+
+    For unlike components, give the known factors by which each one's strength or stress is
+    multiplied, or pass `ss.reliability` a list of distributions.
+    """
+    n = _size(n)
+    label, ratios = f"standby({n}", np.ones(n)
+    for name, given, power in (("strength", strength_factors, 1), ("stress", stress_factors, -1)):
+        if given is not None:
+            if np.shape(given) != (n,):
+                raise InputError(f"{name}_factors must list one number for each of {n} components.")
+            factors = [_positive(f"Each of {name}_factors", factor) for factor in given]
+            label, ratios = f"{label}, {name}_factors={factors}", ratios * np.power(factors, power)
+    return Standby(f"{label})", n, None if np.all(ratios == 1) else tuple(ratios))
+
+
+def checked_system(system: Any, copula: Any) -> System | None:
+    if system is not None and not isinstance(system, System):
+        raise InputError(f"system must come from ss.systems, as standby(3) does, not {system!r}.")
+    if system is not None and copula is not None and system._shares_a_variable:
+        raise InputError(
+            f"The {copula.name} copula cannot be combined with {system}: a copula joins one "
+            "strength to one stress, and this system shares one among several. Use standby, or "
+            "series, parallel or k_out_of_n with common_stress=False."
+        )
+    return system

@@ -1,0 +1,1 @@
+"""Interval methods, one family a file."""

@@ -1,0 +1,66 @@
+"""The parametric bootstrap: percentile limits, and Efron's bias-corrected, accelerated ones."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import ndtr, ndtri
+
+from ssjax.inference.case import Case, Evidence, solve
+from ssjax.inference.intervals.method import Method, Request, needs_model
+from ssjax.inference.replicates import draw_samples
+from ssjax.numerics.linalg import apply
+
+RESAMPLES = 1999
+
+
+def resample(evidence: Evidence, case: Case, request: Request) -> tuple[Array, Array]:
+    """Each resample's log-odds (NaN without a fit), and its score for them at the estimate."""
+    joint, resampling = evidence.joint, request.resampling
+    params, direction = joint.to_params(case.theta), apply(case.covariance, case.slope)
+
+    def one(index: Array) -> tuple[Array, Array]:
+        stream = resampling.stream.child(index)
+        samples = draw_samples(
+            joint, params, stream, resampling.layout, evidence.sizes, resampling.watches
+        )
+        again = solve(request.problem, evidence._replace(samples=samples), with_variance=False)
+
+        def log_likelihood(theta: Array) -> Array:
+            return joint.log_likelihood(joint.to_params(theta), samples)
+
+        return again.log_odds, jax.jvp(log_likelihood, (case.theta,), (direction,))[1]
+
+    batch = max(1, min(64, 2**16 // (1 + sum(resampling.layout.lengths))))
+    indices = jnp.arange(-(-resampling.count // batch) * batch).reshape(-1, batch)
+    log_odds, scores = lax.map(jax.vmap(one), indices)
+    return log_odds.ravel()[: resampling.count], scores.ravel()[: resampling.count]
+
+
+def _quantiles(log_odds: Array, levels: Array) -> Array:
+    """Order statistics, rounded outwards. Resamples without a fit count as the most extreme."""
+    count, failed = len(log_odds), jnp.isnan(log_odds).sum()
+    position = (count + 1) * levels - 1
+    index = jnp.where(levels < 0.5, jnp.floor(position + 1e-6) - failed, jnp.ceil(position - 1e-6))
+    found = jnp.sort(log_odds)[jnp.clip(index, 0, count - 1).astype(int)]
+    return jnp.where(((index < 0) & (failed > 0)) | jnp.isnan(levels), jnp.nan, found)
+
+
+def _limits(evidence: Evidence, case: Case, request: Request, corrected: bool) -> Array:
+    log_odds, scores = resample(evidence, case, request)
+    z: Any = request.scores
+    if corrected:
+        below = ((log_odds < case.log_odds).sum() + 0.5) / ((~jnp.isnan(log_odds)).sum() + 1)
+        scores -= scores.mean()
+        acceleration = (scores**3).mean() / (scores**2).mean() ** 1.5 / 6
+        shift = ndtri(below)
+        z = shift + (shift + z) / jnp.maximum(1 - acceleration * (shift + z), 1e-3)
+    return _quantiles(log_odds, ndtr(z))
+
+
+METHODS = {
+    "bootstrap": Method(partial(_limits, corrected=False), needs_model, resamples=True),
+    "bca": Method(partial(_limits, corrected=True), needs_model, "mle", resamples=True),
+}

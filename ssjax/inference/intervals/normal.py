@@ -1,0 +1,140 @@
+"""Intervals through the safety index d of normal or lognormal data, for which R = Φ(d).
+
+For pairs they are those of Barbiero's paper; for independent samples, those of Reiser and Guttman
+and of Guo and Krishnamoorthy.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ssjax.families import lognormal, normal
+from ssjax.inference.case import Case, Evidence, Problem
+from ssjax.inference.intervals.method import Method, Request, follows_component, through_system
+from ssjax.inference.intervals.wald import shifted
+from ssjax.models.closed_forms import safety_index
+from ssjax.models.copulas import gaussian
+from ssjax.numerics.derivatives import value_and_jacobian, value_and_slope
+from ssjax.numerics.noncentral_t import noncentrality_at
+from ssjax.numerics.tails import from_normal_score
+
+
+def _is_normal(problem: Problem, copula: Any) -> bool:
+    structure = problem.structure
+    if structure is None or problem.censored or structure.copula is not copula:
+        return False
+    return structure.is_plain(normal, lognormal) and follows_component(structure)
+
+
+def needs_pairs(problem: Problem, sizes: tuple[int, int]) -> str | None:
+    if _is_normal(problem, gaussian):
+        return None
+    return "it needs paired normal or lognormal data, with every parameter estimated"
+
+
+def _needs_independent(problem: Problem, sizes: tuple[int, int]) -> str | None:
+    if _is_normal(problem, None):
+        return None
+    return "it needs complete, independent normal or lognormal samples, every parameter estimated"
+
+
+def _needs_four(problem: Problem, sizes: tuple[int, int]) -> str | None:
+    few = "it needs at least 4 values a side" if min(sizes) < 4 else None
+    return _needs_independent(problem, sizes) or few
+
+
+def _laws(evidence: Evidence, case: Case) -> tuple[Any, Any, Any]:
+    params = evidence.joint.to_params(case.theta)
+    rho = params.get("dependence.rho", 0.0)
+    return evidence.joint.law(params, 0), evidence.joint.law(params, 1), rho
+
+
+def _paired_index(evidence: Evidence, case: Case) -> tuple[Array, Array]:
+    """d and its standard error, by the delta method on the differences' mean and spread."""
+    d = safety_index(*_laws(evidence, case))
+    gradient = value_and_jacobian(lambda p: p[0] / p[1], jnp.stack([d, jnp.ones_like(d)]))[1]
+    return d, jnp.sqrt((gradient[0] ** 2 + gradient[1] ** 2 / 2) / evidence.sizes[0])
+
+
+def _at_index(request: Request, d: Array) -> Array:
+    return through_system(request.problem.structure, from_normal_score(d))
+
+
+def _anr(evidence: Evidence, case: Case, request: Request) -> Array:
+    d, sd = _paired_index(evidence, case)
+    r, slope = value_and_slope(from_normal_score, d)
+    step = request.scores * sd * jnp.exp(r.lower) * slope.lower
+    return through_system(request.problem.structure, shifted(r, step))
+
+
+def _and(evidence: Evidence, case: Case, request: Request) -> Array:
+    d, sd = _paired_index(evidence, case)
+    return _at_index(request, d + request.scores * sd)
+
+
+def _t_statistic(evidence: Evidence, case: Case) -> Array:
+    return safety_index(*_laws(evidence, case)) * jnp.sqrt(evidence.sizes[0] - 1)
+
+
+def _app(evidence: Evidence, case: Case, request: Request) -> Array:
+    noncentrality = _t_statistic(evidence, case) + request.constants
+    return _at_index(request, noncentrality / jnp.sqrt(evidence.sizes[0]))
+
+
+def _t_quantiles(problem: Problem, sizes: tuple[int, int], scores: np.ndarray) -> np.ndarray:
+    from scipy import special
+
+    return special.stdtrit(sizes[0] - 1, special.ndtr(scores))
+
+
+_noncentralities = jax.vmap(noncentrality_at, (None, None, 0))
+
+
+def exact_for_pairs(evidence: Evidence, case: Case, request: Request) -> Array:
+    n = evidence.sizes[0]
+    limits = _noncentralities(_t_statistic(evidence, case), n - 1, request.scores)
+    return _at_index(request, limits / jnp.sqrt(n))
+
+
+def _unbiased(evidence: Evidence, case: Case) -> tuple[Array, Array]:
+    """d and both variances, with divisors n - 1."""
+    x, y, _ = _laws(evidence, case)
+    variances = jnp.stack([x.spread, y.spread]) ** 2 * evidence.sizes / (evidence.sizes - 1)
+    return (x.loc - y.loc) / jnp.sqrt(variances.sum()), variances
+
+
+def _effective(variances: Array, sizes: Array) -> tuple[Array, Array]:
+    """The effective sample size M and degrees of freedom f."""
+    shares = variances / variances.sum()
+    return 1 / (shares / sizes).sum(), 1 / (shares**2 / (sizes - 1)).sum()
+
+
+def _reiser_guttman(evidence: Evidence, case: Case, request: Request) -> Array:
+    d, variances = _unbiased(evidence, case)
+    size, df = _effective(variances, evidence.sizes)
+    return _at_index(request, d + request.scores * jnp.sqrt(1 / size + d * d / (2 * df)))
+
+
+def _guo_krishnamoorthy(evidence: Evidence, case: Case, request: Request) -> Array:
+    """The more cautious of two bounds. An upper one is the lower one with the sides exchanged."""
+    d, variances = _unbiased(evidence, case)
+    shrink = ((evidence.sizes - 3) / (evidence.sizes - 1))[::-1]
+
+    def bound(factors: Array) -> Array:
+        size, df = _effective(variances * factors, evidence.sizes)
+        return _noncentralities(d * jnp.sqrt(size), df, request.scores) / jnp.sqrt(size)
+
+    both = jax.vmap(bound)(jnp.where(np.eye(2, dtype=bool), shrink, 1.0))
+    return _at_index(request, jnp.where(request.scores > 0, both.max(0), both.min(0)))
+
+
+METHODS = {
+    "anr": Method(_anr, needs_pairs, "mle", needs_variance=False),
+    "and": Method(_and, needs_pairs, "mle", needs_variance=False),
+    "app": Method(_app, needs_pairs, "mle", needs_variance=False, prepare=_t_quantiles),
+    "reiser_guttman": Method(_reiser_guttman, _needs_independent, "mle", needs_variance=False),
+    "guo_krishnamoorthy": Method(_guo_krishnamoorthy, _needs_four, "mle", needs_variance=False),
+}

@@ -1,0 +1,47 @@
+"""The estimate plus a multiple of its standard error, on one scale or another."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from ssjax.inference.case import Case, Evidence
+from ssjax.inference.intervals.method import Method, Request, needs_model
+from ssjax.numerics.tails import LOG_ROOT_TWO_PI, Tails, from_logit, from_normal_score, normal_score
+
+
+def shifted(reliability: Tails, step: Array) -> Tails:
+    """R + `step`, clipped to [0, 1]."""
+    lower, upper = jnp.exp(reliability.lower) + step, jnp.exp(reliability.upper) - step
+    return Tails(jnp.log(jnp.clip(lower, 0, 1)), jnp.log(jnp.clip(upper, 0, 1)))
+
+
+def _logit(evidence: Evidence, case: Case, request: Request) -> Array:
+    return case.log_odds + request.scores * jnp.sqrt(case.variance)
+
+
+def _wald(evidence: Evidence, case: Case, request: Request) -> Array:
+    r = from_logit(case.log_odds)
+    return shifted(r, request.scores * jnp.sqrt(case.variance) * jnp.exp(r.lower + r.upper)).logit
+
+
+def _probit(evidence: Evidence, case: Case, request: Request) -> Array:
+    r = from_logit(case.log_odds)
+    z = normal_score(r)
+    sd = jnp.sqrt(case.variance) * jnp.exp(r.lower + r.upper + z * z / 2 + LOG_ROOT_TWO_PI)
+    return from_normal_score(z + request.scores * sd).logit
+
+
+def _arcsine(evidence: Evidence, case: Case, request: Request) -> Array:
+    r = from_logit(case.log_odds)
+    root, complement = jnp.exp(r.lower / 2), jnp.exp(r.upper / 2)
+    turn = jnp.clip(request.scores * jnp.sqrt(case.variance) * root * complement / 2, -1.57, 1.57)
+    sine = root * jnp.cos(turn) + complement * jnp.sin(turn)
+    cosine = complement * jnp.cos(turn) - root * jnp.sin(turn)
+    return 2 * (jnp.log(jnp.maximum(sine, 0)) - jnp.log(jnp.maximum(cosine, 0)))
+
+
+METHODS = {
+    "wald": Method(_wald, needs_model),
+    "logit": Method(_logit, needs_model),
+    "probit": Method(_probit, needs_model),
+    "arcsine": Method(_arcsine, needs_model),
+}

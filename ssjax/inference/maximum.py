@@ -1,0 +1,156 @@
+"""Maximum likelihood for any model, as a function that can be compiled and mapped."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ssjax.errors import Status
+from ssjax.families.observations import LEFT, RIGHT
+from ssjax.inference.likelihood import Terms, expand, in_own, outer_product, spread, take
+from ssjax.models.joint import Joint, Samples, Values
+from ssjax.models.sampling import is_bivariate_normal
+from ssjax.numerics.newton import maximize
+from ssjax.numerics.precision import epsilon, tolerance
+from ssjax.numerics.tails import normal_score
+
+
+def maximum_likelihood(joint: Joint, samples: Any) -> tuple[Array, Array]:
+    """The estimate's coordinates, and a `Status` for each side."""
+    structure = joint.structure
+    guesses: dict[str, list[Array]] = {}
+    exact = [True, True]
+    for side in filter(structure.needs, (0, 1)):
+        values, exact[side] = _fit_alone(joint, samples[side], side)
+        for name, full in structure.full_names(side).items():
+            if full in structure.free:
+                guesses.setdefault(full, []).append(
+                    structure.constraints[full].inverse(values[name])
+                )
+    start = {name: sum(each) / len(each) for name, each in guesses.items()}
+    coupled = structure.copula is not None or any(len(each) > 1 for each in guesses.values())
+    if structure.copula is not None:
+        start |= _start_dependence(joint, start, samples)
+    theta = jnp.stack([start[name] for name in structure.free])
+
+    if is_bivariate_normal(structure) and not structure.fixed and not structure.shared:
+        degenerate = ~(jnp.abs(theta[-1]) < -jnp.log(64 * epsilon()) / 2)
+        statuses = [jnp.maximum(_finite(theta), degenerate * Status.NO_MAXIMUM)] * 2
+    elif coupled or not structure.smooth:
+        theta, status = _search(joint, theta, samples, structure.terms)
+        statuses = [status, status]
+    else:
+        statuses = [jnp.zeros((), int)] * 2
+        for term in structure.terms:
+            (side,), indices = term
+            if exact[side]:
+                statuses[side] = _finite(take(theta, indices))
+            else:
+                theta, statuses[side] = _search(joint, theta, samples, (term,))
+            statuses[side] = jnp.where(_all_open(samples[side]), Status.NO_MAXIMUM, statuses[side])
+    return theta, jnp.stack(statuses)
+
+
+def _finite(theta: Array) -> Array:
+    return jnp.where(jnp.isfinite(theta).all(), Status.OK, Status.NO_MAXIMUM)
+
+
+def _all_open(sample: Any) -> Any:
+    """Whether every value is censored on the same side, which leaves nothing to locate."""
+    if sample.kind is None:
+        return False
+    return (sample.total(sample.kind != RIGHT) == 0) | (sample.total(sample.kind != LEFT) == 0)
+
+
+def _fit_alone(joint: Joint, sample: Any, side: int) -> tuple[Values, bool]:
+    """A side's own estimate where it has a direct one, else its starting values."""
+    family, known = joint.structure.families[side], joint.side_values({}, side)
+    if len(known) == len(family.parameters):
+        return known, True
+    if sample.kind is None and not set(joint.structure.shared) - joint.structure.fixed:
+        direct = family._estimate(known, sample)
+        if direct is not None:
+            return direct, True
+    return family._start(known, sample), False
+
+
+def _start_dependence(joint: Joint, margins: Values, samples: Any) -> Values:
+    structure, copula = joint.structure, joint.structure.copula
+    assert copula is not None
+    params = {name: structure.constraints[name].forward(u) for name, u in margins.items()}
+    u, v = (joint.law(params, side).quick().log_tails(samples[side].value) for side in (0, 1))
+    x, y = normal_score(u), normal_score(v)
+    if is_bivariate_normal(structure) and not structure.fixed and not structure.shared:
+        # The scores are standardised, so this is atanh(rho), without cancellation near ±1.
+        return {
+            "dependence.rho": jnp.log(
+                samples[0].total((x + y) ** 2) / samples[0].total((x - y) ** 2)
+            )
+            / 2
+        }
+    x, y = jnp.clip(x, -8, 8), jnp.clip(y, -8, 8)
+    total = samples[0].total
+    candidates = copula._candidates(total(x * y) / jnp.sqrt(total(x * x) * total(y * y)))
+    known = joint.dependence({})
+    scores = jax.vmap(lambda values: total(copula._log_density(u, v, values | known)))(candidates)
+    best = jnp.argmax(jnp.where(jnp.isfinite(scores), scores, -jnp.inf))
+    return {
+        f"dependence.{k}": copula._constraints[k].inverse(c[best]) for k, c in candidates.items()
+    }
+
+
+def _search(joint: Joint, theta: Array, samples: Samples, terms: Terms) -> tuple[Array, Array]:
+    """Maximise these terms over the parameters they use."""
+    structure = joint.structure
+    if not structure.smooth:
+        return _search_without_derivatives(joint, theta, samples)
+    indices = np.unique(np.concatenate([used for _, used in terms]))
+
+    def expansion(full: Any) -> tuple[Array, Array, Array]:
+        value, gradient, hessian = expand(joint, jnp.stack(full), samples, terms)
+        return value, take(gradient, indices), take(take(hessian, indices), indices, 1)
+
+    found, status = maximize(
+        in_own(expansion, theta, indices),
+        take(theta, indices),
+        structure.logarithmic[indices],
+        structure.lower[indices],
+    )
+    used = np.isin(np.arange(len(theta)), indices)
+    return jnp.where(used, spread(found, indices, len(theta)), theta), status
+
+
+def _search_without_derivatives(
+    joint: Joint, theta: Array, samples: Samples
+) -> tuple[Array, Array]:
+    """Nelder and Mead's method in units of standard errors, restarted because it can stall."""
+    import optimistix
+
+    solver: Any = optimistix.NelderMead(rtol=0.0, atol=tolerance(1e-7, 1e-3), adelta=1.0)
+
+    def restart(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        centre, _, count = state
+        unit = jax.lax.rsqrt(jnp.diagonal(outer_product(joint, centre, samples)))
+        unit = jnp.where(joint.structure.logarithmic, jnp.minimum(unit, 1.0), unit)
+
+        def loss(step: Array, _: None = None) -> Array:
+            at = jnp.maximum(centre + unit * step, joint.structure.lower)
+            value = joint.log_likelihood(joint.to_params(at), samples)
+            return jnp.where(jnp.isfinite(value), -value, 1e30)
+
+        zero = jnp.zeros_like(centre)
+        step = optimistix.minimise(loss, solver, zero, max_steps=2000, throw=False).value
+        gain = jnp.where(loss(step) < 1e30, loss(zero) - loss(step), jnp.nan)
+        return jnp.maximum(centre + unit * step, joint.structure.lower), gain, count + 1
+
+    settled = tolerance(1e-9, 1e-3)
+    found, gain, _ = jax.lax.while_loop(
+        lambda state: (state[1] > settled) & (state[2] < 12),
+        restart,
+        (theta, jnp.full((), jnp.inf, theta.dtype), jnp.zeros((), int)),
+    )
+    drifted = jnp.any(joint.structure.logarithmic & (jnp.abs(found - theta) > 12))
+    status = jnp.where(gain <= settled, Status.OK, Status.NOT_CONVERGED)
+    return found, jnp.where(drifted, Status.NO_MAXIMUM, status)

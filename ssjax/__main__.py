@@ -1,0 +1,3 @@
+from ssjax.cli import main
+
+main()

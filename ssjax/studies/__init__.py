@@ -1,0 +1,1 @@
+"""Monte Carlo studies: the replicate engine, summaries, sweeps, checkpoints, sample size."""

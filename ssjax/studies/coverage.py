@@ -1,0 +1,108 @@
+"""How an interval really covers at a user's own fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from ssjax.display import table
+from ssjax.errors import InputError
+from ssjax.inference.censoring import watch_like
+from ssjax.inference.fit import Fit
+from ssjax.inference.intervals.bootstrap import RESAMPLES
+from ssjax.inference.intervals.registry import resolve
+from ssjax.models.model import Model
+from ssjax.studies.plan import Options
+from ssjax.studies.simulation import run_study
+from ssjax.studies.study import Study
+
+
+@dataclass(frozen=True, repr=False)
+class CoverageCheck:
+    """The share of simulated intervals that held the true R, and the `study` behind it."""
+
+    coverage: float
+    standard_error: float
+    level: float
+    study: Study
+    method: str
+    side: str
+
+    @property
+    def ok(self) -> bool:
+        """Whether it is at most a fifth of 1 - `level` short, beyond three standard errors.
+
+        Replicates without an interval must also be rarer than misses are meant to be.
+        """
+        allowed = 1 - self.level
+        enough = self.coverage + 3 * self.standard_error >= self.level - allowed / 5
+        return enough and self.study.failures < allowed * self.study.replicates
+
+    def __repr__(self) -> str:
+        above, below = self.study.missed[self.method]
+        verdict = "holds its level" if self.ok else "does not hold its level"
+        return table(
+            f"The {100 * self.level:g}% {self.side} {self.method} interval {verdict} at this fit",
+            [
+                ("coverage", f"{self.coverage:.2%} ± {self.standard_error:.2%}"),
+                ("claimed too much", f"{above:.2%}"),
+                ("claimed too little", f"{below:.2%}"),
+                (
+                    "replicates",
+                    f"{self.study.replicates:,}, of which {self.study.failures:,} failed",
+                ),
+            ],
+        )
+
+
+jax.tree_util.register_dataclass(
+    CoverageCheck, ["coverage", "standard_error", "level", "study"], ["method", "side"]
+)
+
+
+def _stand_in(fit: Fit) -> tuple[Model, dict[str, Any]]:
+    """For a nonparametric estimate: normal samples with the same R, moved off 0 and 1."""
+    from statistics import NormalDist
+
+    paired = fit._problem.paired
+    margin = 0.5 / (fit.n[0] if paired else fit.n[0] * fit.n[1])
+    index = NormalDist().inv_cdf(float(np.clip(fit.reliability, margin, 1 - margin)))
+    model = Model("normal", dependence="gaussian" if paired else None)
+    values = (index * np.sqrt(2), 1.0, 0.0, 1.0, 0.0)
+    return model, dict(zip(model.names, values, strict=False))
+
+
+def check_coverage(
+    fit: Fit,
+    level: float = 0.95,
+    method: str = "auto",
+    side: str = "two-sided",
+    *,
+    replicates: int = 10_000,
+    seed: Any = 0,
+    resamples: int = RESAMPLES,
+) -> CoverageCheck:
+    """Simulate from the fit, with its sample sizes and censoring, and count how often R is covered.
+
+    This tests the interval, not the choice of family. A nonparametric fit is simulated from normal
+    samples with the same R.
+
+    >>> from ssjax import estimate
+    >>> fit = estimate([9.1, 7.4, 12.0, 10.3], [4.2, 6.9, 8.0, 3.3], "exponential")
+    >>> fit.check_coverage().ok, fit.check_coverage(method="wald").ok
+    (True, False)
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"check_coverage needs the result of ss.estimate, not {fit!r}.")
+    name, problem = resolve(method, fit._problem, fit.n), fit._problem
+    options = Options.checked(
+        replicates, [name], level, side, "auto", problem.estimator, resamples, None, None, None
+    )
+    model, params = (fit.model, fit.params) if fit.model else _stand_in(fit)
+    sides = zip(fit._data, fit.n, (model.strength, model.stress), strict=True)
+    watches = tuple(watch_like(data, n, family._positive) for data, n, family in sides)
+    sizes = (fit.n[0] or fit.n[1], fit.n[1] or fit.n[0])
+    study = run_study(model, params, sizes, watches, seed, options)
+    error = study.mcse[f"coverage_{name}"]
+    return CoverageCheck(study.coverage[name], error, float(level), study, name, side)

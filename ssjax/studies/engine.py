@@ -1,0 +1,109 @@
+"""Running chunks of replicates: on threads for one CPU device, sharded over several devices."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import lru_cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from ssjax.numerics.compiling import supported
+from ssjax.studies.plan import Plan, Setting
+from ssjax.studies.replicate import Chunk, run_chunk
+
+# The cores are kept busy with separate chunks, which beats splitting each small array among them.
+_CPU_OPTIONS = (("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),)
+Span = tuple[int, int]
+
+
+@lru_cache(maxsize=64)
+def _on_one_device(plan: Plan) -> Any:
+    return jax.jit(partial(run_chunk, plan), compiler_options=supported(*_CPU_OPTIONS))
+
+
+@lru_cache(maxsize=64)
+def _on_all_devices(plan: Plan, mesh: Mesh) -> Any:
+    def own_chunk(setting: Setting, spans: Any) -> Chunk:
+        start, count = spans[jax.lax.axis_index("chunks")]
+        return jax.tree.map(lambda x: x[None], run_chunk(plan, setting, start, count))
+
+    whole, split = PartitionSpec(), PartitionSpec("chunks")
+    mapped = jax.shard_map(own_chunk, mesh=mesh, in_specs=whole, out_specs=split, check_vma=False)
+    return jax.jit(mapped, compiler_options=supported(*_CPU_OPTIONS))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _fetch(chunk: Chunk, outcomes: bool, gather: Callable[[Any], Any] = jax.device_get) -> Chunk:
+    return gather(chunk if outcomes else chunk._replace(outcomes=None))  # type: ignore[arg-type]
+
+
+def _threaded(
+    plan: Plan, setting: Setting, spans: Iterator[Span], outcomes: bool
+) -> Iterator[tuple[Span, Chunk]]:
+    function = _on_one_device(plan)
+    with jax.enable_x64(plan.double):
+        setting = jax.device_put(setting)
+        function = function.lower(setting, *np.zeros(2, int)).compile()
+
+    def work(span: Span) -> tuple[Span, Chunk]:
+        with jax.enable_x64(plan.double):
+            return span, _fetch(function(setting, *np.array(span)), outcomes)
+
+    workers = _cores() if jax.default_backend() == "cpu" else 2
+    pending: deque[Future[tuple[Span, Chunk]]] = deque()
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            for span in spans:
+                pending.append(pool.submit(work, span))
+                if len(pending) > 2 * workers:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _sharded(
+    plan: Plan, setting: Setting, spans: Iterator[Span], outcomes: bool
+) -> Iterator[tuple[Span, Chunk]]:
+    from jax.experimental.multihost_utils import process_allgather
+
+    mesh = Mesh(np.array(jax.devices()), ("chunks",))
+    gather = partial(process_allgather, tiled=True) if jax.process_count() > 1 else jax.device_get
+
+    def everywhere(value: Any) -> Any:
+        array = np.asarray(value, jax.dtypes.canonicalize_dtype(np.result_type(value)))
+        sharding = NamedSharding(mesh, PartitionSpec())
+        return jax.make_array_from_callback(array.shape, sharding, lambda _: array)
+
+    with jax.enable_x64(plan.double):
+        setting = jax.tree.map(everywhere, setting)
+    while round_ := [span for _, span in zip(range(mesh.size), spans, strict=False)]:
+        padded = np.array(round_ + [(0, 0)] * (mesh.size - len(round_)))
+        with jax.enable_x64(plan.double):
+            chunks = _fetch(
+                _on_all_devices(plan, mesh)(setting, everywhere(padded)), outcomes, gather
+            )
+        for k, span in enumerate(round_):
+            yield span, jax.tree.map(lambda x, k=k: x[k], chunks)
+
+
+def run(
+    plan: Plan, setting: Setting, start: int, stop: int, outcomes: bool = False
+) -> Iterator[tuple[Span, Chunk]]:
+    """Yield each chunk's (start, count) and results, in order, whatever ran where."""
+    spans = ((first, min(plan.chunk, stop - first)) for first in range(start, stop, plan.chunk))
+    return (_sharded if jax.device_count() > 1 else _threaded)(plan, setting, spans, outcomes)
+
+
+def joined(chunks: list[tuple[Span, Chunk]]) -> Any:
+    """The outcomes of these chunks, end to end."""
+    used = [jax.tree.map(lambda x, n=count: x[:n], chunk.outcomes) for (_, count), chunk in chunks]
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *used)

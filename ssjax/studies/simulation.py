@@ -1,0 +1,102 @@
+"""`simulate`: how an estimator and its intervals behave at known parameters."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from ssjax.checks import sample_sizes
+from ssjax.inference.censoring import Censoring
+from ssjax.inference.intervals.bootstrap import RESAMPLES
+from ssjax.inference.replicates import Watches
+from ssjax.models.model import Model, checked_model
+from ssjax.studies.engine import joined
+from ssjax.studies.job import Job, watches_of
+from ssjax.studies.plan import Options, make_plan
+from ssjax.studies.study import Study, summarize
+
+Progress = Callable[[int, int], None]
+
+
+def simulate(
+    model: Model,
+    params: Mapping[str, Any],
+    n: int | tuple[int, int],
+    replicates: int = 10_000,
+    *,
+    seed: Any,
+    intervals: Sequence[str] = (),
+    level: float = 0.95,
+    side: str = "two-sided",
+    sampling: str = "auto",
+    estimator: str = "mle",
+    censoring: Censoring | None = None,
+    keep: bool = False,
+    resamples: int = RESAMPLES,
+    dtype: str | None = None,
+    generator: str | None = None,
+    batch_size: int | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Draw `replicates` experiments of size `n`, and estimate R from each.
+
+    Args:
+        model: The model that is both drawn from and fitted.
+        params: The true values of its free parameters. New values compile nothing.
+        n: One sample size for both sides, or a pair.
+        replicates: How many experiments.
+        seed: An integer or a JAX key.
+        intervals: Methods whose coverage and length are wanted.
+        level: Their confidence level.
+        side: "two-sided", "lower" or "upper".
+        sampling: "auto" draws sufficient statistics from their exact law where the model has
+            them; "raw" draws every observation; "sufficient" insists.
+        estimator: As in `ss.estimate`, or "nonparametric".
+        censoring: An `ss.Censoring` to apply to each sample.
+        keep: Keep every estimate, as `study.estimates`.
+        resamples: For each bootstrap interval.
+        dtype: "float32" trades digits for speed on a GPU.
+        generator: "splitmix64", the default in float64, or JAX's "threefry".
+        batch_size: Replicates mapped at once, in place of the choice made for the device.
+        progress: Called with the replicates done and their total.
+
+    >>> params = {"strength.scale": 3, "stress.scale": 2}
+    >>> study = simulate(Model("exponential"), params, n=20, seed=0, intervals=["exact"])
+    >>> abs(study.coverage["exact"] - 0.95) < 4 * study.mcse["coverage_exact"]
+    True
+    """
+    options = Options.checked(
+        replicates,
+        intervals,
+        level,
+        side,
+        sampling,
+        estimator,
+        resamples,
+        dtype,
+        generator,
+        batch_size,
+    )
+    return run_study(model, params, n, watches_of(censoring), seed, options, keep, progress)
+
+
+def run_study(
+    model: Model,
+    params: Mapping[str, Any],
+    n: Any,
+    watches: Watches,
+    seed: Any,
+    options: Options,
+    keep: bool = False,
+    progress: Progress | None = None,
+) -> Study:
+    joint = checked_model(model, estimable=True)
+    sizes = sample_sizes(n, model.dependence is not None)
+    values = joint.checked(params, scalar=True)
+    plan = make_plan(joint.structure, sizes, watches, options)
+    job = Job.of(model, values, sizes, watches, seed, options, plan)
+    kept = []
+    for chunk in job.advance(outcomes=keep):
+        if keep:
+            kept.append(chunk)
+        if progress is not None:
+            progress(job.done, options.replicates)
+    return summarize(job, joined(kept) if keep else None)

@@ -1,0 +1,62 @@
+"""What a paper supplies in order to be reproduced."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ssjax.errors import FitError
+from ssjax.models.model import Model
+from ssjax.papers.judging import Cell
+from ssjax.studies.simulation import Progress, simulate
+from ssjax.studies.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REPLICATES = 100_000
+Results = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    """The terms of one experiment. `replicates` is None unless the user chose it."""
+
+    replicates: int | None
+    seed: int
+    progress: Progress | None = None
+
+    def simulate(
+        self, model: Model, params: Any, n: int, default: int = REPLICATES, **options: Any
+    ) -> Study:
+        count = self.replicates or default
+        study = simulate(model, params, n, count, seed=self.seed, progress=self.progress, **options)
+        if study.failures:
+            raise FitError(
+                f"{study.failures:,} of {count:,} replicates of {model} failed at {params}, so "
+                "the study cannot be set beside the paper's. Please report this."
+            )
+        return study
+
+
+class Table(NamedTuple):
+    """A table's number in its paper, its subject, and what a reader of the comparison needs."""
+
+    number: str
+    title: str
+    note: str = ""
+
+
+Experiment = Callable[[Run], Any]
+
+
+@dataclass(frozen=True)
+class Paper:
+    """`experiments` are the slow steps, by name. The other functions are given their results."""
+
+    name: str
+    citation: str
+    tables: tuple[Table, ...]
+    experiments: Callable[[], Mapping[str, Experiment]]
+    cells: Callable[[Results], Iterable[Cell]]
+    figures: Callable[[Results], dict[str, "Figure"]] = lambda _: {}
+    findings: Callable[[Results], list[str]] = lambda _: []

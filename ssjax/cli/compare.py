@@ -1,0 +1,66 @@
+"""`ssjax compare`: which families fit, and how much the choice matters."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from ssjax.cli import inputs, options, wording
+from ssjax.io.output import write_csv
+from ssjax.io.report_json import comparison_json
+from ssjax.io.report_summary import comparison_notes, counts
+from ssjax.io.report_target import check_target
+from ssjax.text import printable
+
+
+def compare(
+    context: typer.Context,
+    file: options.File,
+    stress_file: options.StressFile = None,
+    families: options.Families = None,
+    paired: options.Paired = False,
+    dependence: options.Dependence = None,
+    strength_dist: options.StrengthDist = None,
+    stress_dist: options.StressDist = None,
+    system: options.System = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="OUT.csv", help="Also write every pair of families.")
+    ] = None,
+    json: options.Json = False,
+    seed: options.Seed = 0,
+    strength: options.Strength = None,
+    stress: options.Stress = None,
+    group: options.Group = None,
+    value: options.Value = None,
+    pair: options.Pair = None,
+    censored: options.Censored = None,
+    strength_censored: options.StrengthCensored = None,
+    stress_censored: options.StressCensored = None,
+    censored_value: options.CensoredValue = None,
+    decimal: options.Decimal = None,
+    delimiter: options.Delimiter = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    stress_sheet: options.StressSheet = None,
+    no_header: options.NoHeader = False,
+    ignore_units: options.IgnoreUnits = False,
+) -> None:
+    """Rank the families for each side, and show how far the failure probability moves."""
+    flags = context.params
+    if out is not None:
+        check_target(out, inputs.files(flags))
+    data = inputs.read_data(flags)
+    comparison = inputs.compare_families(flags, data)
+    used = counts((data.strength, data.stress), data)
+    notes = [*data.notes, *inputs.known_notes(flags), *comparison_notes(comparison.pairings)]
+    if system is not None:
+        notes.append(f"R and the failure probability are those of the system {system}.")
+    if out is not None:
+        write_csv(comparison.frame(), out)
+    if json:
+        print(comparison_json(comparison, used, notes, data, seed))
+    else:
+        wording.show(wording.comparison_blocks(comparison, used, notes, data))
+    if out is not None:
+        sys.stdout.flush()
+        print(f"\nWrote the table to {printable(out)}", file=sys.stderr)

@@ -1,0 +1,151 @@
+"""From the parsed flags of `estimate` and `compare` to data, models and a comparison."""
+
+import math
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ssjax.cli.progress import progress_bar
+from ssjax.errors import InputError
+from ssjax.inference.candidates import Known
+from ssjax.inference.comparison import Comparison, run_comparison
+from ssjax.io.data import Data
+from ssjax.io.models import parse_distribution, parse_model, parse_system
+from ssjax.io.reader import read
+from ssjax.models.model import Model
+from ssjax.models.structure import SIDES
+from ssjax.text import quoted
+
+Flags = Mapping[str, Any]
+_FILES = ("file", "stress_file")
+_READER_KEYWORDS = (
+    *("strength", "stress", "group", "value", "pair", "censored", "strength_censored"),
+    *("stress_censored", "censored_value", "decimal", "delimiter", "encoding", "sheet"),
+    *("stress_sheet", "ignore_units"),
+)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def refuse(flags: Flags, names: Sequence[str], reason: str) -> None:
+    """Raise if any of these flags was given, since it would have no effect."""
+    for name in names:
+        if flags[name] not in (None, False, (), []):
+            raise InputError(f"{_flag(name)} {reason}.")
+
+
+def files(flags: Flags) -> list[str]:
+    return [flags[name] for name in _FILES if flags[name] is not None]
+
+
+def dependence(flags: Flags) -> str | None:
+    if flags["dependence"] is None and flags["paired"]:
+        return "gaussian"
+    return flags["dependence"]
+
+
+def known_sides(flags: Flags) -> list[Known | None]:
+    texts = [flags[f"{side}_dist"] for side in SIDES]
+    if None not in texts:
+        raise InputError(
+            "With both --strength-dist and --stress-dist there is nothing to estimate. "
+            "In Python, ss.reliability gives R for two known distributions."
+        )
+    return [None if text is None else Known(*parse_distribution(text)) for text in texts]
+
+
+def read_data(flags: Flags) -> Data:
+    only: Any = None
+    for side, other, known in zip(SIDES, SIDES[::-1], known_sides(flags), strict=True):
+        if known is not None:
+            only, reason = other, f"has no use with --{side}-dist, which reads no {side} values"
+            refuse(
+                flags, [side, f"{side}_censored", "paired", "dependence", "stress_sheet"], reason
+            )
+            if flags["stress_file"] is not None:
+                raise InputError(f"A second file {reason}.")
+    return read(
+        *files(flags),
+        only=only,
+        paired=dependence(flags) is not None,
+        header=not flags["no_header"],
+        **{name: flags[name] for name in _READER_KEYWORDS},
+    )
+
+
+def known_notes(flags: Flags) -> list[str]:
+    return [
+        f"The {side} is taken as known, {text}. No {side} values were read."
+        for side in SIDES
+        if (text := flags[f"{side}_dist"]) is not None
+    ]
+
+
+def _fixed(assignments: Sequence[str]) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for text in assignments:
+        name, _, number = (part.strip() for part in text.partition("="))
+        try:
+            value = float(number)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise InputError(f"Cannot read --fix {quoted(text)}. Write it as in stress.loc=0.5.")
+        if name in found:
+            raise InputError(f"--fix gives {quoted(name)} twice.")
+        found[name] = value
+    return found
+
+
+def names_in(texts: Sequence[str]) -> list[str]:
+    return [name.strip() for text in texts for name in text.split(",")]
+
+
+def build_model(flags: Flags, families: str) -> Model:
+    fixed, names = _fixed(flags["fix"] or ()), names_in([families.lower()])
+    for index, known in enumerate(known_sides(flags)):
+        if known is None:
+            continue
+        side = SIDES[index]
+        if len(names) == 2 and names[index] != known.family.name:
+            raise InputError(f"--model and --{side}-dist name different families for the {side}.")
+        if any(name.startswith(f"{side}.") for name in fixed):
+            raise InputError(f"--{side}-dist already gives every parameter, so --fix cannot.")
+        refuse(flags, ["shared"], f"cannot be used with --{side}-dist. Use --fix")
+    return parse_model(
+        families,
+        known=[flags[f"{side}_dist"] for side in SIDES],
+        fixed=fixed,
+        shared=names_in(flags["shared"] or ()),
+        dependence=dependence(flags),
+        system=flags["system"],
+    )
+
+
+def compare_families(flags: Flags, data: Data) -> Comparison:
+    strength, stress = known_sides(flags)
+    families = None if flags["families"] is None else names_in([flags["families"]])
+    system = None if flags["system"] is None else parse_system(flags["system"])
+    with progress_bar("Comparing families") as progress:
+        return run_comparison(
+            *(strength or data.strength, stress or data.stress),
+            *(families, dependence(flags), system, flags["seed"], progress),
+        )
+
+
+def command_line(context: Any) -> str:
+    """A command that repeats this one."""
+    flags = context.params
+    words = ["ssjax", context.info_name]
+    words += [
+        f"./{name}" if name.startswith("-") and name != "-" else name for name in files(flags)
+    ]
+    for option in context.command.params:
+        value = flags.get(option.name)
+        if option.name in _FILES or value in (None, option.default):
+            continue
+        for each in value if isinstance(value, list | tuple) else [value]:
+            words += [option.opts[0]] if each is True else [option.opts[0], str(each)]
+    return shlex.join(words)

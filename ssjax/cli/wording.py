@@ -1,0 +1,132 @@
+"""What `estimate` and `compare` print. It is plain text, in which no markup is interpreted."""
+
+import math
+import shutil
+import sys
+import textwrap
+from collections.abc import Sequence
+
+from ssjax.display import format_reliability, table
+from ssjax.inference.candidates import Candidate
+from ssjax.inference.comparison import Comparison, preferred
+from ssjax.io.data import Data
+from ssjax.io.report_summary import Count, Summary, spread_in_words
+from ssjax.models.structure import SIDES
+from ssjax.text import printable
+
+_SHOWN = 10
+
+
+def show(blocks: Sequence[str]) -> None:
+    """Print paragraphs. What the terminal cannot encode is spelled out."""
+    lines = "\n\n".join(filter(None, blocks)).split("\n")
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    text = "\n".join(printable(line).rstrip() for line in lines)
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _sentences(texts: Sequence[str], label: str = "") -> str:
+    """Wrapped for a terminal; elsewhere one line each, for the sake of `grep`."""
+    lines = [label + printable(text) for text in texts]
+    if sys.stdout.isatty():
+        width = min(shutil.get_terminal_size().columns, 100) - 1
+        indent = "  " * bool(label)
+        lines = [
+            textwrap.fill(line, width, subsequent_indent=indent, break_on_hyphens=False)
+            for line in lines
+        ]
+    return "\n".join(lines)
+
+
+def _columns(title: str, rows: Sequence[Sequence[str]], alignment: str) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, alignment, widths, strict=True))
+        for row in rows
+    )
+    return "\n  ".join([title, *lines])
+
+
+def _data(data: Data, counts: Sequence[Count]) -> str:
+    title = f"{'Paired data' if data.paired else 'Data'} from {' and '.join(data.source)}"
+    return table(printable(title), [(count.side, count) for count in counts])
+
+
+def estimate_blocks(summary: Summary) -> list[str]:
+    fit, (limits, failure_limits) = summary.fit, summary.limits
+    assert summary.data is not None
+    answer = [
+        ("Reliability", f"R = {summary.reliability}", f"{summary.interval_name} {limits}"),
+        (
+            "Failure probability",
+            f"{fit.failure_probability:.5g}",
+            f"{summary.interval_name} {failure_limits}",
+        ),
+    ]
+    details = [("standard error", f"{fit.standard_error:.3g}"), ("interval method", summary.method)]
+    if summary.coverage_in_words:
+        details.append(("coverage", summary.coverage_in_words))
+    model = [
+        (name, f"{value:<11.6g} {'given' if error is None else f'standard error {error:.3g}'}")
+        for name, value, error in summary.parameters
+    ]
+    if fit.kendall_tau is not None:
+        model.append(("Kendall's tau", f"{fit.kendall_tau:.4g}"))
+    if fit.model is not None and fit._problem.estimator != "mle":
+        model.append(("estimator", fit._problem.estimator))
+    tests = zip(SIDES, summary.tests, strict=True)
+    model += [(f"fit to {side}", str(test)) for side, test in tests if test is not None]
+    width = max(len(value) for _, value, _ in answer)
+    rows = [(label, f"{value:{width}}  {rest}") for label, value, rest in answer]
+    return [
+        table(summary.meaning, [*rows, *((a.capitalize(), b) for a, b in details)]),
+        _sentences(summary.warnings, "Warning: "),
+        _sentences(summary.choice),
+        table(f"Model: {summary.model}", model),
+        _data(summary.data, summary.counts),
+        _sentences(summary.notes, "Note: "),
+    ]
+
+
+def _candidates(side: str, found: Sequence[Candidate]) -> str:
+    rows = [("family", "AICc", "above best", "test of fit")]
+    for each in found:
+        if each.reason:
+            rows.append((each.family.name, "", "", f"left out: {each.reason}"))
+        else:
+            excess = f"{each.aicc - found[0].aicc:.1f}"
+            rows.append((each.family.name, f"{each.aicc:.1f}", excess, str(each.test)))
+    return _columns(f"Families for the {side}, best first", rows, "<>><")
+
+
+def comparison_blocks(
+    comparison: Comparison, counts: Sequence[Count], notes: Sequence[str], data: Data
+) -> list[str]:
+    order = preferred(comparison.pairings)
+    rows = [("strength", "stress", "R", "failure probability", "AICc above best", "fits")]
+    for row in order[:_SHOWN]:
+        r, failure = row.reliability, row.failure_probability
+        numbers = format_reliability(r, failure), f"{failure:.4g}", f"{row.delta_aicc:.1f}"
+        verdict = ("untested" if row.reason else "yes") if row.fits else "no"
+        rows.append((row.strength, row.stress, *numbers, verdict))
+    title = "Pairs of families, best first"
+    if len(order) > _SHOWN:
+        title += f" ({_SHOWN} of {len(comparison.pairings)}; --out FILE.csv writes them all)"
+    reason = "among those that fit" if order[0].fits else "though it does not fit"
+    best = f"The lowest AICc, {reason}, is that of --model {order[0].strength},{order[0].stress}."
+    usable = [{c.family.name for c in found if not c.reason} for found in comparison.candidates]
+    lost = [
+        f"{row.strength},{row.stress} has no estimate: {row.reason}."
+        for row in comparison.pairings
+        if math.isnan(row.aicc) and row.strength in usable[0] and row.stress in usable[1]
+    ]
+    if len(lost) > 3:
+        lost[3:] = [f"Nor have {len(lost) - 3} more pairs; --out FILE.csv gives the reasons."]
+    sides = dict(zip(SIDES, comparison.candidates, strict=True))
+    return [
+        _sentences([best, spread_in_words(comparison.pairings)]),
+        _columns(title, rows, "<<<<><"),
+        *(_candidates(count.side, sides[count.side]) for count in counts),
+        _data(data, counts),
+        _sentences([*notes, *lost], "Note: "),
+    ]

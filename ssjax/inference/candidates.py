@@ -1,0 +1,96 @@
+"""Each candidate family's fit to one side, with its AICc and its test, or the reason it has none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ssjax.errors import InputError, Status
+from ssjax.families import generalized_pareto
+from ssjax.families.builtin import BUILTIN, as_family
+from ssjax.families.family import Family
+from ssjax.inference.goodness import FitTest, goodness_of_side
+from ssjax.inference.margins import alone, maximum, observed_like
+from ssjax.models.data import Censored, check_support
+
+_REASONS = {
+    Status.INVALID_DATA: "some values are impossible under it",
+    Status.NO_MAXIMUM: "its likelihood has no finite maximum",
+    Status.BOUNDARY: "its likelihood is greatest where the support ends at an observation",
+    Status.NOT_CONVERGED: "the search for its maximum did not converge",
+}
+
+
+class Known(NamedTuple):
+    """A side whose distribution is given."""
+
+    family: Family
+    values: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One with a `reason` could not be fitted. A known side has no `test`."""
+
+    family: Family
+    values: dict[str, Any] = field(default_factory=dict)
+    aicc: float = np.nan
+    test: FitTest | None = None
+    reason: str = ""
+
+    @property
+    def rejected(self) -> bool:
+        return self.test is not None and self.test.fits is False
+
+    @property
+    def p_value(self) -> float:
+        return np.nan if self.test is None or self.test.p_value is None else self.test.p_value
+
+
+def checked_families(given: Any) -> tuple[Family, ...]:
+    if given is None:
+        return tuple(BUILTIN.values())
+    listed = [given] if isinstance(given, str | Family) else given
+    if not isinstance(listed, Sequence) or not listed:
+        raise InputError('families must be a list of at least one, such as ["weibull", "normal"].')
+    families = tuple(dict.fromkeys(map(as_family, listed)))
+    if len({family.name for family in families}) < len(families):
+        raise InputError("Two of the families have the same name. Rename one.")
+    return families
+
+
+def aicc(log_likelihood: float, parameters: int, n: int) -> float:
+    return float(2 * parameters * n / (n - parameters - 1) - 2 * log_likelihood)
+
+
+def fit_candidate(
+    family: Family, sample: Censored, peers: Sequence[Censored], seed: Any
+) -> Candidate:
+    """Fit and test `family`. Nothing is raised for a family that cannot be used."""
+    n, count = len(sample.low), len(family.parameters)
+    if n < count + 2:
+        return Candidate(family, reason=f"its AICc needs at least {count + 2} values")
+    try:
+        joint = alone(family)
+    except InputError as error:
+        return Candidate(family, reason=str(error).rstrip("."))
+    try:
+        check_support(joint.structure, 0, sample)
+    except InputError:
+        return Candidate(family, reason="it has only positive values")
+    try:
+        samples = observed_like(sample, peers, family._positive), None
+        params, log_likelihood, status = jax.device_get(maximum(joint, samples))
+        if status == Status.OK and not np.isfinite(log_likelihood):
+            status = Status.INVALID_DATA
+        if status != Status.OK:
+            return Candidate(family, reason=_REASONS[Status(int(status))])
+        values = {name: float(params[f"strength.{name}"]) for name in family.parameters}
+        if family is generalized_pareto and values["shape"] < -0.5:
+            return Candidate(family, reason="its shape is below -0.5, where AICc does not hold")
+        test = goodness_of_side(joint, params, (sample, None), 0, seed, peers=peers)
+    except InputError as error:
+        return Candidate(family, reason=str(error).rstrip("."))
+    return Candidate(family, values, aicc(log_likelihood, count, n), test)

@@ -1,0 +1,248 @@
+"""Whether a family fits a sample: the Anderson-Darling test, by a parametric bootstrap.
+
+Each simulated sample is censored as the real one was and fitted again, so the p-value allows for
+both. Simulation stops once enough samples lie further from their fit than the real one, which
+keeps the test's size (Besag and Clifford's sequential p-value).
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ssjax.errors import Status
+from ssjax.families.observations import LEFT, RIGHT
+from ssjax.inference.censoring import watch_like
+from ssjax.inference.distance import Levels, censored_distance, complete_distance
+from ssjax.inference.fit import Fit
+from ssjax.inference.margins import alone, maximum, observed_like, watched_like
+from ssjax.inference.maximum import maximum_likelihood
+from ssjax.inference.pivotal import PIVOTS
+from ssjax.inference.replicates import Layout, Watches, draw_samples
+from ssjax.models.data import Censored, is_censored, observe, padded_length
+from ssjax.models.joint import Joint, Samples, Values
+from ssjax.numerics.compiling import compiled
+from ssjax.numerics.variates import Stream, root_stream, seed_words
+
+SIGNIFICANCE = 0.05
+RESAMPLES = 999
+_ENOUGH, _BATCH = 50, 50
+# The null distribution has settled by this size, so larger samples are simulated at it.
+_SETTLED, _LARGEST = 256, 4096
+# Even with known parameters, fewer than one sample in 10,000 is this far from its law.
+_HOPELESS = 10.0
+# About half of the smallest 5% point of the built-in families.
+_UNSUSPICIOUS = 0.35
+
+
+@dataclass(frozen=True)
+class FitTest:
+    """`p_value` is None where there is none, and `remark` then says why.
+
+    `fits` is None if the sample could not be tested.
+    """
+
+    statistic: float
+    p_value: float | None
+    fits: bool | None
+    remark: str = ""
+
+    @property
+    def evidence(self) -> str:
+        assert self.p_value is not None
+        return f"p {'<=' if self.p_value <= 1 / (RESAMPLES + 1) else '='} {self.p_value:.2g}"
+
+    def __str__(self) -> str:
+        if self.p_value is None:
+            return self.remark
+        return f"{'no sign of misfit' if self.fits else 'fits badly'} ({self.evidence})"
+
+
+def _untested(statistic: float, reason: str) -> FitTest:
+    return FitTest(statistic, None, None, f"not tested: {reason}")
+
+
+def _judge(statistic: float, batches: Iterable[np.ndarray]) -> FitTest:
+    """The test, given simulated statistics. As the sample has a fit, NaN ones say nothing of it."""
+    if np.isnan(statistic):
+        return _untested(statistic, "the fitted levels could not be computed")
+    if statistic > _HOPELESS:
+        return FitTest(statistic, 1 / (RESAMPLES + 1), False)
+    null, further = np.zeros(0), np.zeros(0, int)
+    for batch in batches:
+        null = np.append(null, batch[~np.isnan(batch)])
+        further = np.flatnonzero(null >= statistic * (1 - 1e-7))
+        if len(further) >= _ENOUGH:
+            break
+    if len(null) < RESAMPLES // 10 and len(further) < _ENOUGH:
+        return _untested(statistic, "too few simulated samples had a fit")
+    stopped = len(further) >= _ENOUGH and len(null) < RESAMPLES
+    p = _ENOUGH / (further[_ENOUGH - 1] + 1) if stopped else (len(further) + 1) / (len(null) + 1)
+    return FitTest(statistic, float(p), bool(p > SIGNIFICANCE))
+
+
+def _ranges(joint: Joint, params: Values, samples: Samples) -> list[Any]:
+    """For each side, the levels at the lower and, if it is censored, the upper end of each value."""
+    found: list[Any] = [None, None]
+    for side, sample in enumerate(samples):
+        if sample is None:
+            continue
+        law = joint.law(params, side)
+        low = jnp.stack(law.log_tails(sample.value)[:2])
+        found[side] = (low,)
+        if sample.kind is not None:
+            high = low if sample.upper is None else jnp.stack(law.log_tails(sample.upper)[:2])
+            zero = np.array([[-np.inf], [0.0]])
+            found[side] = (
+                jnp.where(sample.kind == LEFT, zero, low),
+                jnp.where(sample.kind == RIGHT, zero[::-1], high),
+            )
+    return found
+
+
+ranges = compiled()(_ranges)
+
+
+def _distance(ends: Sequence[Any], n: int) -> np.ndarray:
+    levels = [Levels(*np.moveaxis(np.asarray(end, float)[..., :n], -2, 0)) for end in ends]
+    with np.errstate(invalid="ignore"):
+        return complete_distance(*levels) if len(levels) == 1 else censored_distance(*levels)
+
+
+@compiled(1, heavy=lambda layout, *_: max(layout.lengths) > 128)
+def _simulate(
+    layout: Layout,
+    joint: Joint,
+    params: Values,
+    stream: Stream,
+    sizes: Array,
+    watches: Watches,
+    indices: Array,
+) -> tuple[list[Any], Array]:
+    def one(index: Array) -> tuple[list[Any], Array]:
+        samples = draw_samples(joint, params, stream.child(index), layout, sizes, watches)
+        theta, statuses = maximum_likelihood(joint, samples)
+        return _ranges(joint, joint.to_params(theta), samples), statuses.max() == Status.OK
+
+    return lax.map(one, indices)
+
+
+def _informative(sample: Censored) -> int:
+    """How many values are bounded on both sides, or else are on the rarer side of their limit."""
+    above, below = np.isinf(sample.high).sum(), np.isinf(sample.low).sum()
+    return int(max(len(sample.low) - above - below, min(above, below)))
+
+
+def _needed(sample: Censored) -> int:
+    """The size at which a sample like this one is simulated."""
+    n = len(sample.low)
+    return min(n, max(_SETTLED, 100 * n // max(_informative(sample), 1)))
+
+
+def _thinned(sample: Censored, size: int) -> Censored:
+    """Evenly spaced order statistics, which keep the pattern of censoring."""
+    if size >= len(sample.low):
+        return sample
+    order = np.lexsort((sample.high, np.where(np.isinf(sample.low), sample.high, sample.low)))
+    kept = order[((np.arange(size) + 0.5) * len(order) / size).astype(int)]
+    return Censored(sample.low[kept], sample.high[kept])
+
+
+def _null_batches(
+    joint: Joint, params: Any, data: Sequence[Any], side: int, seed: Any, peers: Sequence[Censored]
+) -> Iterator[np.ndarray]:
+    share = max(_needed(each) / len(each.low) for each in data if each)
+    small = [each and _thinned(each, min(round(share * len(each.low)), _LARGEST)) for each in data]
+    others = [_thinned(each, _needed(each)) for each in peers if _needed(each) <= _SETTLED]
+    sizes = [len(each.low) if each else 0 for each in small]
+    least = max((len(each.low) for each in others), default=0)
+    first, second = (n and padded_length(max(n, least)) for n in sizes)
+    watches = []
+    for each, n, length, family in zip(
+        small, sizes, (first, second), joint.structure.families, strict=True
+    ):
+        own, *rest = (watch_like(s, length, family._positive) for s in [each, *(others * bool(n))])
+        watches.append(watched_like(own, rest, n))
+    given = joint, params, root_stream(seed), np.array(sizes, float), tuple(watches)
+    for start in range(0, RESAMPLES, _BATCH):
+        ends, sound = _simulate(Layout((first, second)), *given, start + np.arange(_BATCH))
+        yield np.where(sound, _distance(ends[side], sizes[side]), np.nan)[: RESAMPLES - start]
+
+
+def goodness_of_side(
+    joint: Joint,
+    params: Any,
+    data: Sequence[Censored | None],
+    side: int,
+    seed: Any,
+    *,
+    peers: Sequence[Censored] = (),
+    screen: bool = False,
+) -> FitTest:
+    """Test one side of a model whose maximum-likelihood estimates are `params`, or None to find them.
+
+    `peers` are other samples that will be tested against the same model, and should share its
+    compiled code. With `screen`, a sample that is plainly close to its law passes unsimulated.
+    """
+    structure, sample = joint.structure, data[side]
+    assert sample is not None
+    family, n = structure.families[side], len(sample.low)
+    free = len(set(structure.full_names(side).values()) - structure.fixed)
+    if _informative(sample) <= free:
+        return _untested(np.nan, "too few values are known")
+    plain = free == len(family.parameters) and data[1] is None
+    if plain and family in PIVOTS and not is_censored(sample):
+        pivot, words = PIVOTS[family], tuple(np.asarray(seed_words(seed)).tolist())
+        null = (pivot.null(size, RESAMPLES, words) for size in [min(n, _SETTLED)])
+        return _judge(pivot.distance(sample.low), null)
+
+    samples = observe(structure, tuple(data))
+    if peers:
+        samples = observed_like(sample, peers, family._positive), None
+    if params is None:
+        params, _, status = jax.device_get(maximum(joint, samples))
+        if status != Status.OK:
+            return _untested(np.nan, "the family has no fit to this sample alone")
+    params = {name: np.asarray(value) for name, value in params.items()}
+    statistic = float(_distance(ranges(joint, params, samples)[side], n))
+    exact = np.count_nonzero(sample.low == sample.high)
+    if screen and free <= 2 and exact >= 10 and statistic < _UNSUSPICIOUS * exact / n:
+        return FitTest(statistic, None, True, "no sign of misfit")
+    if statistic <= _HOPELESS and any(each and _needed(each) > _LARGEST for each in data):
+        return _untested(statistic, "the sample is too large and too heavily censored to simulate")
+    return _judge(statistic, _null_batches(joint, params, data, side, seed, peers))
+
+
+def goodness_of_fit(fit: Fit, seed: Any = 0, screen: bool = False) -> tuple[FitTest | None, ...]:
+    """The test of each side's family; None for a side that was not fitted. Copulas are not tested."""
+    if fit.model is None:
+        return None, None
+    joint = fit.model._joint
+    structure = joint.structure
+    data = [sample if structure.needs(side) else None for side, sample in enumerate(fit._data)]
+    is_maximum = fit._problem.estimator == "mle"
+    tests: list[FitTest | None] = []
+    for side, sample in enumerate(data):
+        if sample is None:
+            tests.append(None)
+        elif set(structure.shared) - structure.fixed:
+            params = fit.params if is_maximum else None
+            tests.append(goodness_of_side(joint, params, data, side, seed, screen=screen))
+        else:
+            own = alone(structure.families[side], joint.side_values({}, side))
+            values = joint.side_values(fit.params, side)
+            params = {name: values[name.partition(".")[2]] for name in own.structure.free}
+            if params and (not is_maximum or structure.copula is not None):
+                params = None
+            alike = structure.families[0] is structure.families[1]
+            peers = [each for each in data if each and alike]
+            tests.append(
+                goodness_of_side(own, params, (sample, None), 0, seed, peers=peers, screen=screen)
+                if own.structure.free
+                else _untested(np.nan, "all its parameters are fixed")
+            )
+    return tuple(tests)

@@ -129,10 +129,8 @@ def compare_families(flags: Flags, data: Data) -> Comparison:
     families = None if flags["families"] is None else names_in([flags["families"]])
     system = None if flags["system"] is None else parse_system(flags["system"])
     with progress_bar("Comparing families") as progress:
-        return run_comparison(
-            *(strength or data.strength, stress or data.stress),
-            *(families, dependence(flags), system, flags["seed"], progress),
-        )
+        x, y = strength or data.strength, stress or data.stress
+        return run_comparison(x, y, families, dependence(flags), system, flags["seed"], progress)
 
 
 def command_line(context: Any) -> str:

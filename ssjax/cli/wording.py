@@ -107,8 +107,7 @@ def comparison_blocks(
     for row in order[:_SHOWN]:
         r, failure = row.reliability, row.failure_probability
         numbers = format_reliability(r, failure), f"{failure:.4g}", f"{row.delta_aicc:.1f}"
-        verdict = ("untested" if row.reason else "yes") if row.fits else "no"
-        rows.append((row.strength, row.stress, *numbers, verdict))
+        rows.append((row.strength, row.stress, *numbers, row.verdict))
     title = "Pairs of families, best first"
     if len(order) > _SHOWN:
         title += f" ({_SHOWN} of {len(comparison.pairings)}; --out FILE.csv writes them all)"

@@ -1,10 +1,9 @@
-"""Each candidate family's fit to one side, with its AICc and its test, or the reason it has none."""
+"""Each candidate family's fit to one side, with its AICc and its test, or why it has none."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from ssjax.errors import InputError, Status
@@ -82,7 +81,8 @@ def fit_candidate(
         return Candidate(family, reason="it has only positive values")
     try:
         samples = observed_like(sample, peers, family._positive), None
-        params, log_likelihood, status = jax.device_get(maximum(joint, samples))
+        fitted = maximum(joint, samples)
+        params, log_likelihood, status, _ = fitted
         if status == Status.OK and not np.isfinite(log_likelihood):
             status = Status.INVALID_DATA
         if status != Status.OK:
@@ -90,7 +90,7 @@ def fit_candidate(
         values = {name: float(params[f"strength.{name}"]) for name in family.parameters}
         if family is generalized_pareto and values["shape"] < -0.5:
             return Candidate(family, reason="its shape is below -0.5, where AICc does not hold")
-        test = goodness_of_side(joint, params, (sample, None), 0, seed, peers=peers)
+        test = goodness_of_side(joint, fitted, (sample, None), 0, seed, peers=peers)
     except InputError as error:
         return Candidate(family, reason=str(error).rstrip("."))
     return Candidate(family, values, aicc(log_likelihood, count, n), test)

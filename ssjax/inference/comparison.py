@@ -10,8 +10,7 @@ import numpy as np
 from ssjax.errors import FitError, InputError, Status
 from ssjax.families.family import Family
 from ssjax.inference.candidates import Candidate, Known, aicc, checked_families, fit_candidate
-from ssjax.inference.goodness import ranges
-from ssjax.inference.margins import alone
+from ssjax.inference.margins import alone, ranges
 from ssjax.inference.pairings import Choice, fit_copula, probabilities, with_score
 from ssjax.models.copulas import Copula, as_copula
 from ssjax.models.data import Censored, as_limits, check_pairs, to_observations
@@ -38,6 +37,10 @@ class Pairing(NamedTuple):
     fits: bool
     estimator: str
     reason: str
+
+    @property
+    def verdict(self) -> str:
+        return ("untested" if self.reason else "yes") if self.fits else "no"
 
 
 class Comparison(NamedTuple):
@@ -200,9 +203,21 @@ def _pairings(
             for side, c in sides
             if c.test is not None and not c.test.fits
         ]
-        names, estimator = (x.family.name, y.family.name), "two-stage" if copula else "mle"
-        verdict = x.p_value, y.p_value, fits, estimator, "; ".join(reasons)
-        rows.append(Pairing(*names, r, failure, score, np.nan, *verdict))
+        rows.append(
+            Pairing(
+                strength=x.family.name,
+                stress=y.family.name,
+                reliability=r,
+                failure_probability=failure,
+                aicc=score,
+                delta_aicc=np.nan,
+                strength_p_value=x.p_value,
+                stress_p_value=y.p_value,
+                fits=fits,
+                estimator="two-stage" if copula else "mle",
+                reason="; ".join(reasons),
+            )
+        )
     return rows
 
 

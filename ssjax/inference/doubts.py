@@ -56,8 +56,8 @@ def unused_pairing(fit: Fit) -> list[str]:
     if any((np.diff(v) >= 0).all() or (np.diff(v) <= 0).all() for v in (x, y)):
         return []
     # Ranks resist outliers, but a handful of them can show nothing.
-    scores = (_ranks(v) if len(v) >= 10 else v / np.abs(v).max() for v in (x, y))
-    correlation = np.corrcoef(*scores)[0, 1]
+    x, y = (_ranks(v) if len(v) >= 10 else v / np.abs(v).max() for v in (x, y))
+    correlation = np.corrcoef(x, y)[0, 1]
     if correlation < max(0.2, np.tanh(_STRIKING * np.sqrt(1.06 / (len(x) - 3)))):
         return []
     return [
@@ -79,12 +79,20 @@ def extremes(pairings: Sequence[Pairing]) -> tuple[Pairing, Pairing] | None:
 
 
 def beyond_interval(pairings: Sequence[Pairing], interval: Interval) -> list[str]:
-    """A warning if a family that also fits is more pessimistic than the interval allows."""
+    """A warning if the families that fit disagree by more than the interval allows for."""
     ends = extremes(pairings)
-    if ends is None or ends[1].failure_probability <= interval.failure_high:
+    if ends is None:
         return []
+    low, high = (row.failure_probability for row in ends)
+    if high <= interval.failure_high:
+        if high <= 100 * low:
+            return []
+        return [
+            "Families that all fit give failure probabilities more than a hundredfold apart. The "
+            "answer rests on tails that the data do not reach, so choose on physical grounds."
+        ]
     return [
         f"The choice of family matters more than the interval shows: {ends[1].strength} strength "
         f"with {ends[1].stress} stress also fits, and gives a failure probability of "
-        f"{ends[1].failure_probability:.3g}, above the interval's {interval.failure_high:.3g}."
+        f"{high:.3g}, above the interval's {interval.failure_high:.3g}."
     ]

@@ -5,22 +5,29 @@ both. Simulation stops once enough samples lie further from their fit than the r
 keeps the test's size (Besag and Clifford's sequential p-value).
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from ssjax.errors import Status
-from ssjax.families.observations import LEFT, RIGHT
 from ssjax.inference.censoring import watch_like
 from ssjax.inference.distance import Levels, censored_distance, complete_distance
 from ssjax.inference.fit import Fit
-from ssjax.inference.margins import alone, maximum, observed_like, watched_like
-from ssjax.inference.maximum import maximum_likelihood
+from ssjax.inference.margins import (
+    BATCH,
+    SETTLED,
+    Fitted,
+    alone,
+    fit_each,
+    maximum,
+    observed_like,
+    ranges,
+    watched_like,
+)
 from ssjax.inference.pivotal import PIVOTS
 from ssjax.inference.replicates import Layout, Watches, draw_samples
 from ssjax.models.data import Censored, is_censored, observe, padded_length
@@ -30,9 +37,7 @@ from ssjax.numerics.variates import Stream, root_stream, seed_words
 
 SIGNIFICANCE = 0.05
 RESAMPLES = 999
-_ENOUGH, _BATCH = 50, 50
-# The null distribution has settled by this size, so larger samples are simulated at it.
-_SETTLED, _LARGEST = 256, 4096
+_ENOUGH, _LARGEST = 50, 4096
 # Even with known parameters, fewer than one sample in 10,000 is this far from its law.
 _HOPELESS = 10.0
 # About half of the smallest 5% point of the built-in families.
@@ -85,36 +90,14 @@ def _judge(statistic: float, batches: Iterable[np.ndarray]) -> FitTest:
     return FitTest(statistic, float(p), bool(p > SIGNIFICANCE))
 
 
-def _ranges(joint: Joint, params: Values, samples: Samples) -> list[Any]:
-    """For each side, the levels at the lower and, if it is censored, the upper end of each value."""
-    found: list[Any] = [None, None]
-    for side, sample in enumerate(samples):
-        if sample is None:
-            continue
-        law = joint.law(params, side)
-        low = jnp.stack(law.log_tails(sample.value)[:2])
-        found[side] = (low,)
-        if sample.kind is not None:
-            high = low if sample.upper is None else jnp.stack(law.log_tails(sample.upper)[:2])
-            zero = np.array([[-np.inf], [0.0]])
-            found[side] = (
-                jnp.where(sample.kind == LEFT, zero, low),
-                jnp.where(sample.kind == RIGHT, zero[::-1], high),
-            )
-    return found
-
-
-ranges = compiled()(_ranges)
-
-
 def _distance(ends: Sequence[Any], n: int) -> np.ndarray:
     levels = [Levels(*np.moveaxis(np.asarray(end, float)[..., :n], -2, 0)) for end in ends]
     with np.errstate(invalid="ignore"):
         return complete_distance(*levels) if len(levels) == 1 else censored_distance(*levels)
 
 
-@compiled(1, heavy=lambda layout, *_: max(layout.lengths) > 128)
-def _simulate(
+@compiled(1)
+def _draw(
     layout: Layout,
     joint: Joint,
     params: Values,
@@ -122,11 +105,9 @@ def _simulate(
     sizes: Array,
     watches: Watches,
     indices: Array,
-) -> tuple[list[Any], Array]:
-    def one(index: Array) -> tuple[list[Any], Array]:
-        samples = draw_samples(joint, params, stream.child(index), layout, sizes, watches)
-        theta, statuses = maximum_likelihood(joint, samples)
-        return _ranges(joint, joint.to_params(theta), samples), statuses.max() == Status.OK
+) -> Samples:
+    def one(index: Array) -> Samples:
+        return draw_samples(joint, params, stream.child(index), layout, sizes, watches)
 
     return lax.map(one, indices)
 
@@ -140,7 +121,7 @@ def _informative(sample: Censored) -> int:
 def _needed(sample: Censored) -> int:
     """The size at which a sample like this one is simulated."""
     n = len(sample.low)
-    return min(n, max(_SETTLED, 100 * n // max(_informative(sample), 1)))
+    return min(n, max(SETTLED, 100 * n // max(_informative(sample), 1)))
 
 
 def _thinned(sample: Censored, size: int) -> Censored:
@@ -157,7 +138,7 @@ def _null_batches(
 ) -> Iterator[np.ndarray]:
     share = max(_needed(each) / len(each.low) for each in data if each)
     small = [each and _thinned(each, min(round(share * len(each.low)), _LARGEST)) for each in data]
-    others = [_thinned(each, _needed(each)) for each in peers if _needed(each) <= _SETTLED]
+    others = [_thinned(each, _needed(each)) for each in peers if _needed(each) <= SETTLED]
     sizes = [len(each.low) if each else 0 for each in small]
     least = max((len(each.low) for each in others), default=0)
     first, second = (n and padded_length(max(n, least)) for n in sizes)
@@ -168,14 +149,16 @@ def _null_batches(
         own, *rest = (watch_like(s, length, family._positive) for s in [each, *(others * bool(n))])
         watches.append(watched_like(own, rest, n))
     given = joint, params, root_stream(seed), np.array(sizes, float), tuple(watches)
-    for start in range(0, RESAMPLES, _BATCH):
-        ends, sound = _simulate(Layout((first, second)), *given, start + np.arange(_BATCH))
-        yield np.where(sound, _distance(ends[side], sizes[side]), np.nan)[: RESAMPLES - start]
+    for start in range(0, RESAMPLES, BATCH):
+        batch = jax.device_get(_draw(Layout((first, second)), *given, start + np.arange(BATCH)))
+        found = jax.device_get(fit_each(joint, batch, np.asarray(BATCH)))
+        distances = _distance(found.ranges[side], sizes[side])
+        yield np.where(found.status == Status.OK, distances, np.nan)[: RESAMPLES - start]
 
 
 def goodness_of_side(
     joint: Joint,
-    params: Any,
+    estimate: Fitted | Mapping[str, Any] | None,
     data: Sequence[Censored | None],
     side: int,
     seed: Any,
@@ -183,7 +166,7 @@ def goodness_of_side(
     peers: Sequence[Censored] = (),
     screen: bool = False,
 ) -> FitTest:
-    """Test one side of a model whose maximum-likelihood estimates are `params`, or None to find them.
+    """Test one side of a model, given its maximum-likelihood `estimate` or None to find it.
 
     `peers` are other samples that will be tested against the same model, and should share its
     compiled code. With `screen`, a sample that is plainly close to its law passes unsimulated.
@@ -197,28 +180,33 @@ def goodness_of_side(
     plain = free == len(family.parameters) and data[1] is None
     if plain and family in PIVOTS and not is_censored(sample):
         pivot, words = PIVOTS[family], tuple(np.asarray(seed_words(seed)).tolist())
-        null = (pivot.null(size, RESAMPLES, words) for size in [min(n, _SETTLED)])
+        null = (pivot.null(size, RESAMPLES, words) for size in [min(n, SETTLED)])
         return _judge(pivot.distance(sample.low), null)
 
-    samples = observe(structure, tuple(data))
-    if peers:
-        samples = observed_like(sample, peers, family._positive), None
-    if params is None:
-        params, _, status = jax.device_get(maximum(joint, samples))
-        if status != Status.OK:
-            return _untested(np.nan, "the family has no fit to this sample alone")
-    params = {name: np.asarray(value) for name, value in params.items()}
-    statistic = float(_distance(ranges(joint, params, samples)[side], n))
+    if isinstance(estimate, Fitted):
+        fitted = estimate
+    else:
+        samples = observe(structure, tuple(data))
+        if peers:
+            samples = observed_like(sample, peers, family._positive), None
+        if estimate is None:
+            fitted = maximum(joint, samples)
+        else:
+            params = {name: np.asarray(value) for name, value in estimate.items()}
+            fitted = Fitted(params, None, Status.OK, ranges(joint, params, samples))
+    if fitted.status != Status.OK:
+        return _untested(np.nan, "the family has no fit to this sample alone")
+    statistic = float(_distance(fitted.ranges[side], n))
     exact = np.count_nonzero(sample.low == sample.high)
     if screen and free <= 2 and exact >= 10 and statistic < _UNSUSPICIOUS * exact / n:
         return FitTest(statistic, None, True, "no sign of misfit")
     if statistic <= _HOPELESS and any(each and _needed(each) > _LARGEST for each in data):
         return _untested(statistic, "the sample is too large and too heavily censored to simulate")
-    return _judge(statistic, _null_batches(joint, params, data, side, seed, peers))
+    return _judge(statistic, _null_batches(joint, fitted.params, data, side, seed, peers))
 
 
 def goodness_of_fit(fit: Fit, seed: Any = 0, screen: bool = False) -> tuple[FitTest | None, ...]:
-    """The test of each side's family; None for a side that was not fitted. Copulas are not tested."""
+    """The test of each side's family, or None if it was not fitted. A copula is not tested."""
     if fit.model is None:
         return None, None
     joint = fit.model._joint
@@ -230,19 +218,18 @@ def goodness_of_fit(fit: Fit, seed: Any = 0, screen: bool = False) -> tuple[FitT
         if sample is None:
             tests.append(None)
         elif set(structure.shared) - structure.fixed:
-            params = fit.params if is_maximum else None
-            tests.append(goodness_of_side(joint, params, data, side, seed, screen=screen))
+            estimate: Any = fit.params if is_maximum else None
+            tests.append(goodness_of_side(joint, estimate, data, side, seed, screen=screen))
         else:
             own = alone(structure.families[side], joint.side_values({}, side))
             values = joint.side_values(fit.params, side)
             params = {name: values[name.partition(".")[2]] for name in own.structure.free}
-            if params and (not is_maximum or structure.copula is not None):
-                params = None
             alike = structure.families[0] is structure.families[1]
             peers = [each for each in data if each and alike]
+            estimate = params if is_maximum and structure.copula is None else None
             tests.append(
-                goodness_of_side(own, params, (sample, None), 0, seed, peers=peers, screen=screen)
-                if own.structure.free
+                goodness_of_side(own, estimate, (sample, None), 0, seed, peers=peers, screen=screen)
+                if params
                 else _untested(np.nan, "all its parameters are fixed")
             )
     return tuple(tests)

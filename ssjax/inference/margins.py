@@ -1,21 +1,26 @@
 """One family fitted to one sample, by compiled code that serves either side."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ssjax.families import exponential
 from ssjax.families.family import Family
-from ssjax.families.observations import EXACT, Observations
+from ssjax.families.observations import EXACT, LEFT, RIGHT, Observations
 from ssjax.inference.censoring import Watch
 from ssjax.inference.maximum import maximum_likelihood
 from ssjax.models.data import Censored, to_observations
 from ssjax.models.joint import Joint, Samples, Values
 from ssjax.models.structure import Structure
 from ssjax.numerics.compiling import compiled
+
+BATCH = 50
+# The null distribution of a test has settled by this size, so larger samples are simulated at it.
+SETTLED = 256
 
 
 def alone(family: Family, known: Mapping[str, Any] | None = None) -> Joint:
@@ -25,12 +30,64 @@ def alone(family: Family, known: Mapping[str, Any] | None = None) -> Joint:
     return Joint.of(structure, fixed | {"stress.scale": 1.0})
 
 
-@compiled()
-def maximum(joint: Joint, samples: Samples) -> tuple[Values, Array, Array]:
-    """The estimates, their log-likelihood and their `Status`."""
-    theta, statuses = maximum_likelihood(joint, samples)
-    params = joint.to_params(theta)
-    return params, joint.log_likelihood(params, samples), statuses.max()
+def _ranges(joint: Joint, params: Values, samples: Samples) -> list[Any]:
+    """For each side, the levels at each value's lower and, if it is censored, upper end."""
+    found: list[Any] = [None, None]
+    for side, sample in enumerate(samples):
+        if sample is None:
+            continue
+        law = joint.law(params, side)
+        low = jnp.stack(law.log_tails(sample.value)[:2])
+        found[side] = (low,)
+        if sample.kind is not None:
+            high = low if sample.upper is None else jnp.stack(law.log_tails(sample.upper)[:2])
+            zero = np.array([[-np.inf], [0.0]])
+            found[side] = (
+                jnp.where(sample.kind == LEFT, zero, low),
+                jnp.where(sample.kind == RIGHT, zero[::-1], high),
+            )
+    return found
+
+
+ranges = compiled()(_ranges)
+
+
+class Fitted(NamedTuple):
+    params: Any
+    log_likelihood: Any
+    status: Any
+    ranges: list[Any]
+
+
+def _is_long(joint: Joint, batch: Samples, count: Array) -> bool:
+    return any(sample.weight.shape[1] > 128 for sample in batch if sample is not None)
+
+
+@compiled(heavy=_is_long)
+def fit_each(joint: Joint, batch: Samples, count: Array) -> Fitted:
+    """Fit the first `count` samples of a batch by maximum likelihood."""
+
+    @jax.jit
+    def fit(index: Array) -> Fitted:
+        samples = jax.tree.map(lambda column: jnp.asarray(column)[index], batch)
+        theta, statuses = maximum_likelihood(joint, samples)
+        params = joint.to_params(theta)
+        log_likelihood = joint.log_likelihood(params, samples)
+        return Fitted(params, log_likelihood, statuses.max(), _ranges(joint, params, samples))
+
+    def store(index: Array, found: Fitted) -> Fitted:
+        return jax.tree.map(lambda rows, row: rows.at[index].set(row), found, fit(index))
+
+    size, first = len(jax.tree.leaves(batch)[0]), jnp.zeros_like(count)
+    empty = jax.tree.map(lambda x: jnp.zeros((size, *x.shape), x.dtype), fit.eval_shape(first))
+    return lax.fori_loop(first, count, store, empty)
+
+
+def maximum(joint: Joint, samples: Samples) -> Fitted:
+    """Fit one sample. A small one goes as a batch, to share its code with the bootstrap."""
+    size = BATCH if max(map(len, jax.tree.leaves(samples))) <= SETTLED else 1
+    batch = jax.tree.map(lambda column: np.tile(column, (size, 1)), samples)
+    return jax.tree.map(lambda rows: np.asarray(rows)[0], fit_each(joint, batch, np.asarray(1)))
 
 
 def observed_like(sample: Censored, peers: Sequence[Censored], positive: bool) -> Observations:

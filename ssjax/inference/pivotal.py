@@ -8,7 +8,7 @@ four standard laws serve nine families.
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -96,7 +96,7 @@ def _null(
     levels: Callable[[np.ndarray], Levels], n: int, count: int, words: tuple[int, ...]
 ) -> np.ndarray:
     random = np.random.default_rng([*words, n])
-    draws: dict[object, Callable[..., np.ndarray]] = {
+    draws: dict[object, Any] = {
         _exponential: random.exponential,
         _normal: random.normal,
         _logistic: random.logistic,

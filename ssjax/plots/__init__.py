@@ -1,0 +1,17 @@
+"""Figures. Each draws on the Matplotlib axes it is given, or on new ones, and returns them."""
+
+from ssjax.plots.fitted import densities, probability
+from ssjax.plots.normality import normal_probability
+from ssjax.plots.sweeps import bias, coverage
+from ssjax.plots.uncertainty import comparison, intervals, profile
+
+__all__ = [
+    "bias",
+    "comparison",
+    "coverage",
+    "densities",
+    "intervals",
+    "normal_probability",
+    "probability",
+    "profile",
+]

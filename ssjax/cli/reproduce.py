@@ -21,7 +21,7 @@ def reproduce(
         str | None,
         typer.Argument(
             metavar="[PAPER]",
-            help="patowary2015, patowary2012 or barbiero. All three if left out.",
+            help="patowary2015, patowary2012, barbiero, or a table such as 3.2. All if left out.",
             show_default=False,
         ),
     ] = None,
@@ -32,7 +32,7 @@ def reproduce(
     replicates: Annotated[
         int | None,
         typer.Option(
-            metavar="K", help="Replicates a study. By default 100,000, or 2,000 for gamma tables."
+            metavar="K", help="Replicates a study. By default 100,000, or 1,000 for gamma tables."
         ),
     ] = None,
     seed: Annotated[int, typer.Option(help="The seed of the simulations.")] = 0,

@@ -7,7 +7,7 @@
 'zinc_paired.csv'
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -72,7 +72,7 @@ def path(name: str) -> Path:
 
 def _load(name: str) -> Dataset:
     entry = _ENTRIES[name]
-    fields = vars(read(path(name), paired=entry.paired)) | {"source": (entry.file,)}
+    fields = vars(replace(read(path(name), paired=entry.paired), source=(entry.file,)))
     return Dataset(**fields, description=entry.description, credit=entry.credit)
 
 

@@ -63,7 +63,7 @@ def checked_values(values: Any, least: int) -> np.ndarray:
     if values is None:
         raise InputError("There are no values. For a study's estimates, simulate with keep=True.")
     try:
-        array = np.ma.filled(np.ma.asarray(values, float), np.nan)
+        array: np.ndarray = np.ma.filled(np.ma.asarray(values, float), np.nan)
     except (TypeError, ValueError):
         raise InputError("The values must be numbers, such as study.estimates.") from None
     if array.ndim != 1:

@@ -74,32 +74,40 @@ def _experiments() -> dict[str, Experiment]:
     return studies | {"zinc": _example}
 
 
-def _cells(results: Results) -> Iterator[Cell]:
-    truths = {row["scenario"]: results[_key(row)].reliability for row in _simulated_rows()}
-    for row in printed.rows("barbiero_table_1"):
-        name = label(row, "scenario", *_SYMBOLS)
-        yield Cell("I", name, "R", row["R"], ranges.exact(truths[row["scenario"]]))
-
+def _simulated_cells(results: Results, table: str) -> Iterator[Cell]:
     for row in _simulated_rows():
         study, method = results[_key(row)], row["method"]
         ours = study.replicates
-        coverage = ranges.share(study.coverage[method], ours, RUNS)
-        sd = study.mcse[f"length_{method}"] * ours**0.5
-        length = ranges.average(study.length[method], sd, ours, RUNS)
-        yield Cell("II", _key(row), method.upper(), row["coverage"], coverage)
-        yield Cell("III", _key(row), method.upper(), row["length"], length)
+        if table == "II":
+            text, expected = row["coverage"], ranges.share(study.coverage[method], ours, RUNS)
+        else:
+            sd = study.mcse[f"length_{method}"] * ours**0.5
+            text, expected = row["length"], ranges.average(study.length[method], sd, ours, RUNS)
+        yield Cell(table, _key(row), method.upper(), text, expected)
 
-    for row in printed.rows("barbiero_table_4"):
-        for column, value in zip("XY", results["zinc"][row["item"]], strict=False):
-            yield Cell("IV", label(row, "item"), column, row[column], ranges.exact(value))
 
-    for row in printed.rows("barbiero_table_5"):
-        name = label(row, "method", "level")
-        for column, value in zip(("low", "high"), results["zinc"][name], strict=True):
-            yield Cell("V", name, column, row[column], ranges.exact(value))
+def _cells(results: Results, table: str) -> Iterator[Cell]:
+    if table == "I":
+        truths = {row["scenario"]: results[_key(row)].reliability for row in _simulated_rows()}
+        for row in printed.rows("barbiero_table_1"):
+            name = label(row, "scenario", *_SYMBOLS)
+            yield Cell(table, name, "R", row["R"], ranges.exact(truths[row["scenario"]]))
+    elif table == "IV":
+        for row in printed.rows("barbiero_table_4"):
+            for column, value in zip("XY", results["zinc"][row["item"]], strict=False):
+                yield Cell(table, label(row, "item"), column, row[column], ranges.exact(value))
+    elif table == "V":
+        for row in printed.rows("barbiero_table_5"):
+            name = label(row, "method", "level")
+            for column, value in zip(("low", "high"), results["zinc"][name], strict=True):
+                yield Cell(table, name, column, row[column], ranges.exact(value))
+    else:
+        yield from _simulated_cells(results, table)
 
 
 def _findings(results: Results) -> list[str]:
+    if set(results) == {"zinc"}:
+        return []
     gaps = {}
     for row in _simulated_rows():
         study = results[_key(row)]
@@ -119,6 +127,8 @@ def _findings(results: Results) -> list[str]:
 
 
 def _figures(results: Results) -> dict[str, "Figure"]:
+    if set(results) == {"zinc"}:
+        return {}
     points = [
         figures.Coverage(
             f"Scenario {row['scenario']}, R = {study.reliability:.3f}",
@@ -138,16 +148,17 @@ PAPER = Paper(
     "barbiero",
     "A. Barbiero, Comparing interval estimators for reliability in a dependent set-up",
     (
-        Table("I", "The eight scenarios of paired normal data"),
-        Table("II", "Coverage of the 95% intervals; 1,000 runs of n pairs"),
-        Table("III", "Mean length of the 95% intervals"),
+        Table("I", "The eight scenarios of paired normal data", "n="),
+        Table("II", "Coverage of the 95% intervals; 1,000 runs of n pairs", "n="),
+        Table("III", "Mean length of the 95% intervals", "n="),
         Table(
             "IV",
             "Zinc in bottom (X) and surface (Y) water",
+            "zinc",
             "The sites are compared with ss.datasets.zinc(). The last four rows are from the "
             "paper's text; the correlation and R belong to both columns.",
         ),
-        Table("V", "Intervals for the zinc data"),
+        Table("V", "Intervals for the zinc data", "zinc"),
     ),
     _experiments,
     _cells,

@@ -95,5 +95,5 @@ def summary_text(cells: "pd.DataFrame") -> str:
         return [int((part["verdict"] == verdict).sum()) for verdict in VERDICTS]
 
     parts = cells.groupby(["paper", "table"], sort=False)
-    lines = [line(*key, tally(part)) for key, part in parts]  # type: ignore[misc]
+    lines = [line(paper, table, tally(part)) for (paper, table), part in parts]
     return "\n".join([line("paper", "table", VERDICTS), *lines, line("all", "", tally(cells))])

@@ -39,10 +39,11 @@ class Run:
 
 
 class Table(NamedTuple):
-    """A table's number in its paper, its subject, and what a reader of the comparison needs."""
+    """A table in print. `needs` is how the names of the experiments behind it begin."""
 
     number: str
     title: str
+    needs: str
     note: str = ""
 
 
@@ -51,12 +52,15 @@ Experiment = Callable[[Run], Any]
 
 @dataclass(frozen=True)
 class Paper:
-    """`experiments` are the slow steps, by name. The other functions are given their results."""
+    """`experiments` are the slow steps, by name. The other functions get the results of those run.
+
+    `cells` is also given the number of the table that is wanted.
+    """
 
     name: str
     citation: str
     tables: tuple[Table, ...]
     experiments: Callable[[], Mapping[str, Experiment]]
-    cells: Callable[[Results], Iterable[Cell]]
+    cells: Callable[[Results, str], Iterable[Cell]]
     figures: Callable[[Results], dict[str, "Figure"]] = lambda _: {}
     findings: Callable[[Results], list[str]] = lambda _: []

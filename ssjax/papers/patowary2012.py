@@ -49,7 +49,7 @@ _GAMMA = _Design(
     Model("gamma", fixed={"strength.scale": 1.0, "stress.scale": 1.0}),
     "mean",
     {"m": "strength.shape", "k": "stress.shape"},
-    2_000,
+    1_000,
 )
 _DESIGNS = {
     "3.1": _Design(
@@ -65,10 +65,8 @@ _DESIGNS = {
 }
 
 
-def _rows() -> Iterator[tuple[str, _Design, Row]]:
-    for table, design in _DESIGNS.items():
-        for row in printed.rows(f"patowary2012_table_{table.replace('.', '_')}"):
-            yield table, design, row
+def _rows(table: str) -> list[Row]:
+    return printed.rows(f"patowary2012_table_{table.replace('.', '_')}")
 
 
 def in_standby(reliability: Any, components: int) -> Any:
@@ -91,7 +89,11 @@ def _measure(design: _Design, row: Row, run: Run) -> dict[int, _System]:
 
 
 def _experiments() -> dict[str, Experiment]:
-    return {design.key(row): partial(_measure, design, row) for _, design, row in _rows()}
+    return {
+        design.key(row): partial(_measure, design, row)
+        for table, design in _DESIGNS.items()
+        for row in _rows(table)
+    }
 
 
 @cache
@@ -151,8 +153,9 @@ def _causes(table: str, row: Row, n: int, ours: dict[int, _System]) -> dict[str,
     return causes
 
 
-def _cells(results: Results) -> Iterator[Cell]:
-    for table, design, row in _rows():
+def _cells(results: Results, table: str) -> Iterator[Cell]:
+    design = _DESIGNS[table]
+    for row in _rows(table):
         name, ours = label(row, *design.symbols), results[design.key(row)]
         for n, system in ours.items():
             mean, sd = ranges.mean_and_sd(system.spread, RUNS)
@@ -164,13 +167,14 @@ def _cells(results: Results) -> Iterator[Cell]:
 
 
 def _findings(_: Results) -> list[str]:
-    values = np.array([float(row[f"D{n}"]) for *_, row in _rows() for n in _COMPONENTS])
+    rows = [row for table in _DESIGNS for row in _rows(table)]
+    values = np.array([float(row[f"D{n}"]) for row in rows for n in _COMPONENTS])
     test = normality(np.arange(RUNS))  # Critical values depend on the number of values alone.
     limits = test.kolmogorov_critical, test.lilliefors_critical
     beyond = [np.count_nonzero(values > limit) for limit in limits]
     proper, grouped = _distance_ranges()
     return [
-        f"Of the {len(values)} printed D, {beyond[0]} would reject normality at the paper's 5% "
+        f"Of the paper's {len(values)} values of D, {beyond[0]} would reject normality at its 5% "
         f"critical value, {limits[0]:.3f}, and {beyond[1]} at Lilliefors's, {limits[1]:.3f}, "
         "which is the one for a fitted normal.",
         f"The median printed D is {np.median(values):.3f}. For 20 normal values it is "
@@ -183,17 +187,19 @@ _SYSTEMS = (
     "Columns ending in 1, 2 and 3 are for that many components. Our D is the median over sets of "
     "20 estimates."
 )
-_SHAPES = "Shapes are estimated by sample means."
+_SHAPES = f"{_SYSTEMS} Shapes are estimated by sample means."
 
 PAPER = Paper(
     "patowary2012",
     "A. N. Patowary, J. Hazarika and G. L. Sriwastav, Estimation of reliability in interference "
     "models using Monte Carlo simulation, Reliability: Theory and Application 7(2), 2012, 78-84",
     (
-        Table("3.1", "Standby systems, exponential; 20 runs of 5,000 values", _SYSTEMS),
-        Table("3.2", "Standby systems, normal; 20 runs of 5,000 values"),
-        Table("3.3", "Standby systems, gamma, by the finite sum", _SHAPES),
-        Table("3.4", "Standby systems, gamma, by the incomplete beta function", _SHAPES),
+        Table(
+            "3.1", "Standby systems, exponential; 20 runs of 5,000 values", "exponential", _SYSTEMS
+        ),
+        Table("3.2", "Standby systems, normal; 20 runs of 5,000 values", "normal", _SYSTEMS),
+        Table("3.3", "Standby systems, gamma, by the finite sum", "gamma", _SHAPES),
+        Table("3.4", "Standby systems, gamma, by the incomplete beta function", "gamma", _SHAPES),
     ),
     _experiments,
     _cells,

@@ -93,7 +93,7 @@ def _experiments() -> dict[str, Experiment]:
     found: dict[str, Experiment] = {}
     for design in _DESIGNS:
         found |= {design.key(row): partial(_measure, design, row) for row in design.rows()}
-        found[f"figure {design.table}"] = partial(_plotted_estimates, design)
+        found[f"{design.table} figure"] = partial(_plotted_estimates, design)
     return found
 
 
@@ -141,20 +141,21 @@ def _row_cells(design: _Design, row: Row, results: Results) -> Iterator[Cell]:
     )
 
 
-def _cells(results: Results) -> Iterator[Cell]:
-    for design in _DESIGNS:
-        for row in design.rows():
-            yield from _row_cells(design, row, results)
+def _cells(results: Results, table: str) -> Iterator[Cell]:
+    (design,) = (each for each in _DESIGNS if each.table == table)
+    for row in design.rows():
+        yield from _row_cells(design, row, results)
 
 
 def _figures(results: Results) -> dict[str, "Figure"]:
     return {
         design.table: figures.probability_plot(
-            results[f"figure {design.table}"],
+            results[f"{design.table} figure"],
             f"Figure {design.table}: {design.model.stress.name} stress and strength",
             design.plotted,
         )
         for design in _DESIGNS
+        if f"{design.table} figure" in results
     }
 
 
@@ -168,8 +169,10 @@ PAPER = Paper(
     "A. N. Patowary, G. L. Sriwastav and J. Hazarika, Evaluating approximate mean and variance "
     "of estimated reliability in interference models using Monte-Carlo simulation (MCS)",
     (
-        Table("3.1.1", "Exponential strength and stress; K runs of M values a side", _DERIVED),
-        Table("3.2.1", "Standard normal strength; K runs of M normal stresses", _DERIVED),
+        Table(
+            "3.1.1", "Exponential strength and stress; K runs of M values a side", "3.1.1", _DERIVED
+        ),
+        Table("3.2.1", "Standard normal strength; K runs of M normal stresses", "3.2.1", _DERIVED),
     ),
     _experiments,
     _cells,

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +19,7 @@ from ssjax.numerics.variates import seed_words
 from ssjax.papers import barbiero, layout, patowary2012, patowary2015
 from ssjax.papers.figures import png
 from ssjax.papers.judging import DISAGREES, VERDICTS, judge
-from ssjax.papers.paper import Paper, Results, Run
+from ssjax.papers.paper import Results, Run, Table
 from ssjax.studies.simulation import Progress
 from ssjax.text import printable
 
@@ -28,12 +29,15 @@ if TYPE_CHECKING:
 
 PAPERS = {p.name: p for p in (patowary2015.PAPER, patowary2012.PAPER, barbiero.PAPER)}
 _STEPS = 1_000
+# Interval lengths are too skewed for the ranges to hold with fewer replicates.
+_FEWEST, _MOST = 100, 10_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reproduction:
     """The result of `reproduce`. It displays as a count of verdicts; `text()` has the tables."""
 
+    _tables: Mapping[str, Sequence[Table]]
     _results: Mapping[str, Results]
 
     @cached_property
@@ -49,8 +53,8 @@ class Reproduction:
 
         records = []
         for name, results in self._results.items():
-            order = [table.number for table in PAPERS[name].tables]
-            for cell in sorted(PAPERS[name].cells(results), key=lambda c: order.index(c.table)):
+            tables = (PAPERS[name].cells(results, table.number) for table in self._tables[name])
+            for cell in chain.from_iterable(tables):
                 where = name, cell.table, cell.row, cell.column
                 simulated = np.nan if cell.simulated is None else cell.simulated
                 records.append((*where, cell.printed, *cell.expected, simulated, *judge(cell)))
@@ -96,7 +100,7 @@ class Reproduction:
         for name, results in self._results.items():
             paper, rule = PAPERS[name], "=" * width
             blocks.append("\n".join([rule, layout.wrapped(paper.citation, width), rule]))
-            blocks += [self.text(each.number, width=width) for each in paper.tables]
+            blocks += [self.text(each.number, width=width) for each in self._tables[name]]
             blocks += [layout.wrapped(finding, width) for finding in paper.findings(results)]
         return "\n\n".join([*blocks, repr(self)])
 
@@ -128,11 +132,14 @@ def prepared_folder(folder: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def _chosen(paper: str | Sequence[str] | None) -> list[Paper]:
-    if paper is None:
-        return list(PAPERS.values())
-    names = paper if isinstance(paper, list | tuple) and paper else [paper]
-    return [PAPERS[name] for name in dict.fromkeys(one_of("paper", n, PAPERS) for n in names)]
+def _chosen(which: str | Sequence[str] | None) -> dict[str, list[Table]]:
+    """The tables that were asked for, by paper, in the order of print."""
+    names: Any = list(PAPERS) if which is None else which
+    names = names if isinstance(names, list | tuple) and names else [names]
+    choices = [*PAPERS, *(table.number for paper in PAPERS.values() for table in paper.tables)]
+    wanted = {one_of("paper or table", name, choices) for name in names}
+    found = {n: [t for t in p.tables if wanted & {n, t.number}] for n, p in PAPERS.items()}
+    return {name: tables for name, tables in found.items() if tables}
 
 
 def _own_seed(words: list[int], name: str) -> int:
@@ -151,35 +158,41 @@ def reproduce(
     """Recompute the papers' tables and figures, and judge every printed number.
 
     Args:
-        paper: "patowary2015", "patowary2012", "barbiero", or a list of them; all if left out.
-        replicates: For each study, from 20 to ten million. By default 100,000, or 2,000 for the
+        paper: "patowary2015", "patowary2012", "barbiero", a table's number such as "3.2" or "II",
+            or a list of these. Everything, if left out.
+        replicates: For each study, from 100 to ten million. By default 100,000, or 1,000 for the
             gamma tables. With few, the ranges widen to allow for our own error.
         seed: An integer or a JAX key.
         out: A folder to `save` into. It is made and checked before the studies begin.
         progress: Called with the work done and its total.
 
-    >>> result = reproduce("patowary2015", replicates=2_000)
-    >>> result.ok, set(result.table("3.1.1").query("column == 'V' and printed == '0.0500'").verdict)
-    (True, {'misprint'})
+    >>> result = reproduce("3.1.1", replicates=2_000)
+    >>> result.ok, result.counts
+    (True, {'agrees': 43, 'misprint': 34, 'disagrees': 0})
     """
-    papers, words = _chosen(paper), np.asarray(seed_words(seed)).tolist()
+    tables, words = _chosen(paper), np.asarray(seed_words(seed)).tolist()
     if replicates is not None:
-        replicates = whole_number("replicates", replicates, patowary2012.RUNS, 10_000_000)
+        replicates = whole_number("replicates", replicates, _FEWEST, _MOST)
     if out is not None:
         prepared_folder(out)
-    work = [(p.name, *item) for p in papers for item in p.experiments().items()]
+    work = [
+        (name, key, experiment)
+        for name in tables
+        for key, experiment in PAPERS[name].experiments().items()
+        if any(key.startswith(table.needs) for table in tables[name])
+    ]
 
     def report(index: int, done: int, total: int) -> None:
         if progress is not None:
             progress(index * _STEPS + done * _STEPS // total, len(work) * _STEPS)
 
-    results: dict[str, dict[str, Any]] = {p.name: {} for p in papers}
+    results: dict[str, dict[str, Any]] = {name: {} for name in tables}
     report(0, 0, 1)
     for index, (name, key, experiment) in enumerate(work):
         run = Run(replicates, _own_seed(words, f"{name} {key}"), partial(report, index))
         results[name][key] = experiment(run)
         report(index, 1, 1)
-    result = Reproduction(results)
+    result = Reproduction(tables, results)
     if out is not None:
         result.save(out)
     return result

@@ -33,7 +33,8 @@ def normal_probability(values: Any, ax: "Axes | None" = None) -> "Axes":
     scores = ndtri((np.arange(n) + 0.5) / n)
     shown = np.arange(n)
     if n > _MOST_MARKERS:
-        shown = np.unique(np.searchsorted(scores, np.linspace(*scores[[0, -1]], _MOST_MARKERS)))
+        levels = np.linspace(scores[0], scores[-1], _MOST_MARKERS)
+        shown = np.unique(np.searchsorted(scores, levels))
     ends = 1.08 * scores[[0, -1]]
     ax.plot(ordered[shown], scores[shown], "o", markersize=3.5, alpha=0.8, label=f"{n:,} values")
     line = ordered.mean() + ordered.std(ddof=1) * ends

@@ -17,10 +17,10 @@ class Steps(NamedTuple):
     mass: np.ndarray
 
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
-        """The middle of each bounded step, and the distribution function halfway up it."""
-        kept = np.isfinite(self.low) & np.isfinite(self.high)
-        level = np.cumsum(self.mass) - self.mass / 2
-        return self.low[kept] / 2 + self.high[kept] / 2, level[kept]
+        """Values with their levels: halfway up a step at one value, or at the end of a wide one."""
+        exact, reached = self.low == self.high, np.cumsum(self.mass)
+        kept = exact | (np.arange(len(exact)) < len(exact) - 1)
+        return self.high[kept], (reached - exact * self.mass / 2)[kept]
 
 
 def steps(sample: Censored) -> Steps:

@@ -87,6 +87,8 @@ def densities(
             shown = None if fit.model else label
             ax.stairs(heights, edges, fill=True, color=colour, alpha=0.22, lw=0, label=shown)
             top = max(top, heights.max())
+            if heights.any():
+                low, high = min(low, edges[0]), max(high, edges[-1])
             _mark_values(ax, sample, colour, 0.025 + 0.045 * side)
         if fit.model is not None:
             density = _evaluate(fit, side, x, quantiles=False)
@@ -120,7 +122,11 @@ def _histogram(found: Steps, n: int, least_width: float) -> tuple[np.ndarray, np
             [distinct[:1] - gaps[0], distinct[1:] - gaps, distinct[-1:] + gaps[-1]]
         )
     else:
-        edges = np.linspace(start, stop, count + 1)
+        # The estimate is known, and flat, as far as the outermost censored limits.
+        start = min(start, found.high[0]) if np.isinf(found.low[0]) else start
+        stop = max(stop, found.low[-1]) if np.isinf(found.high[-1]) else stop
+        near_zero = 0 < start < (stop - start) / count and np.isfinite(found.low[0])
+        edges = np.linspace(0.0 if near_zero else start, stop, count + 1)
     exact = low == high
     totals = np.histogram(low[exact], edges, weights=mass[exact])[0]
     if not exact.all():
@@ -183,7 +189,7 @@ def probability(
     ax.plot(
         line, height(reach), color=style.INK, lw=1, label=f"Fitted {style.literal(family.name)}"
     )
-    ax.plot(x, height(level), "o", color=colour, markersize=4, alpha=0.8, label="Data")
+    ax.plot(x, height(level), "o", color=colour, markersize=4, alpha=0.8, gid="data")
     _mark_values(ax, sample, colour, 0.03, rug=False)
     _censored_key(ax, [sample])
     ax.margins(y=0.08)
@@ -200,5 +206,5 @@ def probability(
         style.plain_log_ticks(ax)
     ax.set(xlabel=style.side_label(side, name), ylabel="Cumulative probability")
     ax.grid(alpha=0.25)
-    ax.legend(frameon=False, loc="upper left", handlelength=1.2)
+    ax.legend(loc="upper left", handlelength=1.2)
     return ax

@@ -54,7 +54,7 @@ def test_probability_paper_uses_the_censored_positions(ax):
     data = ss.datasets.gehan()
     fit = ss.estimate(data.strength, data.stress, "exponential")
     assert ss.plots.probability(fit, "strength", ax) is ax
-    x, y = next(line for line in ax.lines if line.get_label() == "Data").get_data()
+    x, y = next(line for line in ax.lines if line.get_gid() == "data").get_data()
     levels = stats.expon.cdf(np.exp(y), scale=fit.params["strength.scale"])
     assert len(x) == 9
     np.testing.assert_allclose(levels[:3], [0.5 / 21, 1.5 / 21, 2.5 / 21])

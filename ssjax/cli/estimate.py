@@ -11,6 +11,7 @@ from ssjax.checks import one_of
 from ssjax.cli import inputs, options, wording
 from ssjax.errors import SsjaxWarning
 from ssjax.inference import estimation
+from ssjax.inference.candidates import left_out
 from ssjax.inference.goodness import goodness_of_fit
 from ssjax.inference.intervals.registry import METHODS, normal_scores
 from ssjax.inference.selection import first_that_works
@@ -18,6 +19,7 @@ from ssjax.io.data import Data
 from ssjax.io.report_json import estimate_json
 from ssjax.io.report_summary import Summary
 from ssjax.io.report_target import check_target
+from ssjax.models.structure import SIDES
 from ssjax.numerics.variates import seed_words
 from ssjax.text import printable
 
@@ -154,8 +156,11 @@ def _summarize(flags: inputs.Flags, data: Data, families: str) -> Summary:
 
 
 def _choose(flags: inputs.Flags, data: Data) -> Summary:
-    pairings = inputs.compare_families(flags, data).pairings
+    candidates, pairings = inputs.compare_families(flags, data)
     summary, notes = first_that_works(
         pairings, lambda row: _summarize(flags, data, f"{row.strength},{row.stress}")
     )
+    for side, reasons in zip(SIDES, map(left_out, candidates), strict=True):
+        if reasons:
+            notes.append(f"Not every family could be compared for the {side}. {reasons}")
     return replace(summary, pairings=pairings, chosen=True, remarks=[*summary.remarks, *notes])

@@ -60,6 +60,15 @@ def checked_families(given: Any) -> tuple[Family, ...]:
     return families
 
 
+def left_out(candidates: Sequence[Candidate]) -> str:
+    """The families that could not be fitted, grouped by their reason."""
+    groups: dict[str, list[str]] = {}
+    for each in candidates:
+        if each.reason:
+            groups.setdefault(each.reason, []).append(each.family.name)
+    return " ".join(f"Left out {', '.join(names)}: {why}." for why, names in groups.items())
+
+
 def aicc(log_likelihood: float, parameters: int, n: int) -> float:
     return float(2 * parameters * n / (n - parameters - 1) - 2 * log_likelihood)
 

@@ -7,11 +7,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import numpy as np
 
-from ssjax.errors import FitError, InputError, Status
+from ssjax.errors import FitError, InputError
 from ssjax.families.family import Family
-from ssjax.inference.candidates import Candidate, Known, aicc, checked_families, fit_candidate
-from ssjax.inference.margins import alone, ranges
-from ssjax.inference.pairings import Choice, fit_copula, probabilities, with_score
+from ssjax.inference.candidates import (
+    Candidate,
+    Known,
+    aicc,
+    checked_families,
+    fit_candidate,
+    left_out,
+)
+from ssjax.inference.coupling import couple
+from ssjax.inference.pairings import Choice, probabilities
 from ssjax.models.copulas import Copula, as_copula
 from ssjax.models.data import Censored, as_limits, check_pairs, to_observations
 from ssjax.models.structure import SIDES
@@ -73,7 +80,8 @@ def compare(
         stress: Likewise.
         families: The candidates for either side; all the built-in ones if left out.
         paired: The i-th strength met the i-th stress. The copula is Gaussian unless `dependence`
-            names another, and is fitted after the margins: the column `estimator` says "two-stage".
+            names another. With more than 2,048 pairs it is fitted after the margins, not with
+            them, and the column `estimator` says "two-stage".
         system: One of `ss.systems`, if R is that of several components or loads.
         seed: For the tests' simulations.
 
@@ -122,8 +130,10 @@ def run_comparison(
                 found.append(fit_candidate(family, side, samples, seed))
     for name, found in zip(SIDES, candidates, strict=True):
         if all(each.reason for each in found):
-            reasons = "".join(f"\n  {each.family.name}: {each.reason}" for each in found)
-            raise FitError(f"No family could be fitted to the {name} sample.{reasons}")
+            raise FitError(
+                f"No family could be fitted to the {name} sample. {left_out(found)} "
+                'Add data, name a family yourself, or use the model "nonparametric".'
+            )
     progress(len(families), len(families) + 2)
     pairings = _ranked(_pairings(candidates, samples, copula, system))
     return Comparison(tuple(sorted(found, key=_by_aicc) for found in candidates), pairings)
@@ -150,20 +160,12 @@ def _checked_side(given: Any, name: str) -> Censored | Known:
     return as_limits(given, name)
 
 
-def _choices(candidates: list[Candidate]) -> list[Choice]:
-    """Families without a fit keep their place, so that any data compile to the same code."""
-    values = tuple(
-        {name: np.float64(each.values.get(name, 0.5)) for name in each.family.parameters}
-        for each in candidates
-    )
+def _choice(candidates: list[Candidate], index: int, values: dict[str, Any]) -> Choice:
+    """Every family keeps its place, so that any data compile to the same code."""
     families = tuple(each.family for each in candidates)
-    return [Choice(families, values, np.asarray(index)) for index in range(len(candidates))]
-
-
-def _levels(candidate: Candidate, sample: Censored) -> Any:
-    params = {f"strength.{name}": np.asarray(value) for name, value in candidate.values.items()}
-    (levels,), _ = ranges(alone(candidate.family), params, (to_observations(sample), None))
-    return with_score(levels)
+    table = [dict.fromkeys(family.parameters, np.float64(0.5)) for family in families]
+    table[index] = {name: np.float64(value) for name, value in values.items()}
+    return Choice(families, tuple(table), np.asarray(index))
 
 
 def _pairings(
@@ -172,28 +174,26 @@ def _pairings(
     copula: Copula | None,
     system: System | None,
 ) -> list[Pairing]:
-    choices = [_choices(found) for found in candidates]
     if copula is not None:
-        weight, n = to_observations(samples[0]).weight, len(samples[0].low)
-        levels = [
-            [None if each.reason else _levels(each, sample) for each in found]
-            for found, sample in zip(candidates, samples, strict=True)
-        ]
+        pairs = jax.tree.map(lambda *sides: np.stack(sides), *map(to_observations, samples))
+        families, n = tuple(each.family for each in candidates[0]), len(samples[0].low)
     rows = []
     for (i, x), (j, y) in product(*map(enumerate, candidates)):
         sides = list(zip(SIDES, (x, y), strict=True))
         reasons = [f"{c.family.name} for the {side}: {c.reason}" for side, c in sides if c.reason]
-        score, dependence, numbers = x.aicc + y.aicc, None, [np.nan] * 3
+        score, values, dependence, estimator = x.aicc + y.aicc, [x.values, y.values], None, "mle"
         if copula is not None and not reasons:
-            found = fit_copula(copula, levels[0][i], levels[1][j], weight)
-            dependence, log_likelihood, status = jax.device_get(found)
-            if status != Status.OK or n < len(dependence) + 2:
-                reasons.append(f"the {copula.name} copula has no fit with these margins")
+            coupled = couple(families, copula, (x, y), pairs)
+            if coupled is None or n < len(copula.parameters) + 2:
+                reasons.append(f"joined by the {copula.name} copula, they have no regular fit")
             else:
-                score += aicc(log_likelihood, len(dependence), n)
+                values, dependence, log_likelihood, estimator = coupled
+                score = aicc(log_likelihood, len(dependence), n)
+                score += sum(aicc(0.0, len(each), n) for each in values)
+        numbers = [np.nan] * 3
         if not reasons:
-            found = probabilities(system, copula, choices[0][i], choices[1][j], dependence)
-            numbers = np.asarray(found).tolist()
+            laws = map(_choice, candidates, (i, j), values)
+            numbers = np.asarray(probabilities(system, copula, *laws, dependence)).tolist()
             if not numbers[2] < tolerance(1e-6, 1e-3):
                 reasons.append("R could not be computed accurately")
         r, failure, score = [np.nan] * 3 if reasons else [*numbers[:2], score]
@@ -214,7 +214,7 @@ def _pairings(
                 strength_p_value=x.p_value,
                 stress_p_value=y.p_value,
                 fits=fits,
-                estimator="two-stage" if copula else "mle",
+                estimator=estimator,
                 reason="; ".join(reasons),
             )
         )

@@ -37,8 +37,8 @@ def _advice(sample: Censored) -> str:
     distinct = len(np.unique(exact))
     if distinct < len(exact) / 3:
         return (
-            f"It has only {distinct:,} distinct values, and coarse rounding alone can fail the "
-            "test. Compare other families, or use the nonparametric model."
+            f"It has only {distinct:,} distinct value{'s' * (distinct > 1)}, and coarse rounding "
+            "alone can fail the test. Compare other families, or use the nonparametric model."
         )
     if len(sample.low) >= 5000:
         return (
@@ -46,6 +46,16 @@ def _advice(sample: Censored) -> str:
             "compare other families."
         )
     return "Compare other families."
+
+
+def certainty(fit: Fit) -> list[str]:
+    """A warning if a family gives a probability of exactly 0, which no sample can establish."""
+    if fit.model is None or min(fit.reliability, fit.failure_probability) > 0:
+        return []
+    return [
+        "A probability shown as 0 is below 1e-300 or is ruled out by the model's bounds. That "
+        'holds only as far as the model does: the model "nonparametric" gives what the data show.'
+    ]
 
 
 def unused_pairing(fit: Fit) -> list[str]:

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -19,9 +18,7 @@ from ssjax.models.copulas import Copula
 from ssjax.models.interference import Coupling, failure
 from ssjax.models.systems import System
 from ssjax.numerics.compiling import compiled
-from ssjax.numerics.derivatives import value_gradient_hessian
-from ssjax.numerics.newton import maximize
-from ssjax.numerics.tails import Tails, normal_score
+from ssjax.numerics.tails import Tails
 
 
 @record
@@ -93,34 +90,3 @@ def probabilities(
     average = compute(strength, stress, Coupling(None, copula, dependence))
     (reliability, first), (failed, second) = one_tail(average, False), one_tail(average, True)
     return jnp.stack([reliability, failed, jnp.maximum(first, second)])
-
-
-@compiled()
-def with_score(levels: Array) -> Tails:
-    tails = Tails(levels[0], levels[1])
-    return tails._replace(score=normal_score(tails))
-
-
-@compiled(1)
-def fit_copula(copula: Copula, u: Tails, v: Tails, weight: Array) -> tuple[Any, Array, Array]:
-    """The copula's parameters with the margins held, its log-likelihood and its `Status`."""
-    constraints = copula._constraints
-
-    def values(theta: Array) -> dict[str, Array]:
-        return {name: c.forward(theta[i]) for i, (name, c) in enumerate(constraints.items())}
-
-    def log_likelihood(params: dict[str, Array]) -> Array:
-        return (weight * copula._log_density(u, v, params)).sum()
-
-    x, y = (jnp.clip(normal_score(tails), -8, 8) for tails in (u, v))
-    correlation = (weight * x) @ y * lax.rsqrt((weight * x) @ x * ((weight * y) @ y))
-    candidates = copula._candidates(correlation)
-    scores = jax.vmap(log_likelihood)(candidates)
-    best = jnp.argmax(jnp.where(jnp.isfinite(scores), scores, -jnp.inf))
-    theta, status = maximize(
-        partial(value_gradient_hessian, lambda theta: log_likelihood(values(theta))),
-        jnp.stack([c.inverse(candidates[name][best]) for name, c in constraints.items()]),
-        np.array([c.logarithmic for c in constraints.values()]),
-        np.array([c.lower for c in constraints.values()]),
-    )
-    return values(theta), log_likelihood(values(theta)), status

@@ -8,7 +8,7 @@ import numpy as np
 
 from ssjax.display import format_reliability
 from ssjax.inference.comparison import Pairing
-from ssjax.inference.doubts import beyond_interval, extremes, misfits, unused_pairing
+from ssjax.inference.doubts import beyond_interval, certainty, extremes, misfits, unused_pairing
 from ssjax.inference.fit import Fit
 from ssjax.inference.goodness import FitTest
 from ssjax.inference.interval import Interval
@@ -82,8 +82,8 @@ def comparison_notes(pairings: Sequence[Pairing]) -> list[str]:
     if all(row.estimator == "mle" for row in pairings):
         return []
     return [
-        "In the comparison each copula is fitted after its margins. An estimate fits them "
-        "together, so its R can differ unless both families are normal or lognormal."
+        'In the comparison, copulas marked "two-stage" were fitted after their margins. An '
+        "estimate fits them together, so its R can differ."
     ]
 
 
@@ -196,7 +196,7 @@ class Summary:
     @property
     def warnings(self) -> list[str]:
         found = [*misfits(self.fit, self.tests), *self.fit.warnings, *unused_pairing(self.fit)]
-        found += beyond_interval(self.pairings, self.interval)
+        found += certainty(self.fit) + beyond_interval(self.pairings, self.interval)
         if self.coverage is not None and not self.coverage.ok:
             found.append(
                 f"The {self.interval.method} interval does not hold its level of "

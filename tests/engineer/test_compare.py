@@ -73,7 +73,21 @@ def test_pairs_and_systems_are_used():
     row = table.set_index(["strength", "stress"]).loc["normal", "normal"]
     assert row.failure_probability == pytest.approx(single.failure_probability**2, rel=1e-7)
     assert row.aicc == pytest.approx(8 + 8 + 3 - 2 * single.log_likelihood)
-    assert set(table.estimator) == {"two-stage"}
+    mixed = ss.estimate(data.strength, data.stress, ss.Model("normal", "exponential"), paired=True)
+    row = table.set_index(["strength", "stress"]).loc["normal", "exponential"]
+    assert row.failure_probability == pytest.approx(mixed.failure_probability**2, rel=1e-6)
+    assert row.aicc == pytest.approx(8 + 3 + 3 - 2 * mixed.log_likelihood)
+    assert set(table.estimator) == {"mle"}
+
+
+def test_many_pairs_are_fitted_in_two_stages_and_say_so(run, write):
+    random = np.random.default_rng(0)
+    x, y = random.multivariate_normal([3, 1], [[1, 0.6], [0.6, 1]], 2100).T
+    found = run("compare", write(x, y), "--paired", "--families", "normal", "--json").json
+    assert found["best"]["estimator"] == "two-stage"
+    assert "after their margins" in found["notes"][0]
+    expected = stats.norm.cdf((x - y).mean() / (x - y).std())
+    assert found["best"]["reliability"] == pytest.approx(expected, rel=1e-9)
 
 
 def test_censoring_is_used():

@@ -30,6 +30,8 @@ def _arrange(table: Any, x: str | None, by: Names) -> tuple[str, list[str]]:
         raise InputError("table must be a result of ss.sweep, with at least one row.")
     settings = [c for c in columns[: columns.index("reliability")] if table[c].notna().all()]
     varying = [name for name in settings if table[name].nunique() > 1]
+    if varying[:2] == ["n_strength", "n_stress"]:
+        varying[:2] = sorted(varying[:2], key=lambda name: -table[name].nunique())
     x = one_of("column", x or next(iter(varying + settings), "reliability"), columns)
     if table[x].isna().any():
         raise InputError(f"The column {x} has gaps, so it cannot be the axis. Choose another x.")

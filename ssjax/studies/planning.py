@@ -185,8 +185,8 @@ def sample_size(
         progress: Called with the replicates done and their total, for each size in turn.
 
     >>> params = {"strength.scale": 3, "stress.scale": 1}
-    >>> int(sample_size(Model("exponential"), params, width=0.1))
-    109
+    >>> int(sample_size(Model("exponential"), params, width=0.2))
+    27
     """
     goal, joint = Goal.of(width, lower_bound, level, assurance), checked_model(model, True)
     structure, values, watches = joint.structure, joint.checked(params, True), watches_of(censoring)

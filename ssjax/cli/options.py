@@ -20,7 +20,7 @@ File = Annotated[
     str, typer.Argument(metavar="FILE", help="CSV, text or a workbook; - for standard input.")
 ]
 StressFile = Annotated[
-    Text, typer.Argument(metavar="[STRESS_FILE]", help="The stresses, if they have their own file.")
+    Text, typer.Argument(metavar="STRESS_FILE", help="The stresses, if they have their own file.")
 ]
 Json = Annotated[bool, _flag(None, "--json", "Print JSON and nothing else.")]
 Seed = Annotated[int, typer.Option(help="For the tests of fit and any other simulation.")]

@@ -77,29 +77,34 @@ def fit_candidate(
     family: Family, sample: Censored, peers: Sequence[Censored], seed: Any
 ) -> Candidate:
     """Fit and test `family`. Nothing is raised for a family that cannot be used."""
-    n, count = len(sample.low), len(family.parameters)
+    try:
+        return _fit_and_test(family, sample, peers, seed)
+    except Exception as error:
+        if family in BUILTIN.values():
+            raise
+        # A user's family runs the user's code, which can raise anything.
+        message = str(error).partition("\n")[0].rstrip(".")
+        return Candidate(family, reason=f"it raised {type(error).__name__}: {message}")
+
+
+def _fit_and_test(
+    family: Family, sample: Censored, peers: Sequence[Censored], seed: Any
+) -> Candidate:
+    n, count, joint = len(sample.low), len(family.parameters), alone(family)
     if n < count + 2:
         return Candidate(family, reason=f"its AICc needs at least {count + 2} values")
-    try:
-        joint = alone(family)
-    except InputError as error:
-        return Candidate(family, reason=str(error).rstrip("."))
     try:
         check_support(joint.structure, 0, sample)
     except InputError:
         return Candidate(family, reason="it has only positive values")
-    try:
-        samples = observed_like(sample, peers, family._positive), None
-        fitted = maximum(joint, samples)
-        params, log_likelihood, status, _ = fitted
-        if status == Status.OK and not np.isfinite(log_likelihood):
-            status = Status.INVALID_DATA
-        if status != Status.OK:
-            return Candidate(family, reason=_REASONS[Status(int(status))])
-        values = {name: float(params[f"strength.{name}"]) for name in family.parameters}
-        if family is generalized_pareto and values["shape"] < -0.5:
-            return Candidate(family, reason="its shape is below -0.5, where AICc does not hold")
-        test = goodness_of_side(joint, fitted, (sample, None), 0, seed, peers=peers)
-    except InputError as error:
-        return Candidate(family, reason=str(error).rstrip("."))
-    return Candidate(family, values, aicc(log_likelihood, count, n), test)
+    fitted = maximum(joint, (observed_like(sample, peers, family._positive), None))
+    status = Status(int(fitted.status))
+    if status == Status.OK and not np.isfinite(fitted.log_likelihood):
+        status = Status.INVALID_DATA
+    if status != Status.OK:
+        return Candidate(family, reason=_REASONS[status])
+    values = {name: float(fitted.params[f"strength.{name}"]) for name in family.parameters}
+    if family is generalized_pareto and values["shape"] < -0.5:
+        return Candidate(family, reason="its shape is below -0.5, where AICc does not hold")
+    test = goodness_of_side(joint, fitted, (sample, None), 0, seed, peers=peers)
+    return Candidate(family, values, aicc(fitted.log_likelihood, count, n), test)

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from ssjax.errors import FitError, InputError
+from ssjax.families.builtin import BUILTIN
 from ssjax.families.family import Family
 from ssjax.inference.candidates import (
     Candidate,
@@ -160,10 +161,15 @@ def _checked_side(given: Any, name: str) -> Censored | Known:
     return as_limits(given, name)
 
 
-def _choice(candidates: list[Candidate], index: int, values: dict[str, Any]) -> Choice:
-    """Every family keeps its place, so that any data compile to the same code."""
-    families = tuple(each.family for each in candidates)
+def _menu(candidates: list[Candidate]) -> tuple[Family, ...]:
+    """Built-in families keep their place without a fit, so that any data compile to one code."""
+    kept = (each for each in candidates if not each.reason or each.family in BUILTIN.values())
+    return tuple(dict.fromkeys(each.family for each in kept))
+
+
+def _choice(families: tuple[Family, ...], chosen: Family, values: dict[str, Any]) -> Choice:
     table = [dict.fromkeys(family.parameters, np.float64(0.5)) for family in families]
+    index = families.index(chosen)
     table[index] = {name: np.float64(value) for name, value in values.items()}
     return Choice(families, tuple(table), np.asarray(index))
 
@@ -176,9 +182,9 @@ def _pairings(
 ) -> list[Pairing]:
     if copula is not None:
         pairs = jax.tree.map(lambda *sides: np.stack(sides), *map(to_observations, samples))
-        families, n = tuple(each.family for each in candidates[0]), len(samples[0].low)
-    rows = []
-    for (i, x), (j, y) in product(*map(enumerate, candidates)):
+        families, n = _menu([*candidates[0], *candidates[1]]), len(samples[0].low)
+    rows, menus = [], [_menu(found) for found in candidates]
+    for x, y in product(*candidates):
         sides = list(zip(SIDES, (x, y), strict=True))
         reasons = [f"{c.family.name} for the {side}: {c.reason}" for side, c in sides if c.reason]
         score, values, dependence, estimator = x.aicc + y.aicc, [x.values, y.values], None, "mle"
@@ -192,7 +198,7 @@ def _pairings(
                 score += sum(aicc(0.0, len(each), n) for each in values)
         numbers = [np.nan] * 3
         if not reasons:
-            laws = map(_choice, candidates, (i, j), values)
+            laws = map(_choice, menus, (x.family, y.family), values)
             numbers = np.asarray(probabilities(system, copula, *laws, dependence)).tolist()
             if not numbers[2] < tolerance(1e-6, 1e-3):
                 reasons.append("R could not be computed accurately")

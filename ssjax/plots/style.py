@@ -51,7 +51,7 @@ def plain_log_ticks(ax: "Axes") -> None:
 
     low, high = ax.get_xlim()
     if high / low < 6:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(5 if low > 0.01 else 4, steps=[1, 2, 5, 10]))
         ax.xaxis.set_minor_locator(ticker.NullLocator())
     elif high / low < 100:
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 20 else (1, 3)))

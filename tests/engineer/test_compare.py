@@ -66,6 +66,13 @@ def test_a_failing_family_leaves_its_reason_and_the_rest():
         ss.compare(X, Y - 7, ["exponential"])
 
 
+def test_a_broken_family_of_the_users_does_not_stop_the_rest():
+    broken = ss.Family("broken", lambda scale: {}["missing"], params={"scale": "positive"})
+    table = ss.compare(X, Y, [broken, *TWO])
+    assert table.reliability.count() == 4
+    assert table.reason[4:].str.contains("it raised KeyError: 'missing'").all()
+
+
 def test_pairs_and_systems_are_used():
     data = ss.datasets.zinc()
     single = ss.estimate(data.strength, data.stress, "normal", paired=True)

@@ -135,6 +135,13 @@ def test_warnings(run, write, strength, stress, warning):
     assert f"Warning: {found}" in run(*arguments).out
 
 
+def test_a_probability_that_underflows_is_explained(run, write):
+    path = write(500 + SCORES, 7 + SCORES)
+    found = run("estimate", path, "--model", "normal", "--method", "logit", "--json").json
+    assert found["failure_probability"] == 0
+    assert "below 1e-300" in found["warnings"][-1]
+
+
 def test_coverage_check_exposes_a_poor_interval(run, write):
     path = write([9.1, 7.4, 12.0, 30.3], [4.2, 0.9, 8.0, 3.3])
     flags = "--model", "exponential", "--method", "wald", "--check-coverage", "--json"

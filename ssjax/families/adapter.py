@@ -85,6 +85,9 @@ def _refuse_discrete(recipe: Recipe, role: str) -> None:
 def _validate(recipe: Recipe, role: str) -> None:
     for child in _children(recipe):
         _validate(child, role)
+    if recipe.kind in (tfd.TruncatedNormal, tfd.TruncatedCauchy):
+        # TFP's check refuses an infinite bound, though its formulas take one.
+        recipe = jax.tree.map(lambda value: np.clip(value, -1e30, 1e30), recipe)
     try:
         build(recipe, validate_args=True)
     except TypeError:

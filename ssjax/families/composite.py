@@ -95,6 +95,9 @@ class Transformed(Law):
         transform = jax.vmap(lambda law: Transformed(law, self.bijector))
         return tuple((weights, transform(laws)) for weights, laws in self.base.parts())
 
+    def corners(self) -> tuple[Array, ...]:
+        return tuple(build(self.bijector).forward(x) for x in self.base.corners())
+
     def _images(self) -> Array:
         """Where the base's lower and upper ends go."""
         ends = _ends(self.base)

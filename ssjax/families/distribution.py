@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from functools import cache
+from numbers import Real
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ssjax.families.family import Family
@@ -13,6 +15,7 @@ from ssjax.families.law import Law, Point
 from ssjax.families.tfp import Distribution, tfb, tfd, tfp
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.derivatives import forward_mode
+from ssjax.numerics.precision import as_float
 from ssjax.numerics.tails import Tails
 from ssjax.numerics.variates import root_stream
 
@@ -56,13 +59,17 @@ class FamilyMember(Distribution):
     family: Family
 
     def __init__(self, validate_args: bool = False, name: str | None = None, **values: Any) -> None:
-        self._values = {key: jnp.asarray(value, dtype=float) for key, value in values.items()}
+        # JAX rebuilds pytrees around placeholders, which must be kept as they are.
+        self._values = {
+            key: as_float(value) if isinstance(value, Real | np.ndarray | Array) else value
+            for key, value in values.items()
+        }
         super().__init__(
             dtype=jnp.result_type(float),
             reparameterization_type=tfd.FULLY_REPARAMETERIZED,
             validate_args=validate_args,
             allow_nan_stats=True,
-            parameters={**values, "validate_args": validate_args, "name": name},
+            parameters={**self._values, "validate_args": validate_args, "name": name},
             name=name or "".join(filter(str.isalnum, self.family.name)) or "family",
         )
 
@@ -118,4 +125,8 @@ def distribution_class(family: Family) -> type:
         if not hasattr(FamilyMember, name)
     }
     title = family.name.title().replace("_", "")
-    return type(FamilyMember)(title, (FamilyMember,), {"family": family, **getters})  # type: ignore[misc]
+    made = type(FamilyMember)(title, (FamilyMember,), {"family": family, **getters})  # type: ignore[misc]
+    jax.tree_util.register_pytree_node(
+        made, lambda member: ((member._values,), None), lambda _, leaves: made(**leaves[0])
+    )
+    return made

@@ -96,6 +96,10 @@ class Law:
         """For a mixture: log-weights, each with the laws stacked along a first axis."""
         return ()
 
+    def corners(self) -> tuple[Array, ...]:
+        """Values inside the support at which the density is not smooth."""
+        return ()
+
     def quick(self) -> "Law":
         """The same law without costly care for the far tails."""
         return self

@@ -13,7 +13,8 @@ from ssjax.inference.likelihood import Terms, expand, in_own, outer_product, spr
 from ssjax.models.joint import Joint, Samples, Values
 from ssjax.models.sampling import is_bivariate_normal
 from ssjax.numerics.newton import maximize
-from ssjax.numerics.precision import epsilon, tolerance
+from ssjax.numerics.pattern_search import pattern_search
+from ssjax.numerics.precision import epsilon
 from ssjax.numerics.tails import normal_score
 
 
@@ -38,7 +39,7 @@ def maximum_likelihood(joint: Joint, samples: Any) -> tuple[Array, Array]:
     if is_bivariate_normal(structure) and not structure.fixed and not structure.shared:
         degenerate = ~(jnp.abs(theta[-1]) < -jnp.log(64 * epsilon()) / 2)
         statuses = [jnp.maximum(_finite(theta), degenerate * Status.NO_MAXIMUM)] * 2
-    elif coupled or not structure.smooth:
+    elif coupled:
         theta, status = _search(joint, theta, samples, structure.terms)
         statuses = [status, status]
     else:
@@ -104,53 +105,21 @@ def _start_dependence(joint: Joint, margins: Values, samples: Any) -> Values:
 def _search(joint: Joint, theta: Array, samples: Samples, terms: Terms) -> tuple[Array, Array]:
     """Maximise these terms over the parameters they use."""
     structure = joint.structure
-    if not structure.smooth:
-        return _search_without_derivatives(joint, theta, samples)
     indices = np.unique(np.concatenate([used for _, used in terms]))
+    ranges = structure.logarithmic[indices], structure.lower[indices]
 
     def expansion(full: Any) -> tuple[Array, Array, Array]:
         value, gradient, hessian = expand(joint, jnp.stack(full), samples, terms)
         return value, take(gradient, indices), take(take(hessian, indices), indices, 1)
 
-    found, status = maximize(
-        in_own(expansion, theta, indices),
-        take(theta, indices),
-        structure.logarithmic[indices],
-        structure.lower[indices],
-    )
+    def height(full: Any) -> Array:
+        return sum(joint.term(joint.to_params(full), samples, sides) for sides, _ in terms)  # type: ignore[return-value]
+
+    start = take(theta, indices)
+    if structure.smooth:
+        found, status = maximize(in_own(expansion, theta, indices), start, *ranges)
+    else:
+        unit = take(jnp.diagonal(outer_product(joint, theta, samples)), indices) ** -0.5
+        found, status = pattern_search(in_own(height, theta, indices), start, unit, *ranges)
     used = np.isin(np.arange(len(theta)), indices)
     return jnp.where(used, spread(found, indices, len(theta)), theta), status
-
-
-def _search_without_derivatives(
-    joint: Joint, theta: Array, samples: Samples
-) -> tuple[Array, Array]:
-    """Nelder and Mead's method in units of standard errors, restarted because it can stall."""
-    import optimistix
-
-    solver: Any = optimistix.NelderMead(rtol=0.0, atol=tolerance(1e-7, 1e-3), adelta=1.0)
-
-    def restart(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        centre, _, count = state
-        unit = jax.lax.rsqrt(jnp.diagonal(outer_product(joint, centre, samples)))
-        unit = jnp.where(joint.structure.logarithmic, jnp.minimum(unit, 1.0), unit)
-
-        def loss(step: Array, _: None = None) -> Array:
-            at = jnp.maximum(centre + unit * step, joint.structure.lower)
-            value = joint.log_likelihood(joint.to_params(at), samples)
-            return jnp.where(jnp.isfinite(value), -value, 1e30)
-
-        zero = jnp.zeros_like(centre)
-        step = optimistix.minimise(loss, solver, zero, max_steps=2000, throw=False).value
-        gain = jnp.where(loss(step) < 1e30, loss(zero) - loss(step), jnp.nan)
-        return jnp.maximum(centre + unit * step, joint.structure.lower), gain, count + 1
-
-    settled = tolerance(1e-9, 1e-3)
-    found, gain, _ = jax.lax.while_loop(
-        lambda state: (state[1] > settled) & (state[2] < 12),
-        restart,
-        (theta, jnp.full((), jnp.inf, theta.dtype), jnp.zeros((), int)),
-    )
-    drifted = jnp.any(joint.structure.logarithmic & (jnp.abs(found - theta) > 12))
-    status = jnp.where(gain <= settled, Status.OK, Status.NOT_CONVERGED)
-    return found, jnp.where(drifted, Status.NO_MAXIMUM, status)

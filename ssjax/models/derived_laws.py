@@ -47,6 +47,9 @@ class OrderStatistic(_Derived):
     rank: int = static()
     n: int = static()
 
+    def corners(self) -> tuple[Array, ...]:
+        return self.base.corners()
+
     def log_tails(self, at: Point) -> Tails:
         return binomial_tails(self.rank, self.n, self.base.log_tails(at))
 
@@ -95,6 +98,9 @@ class Scaled(_Derived):
 
     def log_tails(self, at: Point) -> Tails:
         return self.base.log_tails(at.times(1 / self.factor))
+
+    def corners(self) -> tuple[Array, ...]:
+        return tuple(x * self.factor for x in self.base.corners())
 
     def quantile(self, level: Tails) -> Point:
         return self.base.quantile(level).times(self.factor)

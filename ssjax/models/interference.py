@@ -1,6 +1,7 @@
 """P(strength < stress) for any two laws: the average, over one, of the other's tail."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -69,11 +70,13 @@ def _smaller(tails: Tails) -> Array:
     return jnp.minimum(tails.lower, tails.upper)
 
 
-def rescaled(error: Array, log_size: Array, total: Tails) -> Array:
+def rescaled(error: Any, log_size: Any, total: Tails) -> Array:
     """A relative error in a part of size exp(`log_size`), as a relative error in `total`."""
+    if isinstance(error, float) and error == 0:
+        return jnp.zeros(())
     log_share = jnp.maximum(log_size, -1e30) - jnp.maximum(_smaller(total), -1e30)
     share = jnp.exp(jnp.minimum(log_share, 600.0))
-    return lax.stop_gradient(jnp.where((error == 0) | (log_size == -jnp.inf), 0.0, error * share))
+    return lax.stop_gradient(jnp.where(error == 0, 0.0, error * share))
 
 
 def _mix(mixture: Law, of_part: Callable[[Law], Average]) -> Average:
@@ -88,6 +91,49 @@ def _mix(mixture: Law, of_part: Callable[[Law], Average]) -> Average:
     return Average(total, rescaled(errors, weights + jnp.minimum(lower, upper), total).sum())
 
 
+class _Integrand(NamedTuple):
+    """`below` and `above` are `outer`'s levels at the ends of `inner`'s support, if it is cut."""
+
+    inner: Law
+    outer: Law
+    dependence: Any
+    below: Any = None
+    above: Any = None
+    mass: Any = 0.0
+
+    def place(self, level: Tails) -> tuple[Point, Tails]:
+        if self.below is not None:
+            stretched = self.share_out(level, self.below.lower, self.above.upper)
+            level = choose(self.mass == -jnp.inf, level, stretched)
+        return self.outer.quantile(level), level
+
+    def share_out(self, part: Tails, *outside: Array) -> Tails:
+        """Divide the mass inside the support as `part` says, and add what lies outside it."""
+        inside = (jnp.where(self.mass == -jnp.inf, self.mass, self.mass + t) for t in part[:2])
+        return from_smaller(*(log_add(a, b) for a, b in zip(outside, inside, strict=True)))
+
+    def logit_at(self, x: Array) -> Array:
+        """The variable of integration at which the value is x."""
+        level = self.outer.log_tails(Point.of(x))
+        if self.below is None:
+            return level.logit
+        return log_between(self.below, level) - log_between(level, self.above)
+
+    def log_probability(self, level: Tails, copula: Copula | None) -> Tails:
+        at, level = self.place(level)
+        tails = self.inner.log_tails(at)
+        if copula is None:
+            return tails
+        conditional = copula._conditional(tails, level, self.dependence)
+        return choose(jnp.isinf(tails.logit), tails, conditional)
+
+    def probability(self, level: Tails, copula: Copula | None) -> tuple[Array, Array]:
+        if copula is None:
+            return self.inner.tails(self.place(level)[0])
+        tails = self.log_probability(level, copula)
+        return jnp.exp(tails.lower), jnp.exp(tails.upper)
+
+
 def _integrate(inner: Law, outer: Law, coupling: Coupling) -> Average:
     """P(inner < outer), over the quantiles of `outer` that lie in the support of `inner`.
 
@@ -97,61 +143,44 @@ def _integrate(inner: Law, outer: Law, coupling: Coupling) -> Average:
     rule, copula, dependence = coupling[:3]
     if rule is not None:
         inner, outer = inner.quick(), outer.quick()
-    cut = _cuts(inner, outer)
-    mass: Any = 0.0
-    if cut:
+    integrand = _Integrand(inner, outer, dependence)
+    if _cuts(inner, outer):
         low, high = inner.support()
         below, above = _level_at(outer, low, -jnp.inf), _level_at(outer, high, jnp.inf)
-        mass = log_between(below, above)
-
-    def place(level: Tails) -> tuple[Point, Tails]:
-        if cut:
-            level = choose(mass == -jnp.inf, level, _stretch(below, above, mass, level))
-        return outer.quantile(level), level
-
-    def log_probability(level: Tails) -> Tails:
-        at, level = place(level)
-        tails = inner.log_tails(at)
-        if copula is None:
-            return tails
-        saturated = jnp.isinf(tails.logit)
-        return choose(saturated, tails, copula._conditional(tails, level, dependence))
-
-    def probability(level: Tails) -> tuple[Array, Array]:
-        if copula is None:
-            return inner.tails(place(level)[0])
-        tails = log_probability(level)
-        return jnp.exp(tails.lower), jnp.exp(tails.upper)
+        integrand = integrand._replace(below=below, above=above, mass=log_between(below, above))
 
     if rule is not None:
-        average = fixed_average(probability, rule)
+        average = fixed_average(partial(integrand.probability, copula=copula), rule)
     else:
         easy = inner.trusted and outer.trusted and copula is None
-        average = adaptive_average(log_probability, 64 if easy else 160)
-    total = _stretch(below, above, mass, average.tails, swap=True) if cut else average.tails
+        corners = [integrand.logit_at(x) for x in (*inner.corners(), *outer.corners())]
+        probability = partial(_Integrand.log_probability, copula=copula)
+        average = adaptive_average(probability, integrand, 64 if easy else 160, corners)
+    total = average.tails
+    if integrand.below is not None:
+        total = integrand.share_out(total, above.upper, below.lower)
     if rule is not None:
         return Average(total, average.error)
 
-    (inner_lower, inner_upper), (outer_lower, outer_upper) = (
-        inner.tail_errors(),
-        outer.tail_errors(),
-    )
-    is_lower = total.lower < total.upper
-    error = rescaled(average.error, mass + _smaller(average.tails), total)
-    error += rescaled(jnp.where(is_lower, inner_lower, inner_upper), mass, total)
-    floor = jnp.where(is_lower, outer_upper, outer_lower) + (copula._error if copula else 0.0)
-    return Average(total, error + rescaled(floor, jnp.zeros(()), total))
+    is_lower, empty = total.lower < total.upper, integrand.mass == -jnp.inf
+    inside = rescaled(average.error, integrand.mass + _smaller(average.tails), total)
+    inside += rescaled(_pick(is_lower, *inner.tail_errors()), integrand.mass, total)
+    floor = _pick(is_lower, *outer.tail_errors()[::-1]) + (copula._error if copula else 0.0)
+    error = jnp.where(empty, 0.0, inside) + rescaled(floor, 0.0, total)
+    # A parameter out of range arrives as NaN, which a comparison in a formula could swallow.
+    leaves = jax.tree.leaves((inner, outer, dependence))
+    invalid = jnp.isnan(jnp.concatenate([jnp.ravel(leaf) for leaf in leaves] or [error[None]]))
+    return Average(total, jnp.where(invalid.any(), jnp.inf, error))
+
+
+def _pick(condition: Array, first: Any, second: Any) -> Any:
+    same = isinstance(first, float) and isinstance(second, float) and first == second
+    return first if same else jnp.where(condition, first, second)
 
 
 def _level_at(law: Law, end: Any, otherwise: float) -> Tails:
     if end is None:
-        return Tails(*(jnp.array([-jnp.inf, 0.0])[:: 1 if otherwise < 0 else -1]))
+        nothing = Tails(jnp.asarray(-jnp.inf), jnp.zeros(()))
+        return nothing if otherwise < 0 else nothing.flipped()
     at = Point.of(jnp.asarray(end, float))
     return within(at, (None, None), law.log_tails(at))
-
-
-def _stretch(below: Tails, above: Tails, mass: Array, part: Tails, swap: bool = False) -> Tails:
-    """Share the `mass` between two levels as `part` says, and add what lies outside them."""
-    outside = (above.upper, below.lower) if swap else (below.lower, above.upper)
-    inside = (jnp.where(mass == -jnp.inf, mass, mass + tail) for tail in part[:2])
-    return from_smaller(*(log_add(a, b) for a, b in zip(outside, inside, strict=True)))

@@ -126,7 +126,8 @@ class Joint:
         return jnp.where(terms == -np.inf, terms, coupled)
 
     def term(self, params: Values, samples: Any, sides: tuple[int, ...]) -> Array:
-        return samples[sides[0]].total(self.log_terms(params, samples, sides))
+        sample, terms = samples[sides[0]], self.log_terms(params, samples, sides)
+        return sample.total(jnp.where(sample.weight > 0, terms, 0.0))
 
     def log_likelihood(self, params: Values, samples: Samples) -> Array:
         if self.structure.copula is not None:

@@ -24,6 +24,11 @@ def select(condition: Array, if_true: Any, if_false: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
 
 
+def project(x: Array, lower: np.ndarray) -> Array:
+    """`x`, put on its bound if it is below it or above by mere rounding."""
+    return jnp.where(x < lower + tolerance(1e-10, 1e-5), lower, x)
+
+
 def limit_step(step: Array, logarithmic: np.ndarray) -> Array:
     """Shorten a step so that no logarithmic coordinate moves by more than 2."""
     return step / jnp.maximum(1.0, jnp.max(jnp.where(logarithmic, jnp.abs(step), 0.0)) / 2)
@@ -49,7 +54,7 @@ def maximize(
 
     def iterate(state: tuple[_Point, Array, Array, Array]) -> tuple[_Point, Array, Array, Array]:
         best, length, walls, count = state
-        x = jnp.maximum(best.x + length * best.step, lower)
+        x = project(best.x + length * best.step, lower)
         value, gradient, hessian = expand(x)
         inverse = invert(hold(-hessian, (x <= lower) & (gradient < 0)))
         step = apply(inverse.matrix, gradient)
@@ -68,7 +73,7 @@ def maximize(
         finite = jnp.isfinite(value) & jnp.isfinite(gain)
         better = finite & (value >= best.value - noise)
         length = jnp.where(better, jnp.minimum(1.0, 8 * length), length / 4)
-        return select(better, trial, best), length, walls + (value == -jnp.inf), count + 1
+        return select(better, trial, best), length, walls + ~jnp.isfinite(value), count + 1
 
     def unfinished(state: tuple[_Point, Array, Array, Array]) -> Array:
         best, length, _, count = state
@@ -86,4 +91,4 @@ def maximize(
         [Status.OK, Status.INVALID_DATA, Status.NO_MAXIMUM, Status.BOUNDARY],
         Status.NOT_CONVERGED,
     )
-    return jnp.maximum(best.x + jnp.where(best.converged, best.step, 0.0), lower), status
+    return project(best.x + jnp.where(best.converged, best.step, 0.0), lower), status

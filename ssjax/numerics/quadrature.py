@@ -4,9 +4,9 @@ The level is written as a logit t, which spreads both of its ends over the real 
 any power-law singularity there. The integrand is then a probability times the logistic density.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -68,18 +68,30 @@ def _measure(low: Array, high: Array, log_value: Array, log_weight: Array) -> tu
     return integral, jnp.maximum(jnp.where(hidden, bound, error), lost)
 
 
-def adaptive_average(probability: Callable[[Tails], Tails], most_panels: int) -> Average:
-    """Average `probability` over its argument, splitting the worst panel until the error is small.
+def adaptive_average(
+    probability: Callable[[Any, Tails], Tails],
+    inputs: Any,
+    most_panels: int,
+    corners: Sequence[Array] = (),
+) -> Average:
+    """Average `probability(inputs, level)`, splitting the worst panel until the error is small.
 
-    The panels are chosen without derivatives, which come from a Gauss rule on the same panels.
+    Panels also end at the logits in `corners`. They are chosen without derivatives, which come
+    from a Gauss rule on the same panels.
     """
+    inputs_now, corners = lax.stop_gradient((inputs, corners))
     nodes = _clenshaw_curtis()[0]
 
     def look(low: Array, high: Array) -> tuple[Tails, Array]:
         level = from_logit(low[:, None] + (high - low)[:, None] * nodes)
-        return lax.stop_gradient(probability(level)), level.lower + level.upper
+        return probability(inputs_now, level), level.lower + level.upper
 
-    low, high = jnp.asarray(_EDGES[:-1]), jnp.asarray(_EDGES[1:])
+    edges = jnp.asarray(_EDGES)
+    if corners:
+        edges = jnp.sort(
+            jnp.append(edges, jnp.clip(jnp.nan_to_num(jnp.stack(corners)), -REACH, REACH))
+        )
+    low, high = edges[:-1], edges[1:]
     first, log_weight = look(low, high)
     rough = jnp.nan_to_num(jnp.exp(first.lower + log_weight)) @ _clenshaw_curtis()[1][0]
     is_lower = rough @ (high - low) < 0.5
@@ -119,7 +131,7 @@ def adaptive_average(probability: Callable[[Tails], Tails], most_panels: int) ->
     points, weights = gauss_legendre(20)
     width = (panels[1] - panels[0])[:, None]
     level = from_logit((panels[0][:, None] + width * points).ravel())
-    terms = smaller(probability(level)) + level.lower + level.upper
+    terms = smaller(probability(inputs, level)) + level.lower + level.upper
     terms += jnp.log(width * weights).ravel()
     twin = log_sum(jnp.where(terms > integral - 70, terms, -jnp.inf))
     error += jnp.exp(-REACH - jnp.maximum(integral, -REACH))

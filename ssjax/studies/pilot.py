@@ -20,7 +20,7 @@ def rule_of(setting: Setting, blocks: int) -> Rule | None:
     if blocks == UNUSED:
         return Rule(*[None] * 6)  # type: ignore[arg-type]
     increasing = setting.joint.structure.copula is None
-    return None if blocks == ADAPTIVE else fixed_rule(float(setting.truth), blocks, increasing)
+    return None if blocks == ADAPTIVE else fixed_rule(-float(setting.truth), blocks, increasing)
 
 
 def _agree(coarse: Any, fine: Any, truth: float, tolerance: float) -> bool:

@@ -151,6 +151,8 @@ def sweep(
         "level": options.level,
         "side": side,
     }
+    table.attrs |= {name: getattr(options, name) for name in ("estimator", "dtype", "generator")}
+    table.attrs["censoring"] = censoring and repr(censoring)
     return table
 
 

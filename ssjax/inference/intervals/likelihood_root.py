@@ -6,173 +6,120 @@ so R is never solved for a parameter and any model will do. Here r has the sign 
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ssjax.inference.case import Case, Evidence, Problem
 from ssjax.inference.intervals.method import Method, Request, needs_model
+from ssjax.inference.intervals.profile_point import Look, Peak, look_from, peak_of
 from ssjax.inference.intervals.tangent import canonical_parameter
-from ssjax.inference.likelihood import expand
-from ssjax.numerics.derivatives import value_gradient_hessian
-from ssjax.numerics.linalg import apply, determinant, hold, invert
-from ssjax.numerics.newton import limit_step, select
+from ssjax.numerics.newton import limit_step, project, select
 from ssjax.numerics.precision import epsilon, tolerance
 
-_MOST_STEPS = 80
+_MOST_STEPS = 120
 
 
-class _Look(NamedTuple):
-    """What is seen from one point, carried to the nearest point of the profile.
+class _Search(NamedTuple):
+    """`wanted` is the r being sought: the score, less the correction once that is known.
 
-    `settle` is the step to there, which gains `slack` / 2 in log-likelihood. `advance` is the step
-    along the profile that raises r by 1, and ψ by `rate`.
+    `miss` is the last shortfall of r*, of which the share `damping` was made up.
     """
 
-    theta: Array
-    log_odds: Array
-    root: Array
-    correction: Array
-    slack: Array
-    settle: Array
-    advance: Array
-    rate: Array
+    at: Look
+    wanted: Array
+    miss: Array
+    damping: Array
+    length: Array
+    count: Array
 
 
-class _Peak(NamedTuple):
-    value: Array
-    phi: Array
-    log_ratio: Array
-
-
-def _dot(a: Array, b: Array) -> Array:
-    return (a * b).sum()
-
-
-def _correction(root: Array, log_q: Array, previous: Array) -> Array:
-    """r* - r, or its last value at a point too far from the profile to have one."""
-    correction = (log_q - jnp.log(jnp.abs(root))) / root
-    return jnp.where(jnp.isfinite(correction), correction, previous)
-
-
-def _limits(evidence: Evidence, case: Case, request: Request, modified: bool) -> Array:
-    joint, samples, _, rule = evidence
-    structure, size = joint.structure, len(case.theta)
-    # Coordinates are measured in standard errors wherever matrices of them are compared.
-    unit = jnp.sqrt(jnp.diagonal(case.covariance))
-    sd, heading = jnp.sqrt(case.variance), apply(case.covariance, case.slope)
-    top = joint.log_likelihood(joint.to_params(case.theta), samples)
-    noise = (
-        20
-        * epsilon()
-        * (
-            evidence.sizes.sum()
-            + jnp.abs(top)
-            + jnp.where(case.theta > structure.lower, jnp.abs(case.theta) / unit, 0.0).sum()
-        )
-    )
+def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Array:
+    structure, rule = evidence.joint.structure, evidence.rule
+    interior = case.theta > structure.lower
+    resolution = jnp.where(interior, jnp.abs(case.theta) / peak.unit, 0.0).sum()
+    noise = 20 * epsilon() * (evidence.sizes.sum() + jnp.abs(peak.value) + resolution)
     # r* is 0 / 0 at the estimate, so it is taken no nearer than this and carried over linearly.
     nearest = jnp.maximum(2e-3, noise**0.25)
-    accuracy = tolerance(1e-8, 1e-2) if rule is None else tolerance(1e-3, 1e-2)
+    accuracy = tolerance(1e-8 if rule is None else 1e-3, 1e-2)
     reach = jnp.maximum(750.0, 2 * jnp.abs(case.log_odds))
     if rule is not None and rule.reach is not None:
         reach = rule.reach
-    interior = jnp.all(case.theta > structure.lower)
-    if modified:
-        canonical = canonical_parameter(joint, case.theta, samples)
-        phi, slopes = canonical(case.theta)
-        scaled = determinant(slopes * unit * unit[:, None])
-        size_of_j = -invert(case.covariance / (unit * unit[:, None])).log_determinant
-        peak = _Peak(scaled, phi, size_of_j)
 
-    def look(theta: Array, before: _Look) -> _Look:
-        value, gradient, hessian = expand(joint, theta, samples)
-        log_odds, slope, curvature = value_gradient_hessian(
-            lambda t: joint.log_odds(joint.to_params(t), rule), theta
-        )
-        free = theta > structure.lower
-        pulled = apply(case.covariance, jnp.where(free, slope, 0.0)) * free
-        length = _dot(slope, pulled)
-        multiplier = -_dot(gradient, pulled) / length
-        # Adding a multiple of the slope's square changes nothing along the constraint.
-        lagrangian = -hessian - multiplier * curvature + 4 * slope * slope[:, None] / length
-        held = ~free & (gradient + multiplier * slope < 0)
-        inverse = invert(hold(lagrangian, held))
-        tangent = apply(inverse.matrix, slope)
-        stiffness = _dot(slope, tangent)
-        tangent /= stiffness
-        fall = -_dot(tangent, gradient)
-        settle = apply(inverse.matrix, gradient + fall * slope)
-        slack = _dot(settle, gradient + fall * slope)
-        root = jnp.sign(log_odds - case.log_odds) * jnp.sqrt(
-            jnp.maximum(2 * (top - value) - slack, 0)
-        )
-        correction = before.correction
-        if modified:
-            phi, slopes = canonical(theta)
-            gap = (phi + apply(slopes.T, settle) - peak.phi) * unit
-            rows = jnp.concatenate([slopes * unit * unit[:, None], gap[None]])
-            border = jnp.append(slope * unit, 0.0)
-            departure = -determinant(jnp.concatenate([rows, border[:, None]], 1)) / peak.value
-            if (structure.lower > -jnp.inf).any():
-                inverse = invert(lagrangian)
-                stiffness = _dot(slope, apply(inverse.matrix, slope))
-            nuisance = inverse.log_determinant + 2 * jnp.log(unit).sum() + jnp.log(stiffness)
-            log_q = jnp.log(departure * jnp.sign(root)) + (peak.log_ratio - nuisance) / 2
-            near = inverse.definite & (slack < 0.05 * jnp.minimum(root * root, 1.0)) & interior
-            correction = _correction(root, jnp.where(near, log_q, jnp.nan), correction)
-        rate = jnp.where(root * fall > 0, root / fall, jnp.sqrt(length))
-        return _Look(theta, log_odds, root, correction, slack, settle, tangent * rate, rate)
+    def aim(search: _Search) -> Array:
+        own_side = jnp.where(search.at.root < 0, -nearest, nearest)
+        return jnp.where(jnp.abs(search.wanted) < nearest, own_side, search.wanted)
 
-    def one(score: Array) -> Array:
-        def aim(at: _Look) -> Array:
-            wanted = score - jnp.nan_to_num(at.correction)
-            return jnp.where(
-                jnp.abs(wanted) < nearest, jnp.where(at.root < 0, -nearest, nearest), wanted
-            )
+    def distance(at: Look, target: Array) -> Array:
+        return (at.root - target) ** 2 + at.slack
 
-        def distance(at: _Look, target: Array) -> Array:
-            return (at.root - target) ** 2 + at.slack
+    def arrived(search: _Search) -> Array:
+        allowed = accuracy + noise / jnp.abs(aim(search)) ** 3
+        steady = jnp.abs(search.miss * search.damping) < allowed
+        return steady & (distance(search.at, aim(search)) < allowed**2)
 
-        def arrived(at: _Look) -> Array:
-            blur = noise / jnp.maximum(jnp.abs(aim(at)), nearest) ** 3
-            known = jnp.isfinite(at.correction) | ~interior
-            return known & (distance(at, aim(at)) < (accuracy + blur) ** 2)
+    def escaped(search: _Search) -> Array:
+        """Past the range of the arithmetic with the likelihood still high: R's limit is 0 or 1."""
+        beyond = search.at.log_odds * jnp.sign(score) > reach
+        return beyond & (search.at.root * score > 0) & (search.at.root**2 < aim(search) ** 2)
 
-        def escaped(at: _Look) -> Array:
-            """Past the range of the arithmetic with the likelihood still high: R's limit is 0 or 1."""
-            return (at.log_odds * jnp.sign(score) > reach) & (at.root**2 < aim(at) ** 2)
+    def step(search: _Search) -> _Search:
+        at, target = search.at, aim(search)
+        onward = jnp.where(search.length < 0.3, at.descend, at.advance)
+        move = at.settle + (target - at.root) * onward
+        move /= jnp.maximum(1.0, jnp.abs(move / peak.unit).max() / (3 + jnp.abs(target)))
+        move = search.length * limit_step(move, structure.logarithmic)
+        # A step that would cross a bound stops on it, so that the next can slide along it.
+        room = at.theta - structure.lower
+        move *= jnp.where((room > 0) & (move < -room), -room / move, 1.0).min()
+        trial = look_from(evidence, case, peak, project(at.theta + move, structure.lower))
 
-        def step(state: tuple[_Look, Array, Array]) -> tuple[_Look, Array, Array]:
-            best, length, count = state
-            target = aim(best)
-            move = best.settle + jnp.clip(target - best.root, -3, 3) * best.advance
-            move = length * limit_step(move, structure.logarithmic)
-            trial = look(jnp.maximum(best.theta + move, structure.lower), best)
-            better = distance(trial, target) < distance(best, target)
-            better &= jnp.isfinite(_dot(trial.advance, trial.settle))
-            length = jnp.where(better, jnp.minimum(2 * length, 1.0), length / 3)
-            return select(better, trial, best), length, count + 1
+        def merit(point: Look) -> Array:
+            """An augmented Lagrangian: how far out ψ is, allowing for the likelihood spent."""
+            excess = point.root - target
+            reached = (point.log_odds - at.log_odds) / at.rate - excess
+            return jnp.sign(target) * reached - excess**2
 
-        def unfinished(state: tuple[_Look, Array, Array]) -> Array:
-            best, length, count = state
-            going = (count < _MOST_STEPS) & (length > 1e-6) & jnp.isfinite(sd + case.log_odds)
-            return going & ~arrived(best) & ~escaped(best)
+        closing = (distance(trial, target) < distance(at, target) / 2) & (at.slack < 1e-2)
+        better = closing | (merit(trial) > merit(at))
+        better &= jnp.isfinite((trial.advance * trial.settle).sum() + trial.root)
 
-        zero = jnp.zeros_like(sd)
-        unknown = zero + jnp.nan if modified else zero
-        first = _Look(
-            case.theta, case.log_odds, zero, unknown, zero, jnp.zeros(size), heading / sd, sd
-        )
-        best, _, _ = lax.while_loop(unfinished, step, (first, zero + 1, jnp.zeros((), int)))
-        limit = best.log_odds + (score - jnp.nan_to_num(best.correction) - best.root) * best.rate
-        return jnp.where(arrived(best), limit, jnp.where(escaped(best), score * jnp.inf, jnp.nan))
+        # Where the profile forks, the correction changes fast and the plain iteration would cycle.
+        miss = score - trial.correction - search.wanted
+        # On a bound the correction may not exist, and the last one found stands.
+        miss = jnp.where(jnp.isnan(miss) & jnp.any(trial.theta <= structure.lower), 0.0, miss)
+        known = jnp.isfinite(miss)
+        cycling = (miss / search.miss < -0.3) & (distance(trial, target) < miss**2)
+        damping = jnp.where(cycling, search.damping / 2, search.damping)
+        wanted = search.wanted + jnp.where(known, damping * jnp.clip(miss, -1, 1), 0.0)
+        length = jnp.minimum(2 * search.length, 1.0)
+        moved = _Search(trial, wanted, miss, damping, length, search.count + 1)
+        return select(better, moved, search._replace(length=search.length / 3, count=moved.count))
 
-    return lax.map(one, request.scores)
+    def unfinished(search: _Search) -> Array:
+        going = (search.count < _MOST_STEPS) & (search.length > 1e-5)
+        return going & jnp.isfinite(case.log_odds + sd) & ~arrived(search) & ~escaped(search)
+
+    sd = jnp.sqrt(case.variance)
+    zero, heading = jnp.zeros_like(sd), (case.covariance * case.slope).sum(-1) / sd
+    start = Look(case.theta, case.log_odds, zero, zero, zero, 0 * heading, heading, heading, sd)
+    first = _Search(start, score, zero + jnp.nan, zero + 1, zero + 1, jnp.zeros((), int))
+    last = lax.while_loop(unfinished, step, first)
+    remaining = last.wanted - last.at.root + last.at.slack / (2 * last.at.root)
+    limit = last.at.log_odds + remaining * last.at.rate
+    return jnp.where(arrived(last), limit, jnp.where(escaped(last), score * jnp.inf, jnp.nan))
 
 
-def _obstacle(problem: Problem, sizes: tuple[int, int]) -> Any:
+def _limits(evidence: Evidence, case: Case, request: Request, modified: bool) -> Array:
+    joint, samples = evidence[:2]
+    canonical = canonical_parameter(joint, case.theta, samples) if modified else None
+    return lax.map(
+        partial(_one_limit, evidence, case, peak_of(evidence, case, canonical)), request.scores
+    )
+
+
+def _obstacle(problem: Problem, sizes: tuple[int, int]) -> str | None:
     if problem.structure is not None and not problem.structure.smooth:
         return "it needs a smooth likelihood"
     return needs_model(problem, sizes)

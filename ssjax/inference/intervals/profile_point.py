@@ -1,0 +1,103 @@
+"""What one point tells of the profile likelihood of the log-odds ψ near it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ssjax.inference.case import Case, Evidence
+from ssjax.inference.likelihood import expand
+from ssjax.numerics.derivatives import value_gradient_hessian
+from ssjax.numerics.linalg import apply, determinant, hold, invert
+
+
+class Peak(NamedTuple):
+    """The estimate's log-likelihood and standard errors, and for r* its terms in q."""
+
+    value: Array
+    unit: Array
+    canonical: Callable[[Array], Any] | None = None
+    phi: Any = None
+    phi_determinant: Any = None
+    log_information: Any = None
+
+
+class Look(NamedTuple):
+    """A point with its signed root r, and the steps that lead on from it.
+
+    `settle` keeps r and moves to the profile, where ψ is farthest from the estimate; `slack` is its
+    squared length in standard errors. `advance` follows the profile, raising r by 1 and ψ by
+    `rate`; `descend` raises r by the shortest way. `correction` is r* - r, or NaN off the profile.
+    """
+
+    theta: Array
+    log_odds: Array
+    root: Array
+    correction: Array
+    slack: Array
+    settle: Array
+    advance: Array
+    descend: Array
+    rate: Array
+
+
+def peak_of(evidence: Evidence, case: Case, canonical: Callable[[Array], Any] | None) -> Peak:
+    value = evidence.joint.log_likelihood(evidence.joint.to_params(case.theta), evidence.samples)
+    unit = jnp.sqrt(jnp.diagonal(case.covariance))
+    # A parameter on its bound has no variance, but may leave the bound along the profile.
+    unit = jnp.where(case.theta > evidence.joint.structure.lower, unit, 0.3)
+    if canonical is None:
+        return Peak(value, unit)
+    phi, slopes = canonical(case.theta)
+    size = -invert(case.covariance).log_determinant
+    return Peak(value, unit, canonical, phi, determinant(slopes * unit * unit[:, None]), size)
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return (a * b).sum()
+
+
+def look_from(evidence: Evidence, case: Case, peak: Peak, theta: Array) -> Look:
+    joint, samples, _, rule = evidence
+    lower = joint.structure.lower
+    value, gradient, hessian = expand(joint, theta, samples)
+    log_odds, slope, curvature = value_gradient_hessian(
+        lambda t: joint.log_odds(joint.to_params(t), rule), theta
+    )
+    side = jnp.sign(log_odds - case.log_odds)
+    root = side * jnp.sqrt(jnp.maximum(2 * (peak.value - value), 0))
+
+    free = theta > lower
+    metric = case.covariance * (free & free[:, None])
+    uphill = apply(metric, gradient)
+    steepness = _dot(gradient, uphill)
+    multiplier = side * jnp.sqrt(steepness / _dot(slope, apply(metric, slope)))
+    residual = gradient + multiplier * slope
+    # Adding a multiple of the gradient's square changes nothing at constant likelihood.
+    lagrangian = 20 * gradient * gradient[:, None] / steepness - hessian - multiplier * curvature
+    inverse = invert(hold(lagrangian, ~free & (residual < 0)))
+    tangent = apply(inverse.matrix, gradient)
+    tangent /= _dot(gradient, tangent)
+    residual -= _dot(tangent, residual) * gradient
+    settle = apply(inverse.matrix, residual)
+    share = 1 / jnp.maximum(1.0, jnp.abs(settle / peak.unit).max())
+    settle, slack = share * settle, share * _dot(settle, residual)
+
+    correction = jnp.zeros_like(root)
+    if peak.canonical is not None:
+        if (lower > -jnp.inf).any():
+            inverse = invert(lagrangian)
+        phi, slopes = peak.canonical(theta)
+        gap = (phi + apply(slopes.T, settle) - peak.phi) * peak.unit
+        rows = jnp.concatenate([slopes * peak.unit * peak.unit[:, None], gap[None]])
+        bordered = jnp.concatenate([rows, jnp.append(slope * peak.unit, 0.0)[:, None]], 1)
+        departure = -determinant(bordered) / peak.phi_determinant
+        nuisance = inverse.log_determinant + jnp.log(_dot(slope, apply(inverse.matrix, slope)))
+        correction = (jnp.log(departure / root) + (peak.log_information - nuisance) / 2) / root
+        near = inverse.definite & (slack < 0.05 * jnp.minimum(root * root, 1.0))
+        correction = jnp.where(near, correction, jnp.nan)
+        # The expansion behind r* needs an interior estimate. On a bound, r stands in for it.
+        correction = jnp.where(jnp.all(case.theta > lower), correction, 0.0)
+    steps = settle, -root * tangent, -root * uphill / steepness
+    return Look(theta, log_odds, root, correction, slack, *steps, root / multiplier)

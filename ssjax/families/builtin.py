@@ -99,10 +99,16 @@ class _LocationScale(_Builtin):
     def _has_sufficient(self) -> bool:  # type: ignore[override]
         return self._standard is NORMAL
 
-    def _draw_sufficient(self, law: Any, stream: variates.Stream, n: Array) -> Observations:
-        mean = variates.normal(stream.child(0), 1)[0] * lax.rsqrt(n)
-        sd = jnp.sqrt(2 * variates.large_gamma(stream.child(1), (n - 1) / 2) / n)
-        return Observations(law.at_standard(mean + sd * jnp.array([-1, 1])), jnp.full(2, n / 2))
+    def _draw_sufficient(self, law: Any, stream: variates.Stream, n: Array, weight: Any) -> Observations:
+        if weight is None:
+            mean = variates.normal(stream.child(0), 1)[0] * lax.rsqrt(n)
+            variance = 2 * variates.large_gamma(stream.child(1), (n - 1) / 2) / n
+        else:
+            z = variates.normal(stream, len(weight))
+            mean = (weight * z).sum() / n
+            variance = (weight * z * z).sum() / n - mean * mean
+        points = law.at_standard(mean + jnp.sqrt(variance) * jnp.array([-1, 1]))
+        return Observations(points, jnp.full(2, n / 2))
 
 
 def _fit_smallest_value(y: Array, sample: Observations) -> tuple[Array, Array]:
@@ -120,7 +126,7 @@ def _fit_smallest_value(y: Array, sample: Observations) -> tuple[Array, Array]:
         return jnp.log(rate * lead), 1 + rate * (second - first * first) / lead
 
     start = jnp.where(_is_spread(sd, mean), jnp.log(SMALLEST.sd / sd), jnp.nan)
-    rate = jnp.exp(find_root(miss, start, start - 20, start + 20, tolerance(1e-6, 1e-3)))
+    rate = jnp.exp(find_root(miss, start, start - 20, start + 20, tolerance(5e-5, 1e-3)))
     return top + jnp.log(sample.mean(jnp.exp(rate * gap))) / rate, 1 / rate
 
 
@@ -153,8 +159,11 @@ class _Exponential(_Builtin):
     def _estimate(self, known: Values, sample: Observations) -> Values:
         return self._start(known, sample)
 
-    def _draw_sufficient(self, law: Any, stream: variates.Stream, n: Array) -> Observations:
-        mean = variates.large_gamma(stream, n) / n
+    def _draw_sufficient(self, law: Any, stream: variates.Stream, n: Array, weight: Any) -> Observations:
+        if weight is None:
+            mean = variates.large_gamma(stream, n) / n
+        else:
+            mean = (weight * variates.exponential(stream, len(weight))).sum() / n
         return Observations(Point.of(jnp.exp(law.loc) * mean[None] ** (1 / self._power)), n[None])
 
 

@@ -164,8 +164,12 @@ class Family:
         """The maximum-likelihood estimate from a complete sample, if there is a direct way."""
         return None
 
-    def _draw_sufficient(self, law: Any, stream: Stream, n: Array) -> Observations | None:
-        """A few weighted points whose likelihood is distributed as that of `n` ≥ 3 draws."""
+    def _draw_sufficient(self, law: Any, stream: Stream, n: Array, weight: Any) -> Observations | None:
+        """A few weighted points whose likelihood is that of a sample of `n` ≥ 3.
+
+        The statistics come from their exact law. Given a `weight` for each place in the sample,
+        they are instead summed from the very values that `law.draw` would give.
+        """
         return None
 
     _has_sufficient = False

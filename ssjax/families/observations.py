@@ -1,12 +1,15 @@
 """A sample as compiled code sees it, and its log-likelihood under a law."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ssjax.families.law import Law, Point
+from ssjax.families.location_scale import LocationScale
+from ssjax.numerics.derivatives import value_and_slope
 from ssjax.numerics.tails import log_between
 
 EXACT, RIGHT, LEFT, INTERVAL = range(4)
@@ -41,6 +44,43 @@ class Observations(NamedTuple):
             between = log_between(tails, law.log_tails(self.upper))
             limit = jnp.where(self.kind == INTERVAL, between, limit)
         return jnp.where(self.kind == EXACT, density, limit)
+
+    def log_likelihood(self, law: Law) -> Array:
+        return self.total(jnp.where(self.weight > 0, self.log_terms(law), 0.0))
+
+    def log_likelihood_near(self, law: Law) -> Callable[[Any], Array]:
+        """A function of a law that has the log-likelihood's value and two derivatives at `law`.
+
+        For a location-scale law it is a polynomial in six sums, so that differentiating it does
+        not multiply the work on each observation by the size of the Hessian.
+        """
+        if type(law) is not LocationScale or self.upper is not None:
+            return self.log_likelihood
+        standard = LocationScale(jnp.zeros(()), jnp.ones(()), law.standard, False)
+        z, kept = law.standardize(self.value), self
+        if self.kind is not None:
+            # A positive value censored at 0 says nothing, and has no finite z.
+            z, kept = jnp.nan_to_num(z, neginf=0.0), self._replace(weight=self.weight * (z > -jnp.inf))
+
+        def terms(z: Array) -> Array:
+            if self.kind is None:
+                return law.standard.log_pdf(z)
+            return self._replace(value=Point(z, z)).log_terms(standard)
+
+        (value, first), (_, second) = value_and_slope(lambda z: value_and_slope(terms, z), z)
+        exact = self.weight if self.kind is None else self.weight * (self.kind == EXACT)
+        constant = kept.total(value)
+        if law.logarithmic:
+            constant -= jnp.where(exact > 0, exact * self.value.log, 0.0).sum()
+        sums = [kept.total(each) for each in (first, first * z, second, second * z, second * z * z)]
+
+        def polynomial(other: LocationScale) -> Array:
+            shift, stretch = (law.loc - other.loc) / other.spread, law.spread / other.spread - 1
+            linear = sums[0] * shift + sums[1] * stretch - exact.sum() * jnp.log(other.spread)
+            square = shift * (sums[2] * shift + 2 * sums[3] * stretch) + sums[4] * stretch * stretch
+            return constant + linear + square / 2
+
+        return polynomial
 
     def typical(self) -> Point:
         """One representative value for each observation, for starting a fit."""

@@ -52,11 +52,9 @@ def expand(
     gradient: Any = 0.0
     hessian: Any = 0.0
     for sides, indices in terms or joint.structure.terms:
-
-        def term(full: Array, sides: tuple[int, ...] = sides) -> Array:
-            return joint.term(joint.to_params(full), samples, sides)
-
-        f, g, h = value_gradient_hessian(in_own(term, theta, indices), take(theta, indices))
+        near = joint.term_near(joint.to_params(theta), samples, sides)
+        term = in_own(lambda full, near=near: near(joint.to_params(full)), theta, indices)  # type: ignore[misc]
+        f, g, h = value_gradient_hessian(term, take(theta, indices))
         value += f
         gradient += spread(g, indices, len(theta))
         hessian += spread(h, indices, len(theta))

@@ -1,6 +1,6 @@
 """`Joint`: a model's mathematics, as pure functions for compiled code."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -128,6 +128,13 @@ class Joint:
     def term(self, params: Values, samples: Any, sides: tuple[int, ...]) -> Array:
         sample, terms = samples[sides[0]], self.log_terms(params, samples, sides)
         return sample.total(jnp.where(sample.weight > 0, terms, 0.0))
+
+    def term_near(self, params: Values, samples: Any, sides: tuple[int, ...]) -> Callable[[Values], Array]:
+        """A function that agrees with `term` to second order at `params`."""
+        if self.structure.copula is not None:
+            return lambda other: self.term(other, samples, sides)
+        near = samples[sides[0]].log_likelihood_near(self.law(params, sides[0]))
+        return lambda other: near(self.law(other, sides[0]))
 
     def log_likelihood(self, params: Values, samples: Samples) -> Array:
         if self.structure.copula is not None:

@@ -1,5 +1,7 @@
 """Drawing samples from a model: every observation, or only sufficient statistics."""
 
+from collections.abc import Sequence
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -46,21 +48,33 @@ def has_sufficient(structure: Structure, sizes: tuple[int, int]) -> bool:
     return enough and any(structure.families[side]._has_sufficient for side in needed)
 
 
-def draw_sufficient(joint: Joint, params: Values, stream: Stream, sizes: Array) -> Samples:
-    """Weighted points with the sufficient statistics of a sample; None for a side without any."""
+def draw_sufficient(
+    joint: Joint, params: Values, stream: Stream, sizes: Array, weights: Sequence[Array | None]
+) -> Samples:
+    """Weighted points with the sufficient statistics of a sample; None for a side without any.
+
+    A side with `weights` has every observation drawn and summed at once.
+    """
     structure = joint.structure
     if structure.copula is None:
         return tuple(
-            family._draw_sufficient(joint.law(params, side), stream.child(side), sizes[side])
+            family._draw_sufficient(joint.law(params, side), stream.child(side), sizes[side], weights[side])
             if family._has_sufficient and structure.needs(side)
             else None
             for side, family in enumerate(structure.families)
         )
-    # Bartlett's decomposition of the Wishart matrix, spread over four points.
-    n, z = sizes[0], variates.normal(stream.child(0), 3)
-    a, b = (jnp.sqrt(2 * variates.large_gamma(stream.child(k), (n - k) / 2)) for k in (1, 2))
+    # The means of two standard samples and the Cholesky factor of their scatter, times √n.
+    n, weight = sizes[0], weights[0]
+    if weight is None:
+        mean_w, mean_v, cross = variates.normal(stream.child(0), 3)
+        a, b = (jnp.sqrt(2 * variates.large_gamma(stream.child(k), (n - k) / 2)) for k in (1, 2))
+    else:
+        w, v = (weight * variates.normal(stream.child(side), len(weight)) for side in (0, 1))
+        mean_w, mean_v = w.sum() * lax.rsqrt(n), v.sum() * lax.rsqrt(n)
+        a = jnp.sqrt((v * v).sum() - mean_v**2)
+        cross = ((w * v).sum() - mean_w * mean_v) / a
+        b = jnp.sqrt((w * w).sum() - mean_w**2 - cross**2)
     first, second = np.array([[1.0, 1, -1, -1], [1, -1, 1, -1]])
-    v = (z[0] + a * first) * lax.rsqrt(n)
-    w = (z[1] + z[2] * first + b * second) * lax.rsqrt(n)
+    v, w = (mean_v + a * first) * lax.rsqrt(n), (mean_w + cross * first + b * second) * lax.rsqrt(n)
     points = pair_at(joint, params, from_normal_score(w), from_normal_score(v))
     return tuple(Observations(point, jnp.full(4, n / 4)) for point in points)

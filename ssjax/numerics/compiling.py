@@ -14,13 +14,18 @@ _HASTY = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": Fa
 _SMALL = 20_000
 
 
+def once(value: Any) -> Any:
+    """Compute `value` once. XLA on a CPU would otherwise repeat its whole formula in each use."""
+    return jax.lax.optimization_barrier(value) if jax.default_backend() == "cpu" else value
+
+
 @cache
 def supported(*options: tuple[str, Any]) -> dict[str, Any]:
     """These CPU compiler options, or none where this JAX or this device does not take them."""
     if jax.default_backend() != "cpu":
         return {}
     try:
-        jax.jit(lambda: None).lower().compile(dict(options))
+        jax.jit(lambda x: once(x + 1) * x).lower(1.0).compile(dict(options))
     except jax.errors.JaxRuntimeError:
         return {}
     return dict(options)

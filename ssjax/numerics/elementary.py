@@ -16,6 +16,15 @@ def horner(coefficients: Sequence[float], x: Any) -> Any:
     return total
 
 
+def estrin(coefficients: Sequence[float], x: Any) -> Any:
+    """The same polynomial, summed in pairs so that a processor can overlap the steps."""
+    terms: list[Any] = [float(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = [a + b * x for a, b in zip(terms[::2], terms[1::2], strict=False)]
+        terms, x = pairs + terms[2 * len(pairs) :], x * x
+    return terms[0]
+
+
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(x)) for x ≤ 0."""
     value = jnp.where(x > -math.log(2), jnp.log(-jnp.expm1(x)), jnp.log1p(-jnp.exp(x)))

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from ssjax.numerics.elementary import horner, log1mexp, softplus
+from ssjax.numerics.elementary import horner, log1mexp
 from ssjax.numerics.precision import tolerance
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -37,7 +37,8 @@ def choose(condition: Any, if_true: Tails, if_false: Tails) -> Tails:
 
 
 def from_logit(t: Array) -> Tails:
-    return Tails(-softplus(-t), -softplus(t))
+    shortfall = jnp.log1p(jnp.exp(jnp.where(t > 0, -t, t)))
+    return Tails(jnp.where(t > 0, 0.0, t) - shortfall, jnp.where(t > 0, -t, 0.0) - shortfall)
 
 
 def from_one_tail(log_p: Array, is_lower: Any) -> Tails:
@@ -61,17 +62,18 @@ def log_hazard(p: Tails) -> Array:
     return jnp.where(p.lower < -40, p.lower, jnp.log(-p.upper))
 
 
-def _log_mills_series(square: Array) -> Array:
-    """log(z Φ(-z) / φ(z)) for large z, given z²."""
-    return jnp.log(horner([1, -1, 3, -15, 105, -945, 10395], 1 / square))
+def _mills_series(square: Array) -> Array:
+    """z Φ(-z) / φ(z) for large z, given z²."""
+    return horner([1, -1, 3, -15, 105, -945, 10395], 1 / square)
 
 
 def from_normal_score(z: Array) -> Tails:
     # jax.scipy.special.log_ndtr switches to a series that is good to only 4e-9 at z = -20.
     size = jnp.where(z < 0, -z, z)
     tail = 0.5 * lax.erfc(size * math.sqrt(0.5))
-    far = -0.5 * z * z - LOG_ROOT_TWO_PI - jnp.log(size) + _log_mills_series(z * z)
-    small = jnp.where(size < tolerance(35, 10), jnp.log(tail), far)
+    near = size < tolerance(35, 10)
+    small = jnp.log(jnp.where(near, tail, _mills_series(z * z) / size))
+    small -= jnp.where(near, 0.0, 0.5 * z * z + LOG_ROOT_TWO_PI)
     tails = Tails(small, jnp.where(size > 40, 0.0, jnp.log1p(-tail)))
     return choose(z < 0, tails, tails.flipped())._replace(score=z)
 
@@ -82,7 +84,7 @@ def _lower_score(log_p: Array) -> Array:
     for _ in range(3):
         square = leading - jnp.log(square)
     for _ in range(2):
-        square = leading - jnp.log(square) + 2 * _log_mills_series(square)
+        square = leading - jnp.log(square) + 2 * jnp.log(_mills_series(square))
     far = jnp.where(log_p == -jnp.inf, log_p, -jnp.sqrt(square))
     return jnp.where(log_p > tolerance(-700, -80), ndtri(jnp.exp(log_p)), far)
 

@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from ssjax.errors import InputError
-from ssjax.numerics.elementary import horner
+from ssjax.numerics.compiling import once
+from ssjax.numerics.elementary import estrin
 from ssjax.numerics.precision import epsilon, is_double, is_traced
 
 GENERATORS = ("splitmix64", "threefry")
@@ -51,13 +52,15 @@ class Stream(NamedTuple):
             return Stream(_mix(self.state + (jnp.asarray(index).astype(_U) + _U(1)) * _BRANCH))
         return Stream(jax.random.key_data(jax.random.fold_in(self.key(), index)))
 
-    def uniform(self, size: int) -> Array:
-        """Uniform variates strictly between 0 and 1."""
+    def uniform(self, size: int, lane: Any = 0) -> Array:
+        """Uniform variates strictly between 0 and 1. Lanes are independent of each other."""
         if not self._is_splitmix:
-            return jax.random.uniform(self.key(), (size,)) + epsilon() / 2
-        bits = _mix(self.state + jnp.arange(1, size + 1, dtype=_U) * _GOLDEN)
+            key = jax.random.fold_in(self.key(), 2**31 - 1 - lane)
+            return jax.random.uniform(key, (size,)) + epsilon() / 2
+        start = once(self.state + (jnp.asarray(lane).astype(_U) << _U(40)) * _GOLDEN)
+        bits = _mix(start + jnp.arange(1, size + 1, dtype=_U) * _GOLDEN)
         one_to_two = lax.bitcast_convert_type((bits >> _U(12)) | _U(0x3FF << 52), jnp.float64)
-        return one_to_two - (1 - 2.0**-53)
+        return once(one_to_two - (1 - 2.0**-53))
 
 
 def seed_words(seed: Any) -> Any:
@@ -99,8 +102,8 @@ def log(x: Array) -> Array:
     exponent = lax.bitcast_convert_type((bits >> _U(52)) | _U(0x433 << 52), jnp.float64)
     mantissa = lax.bitcast_convert_type((bits & _U(2**52 - 1)) + _U(root_half), jnp.float64)
     s = (mantissa - 1) / (mantissa + 1)
-    series = s * horner([2 / k for k in range(1, 21, 2)], s * s)
-    return (exponent - (2.0**52 + 1023)) * math.log(2) + series
+    series = s * estrin([2 / k for k in range(1, 21, 2)], s * s)
+    return once((exponent - (2.0**52 + 1023)) * math.log(2) + series)
 
 
 def exponential(stream: Stream, size: int) -> Array:
@@ -117,38 +120,47 @@ def logistic(stream: Stream, size: int) -> Array:
 
 
 _SINE = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)]
+_COSINE = [(-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(11)]
 
 
-def normal(stream: Stream, size: int) -> Array:
-    """Box and Muller's method, with the sine of half a turn as a polynomial."""
-    radius = jnp.sqrt(-2 * log(stream.child(0).uniform(size)))
-    turn = stream.child(1).uniform(size) - 0.5
-    return radius * turn * horner(_SINE, turn * turn)
+def normal(stream: Stream, size: int, lane: Any = 0) -> Array:
+    """Box and Muller's method, with polynomials for half the angle. It uses two lanes."""
+    pairs = -(-size // 2)
+    radius = jnp.sqrt(-2 * log(stream.uniform(pairs, lane)))
+    turn = stream.uniform(pairs, lane + 1) - 0.5
+    sine = once(turn * estrin(_SINE, turn * turn))
+    first = radius * (1 - 2 * sine * sine)
+    if size == 1:
+        return first
+    second = once(2 * radius * sine * estrin(_COSINE, turn * turn))
+    return once(jnp.stack([first, second], 1)).ravel()[:size]
 
 
-def _propose_gamma(stream: Stream, d: Array, size: int) -> Array:
-    """One round of Marsaglia and Tsang's method: gamma / d, or 0 where it rejects."""
-    z = normal(stream.child(0), size)
-    cube = (1 + z * lax.rsqrt(9 * d)) ** 3
-    slack = 0.5 * z * z + d * (1 - cube + log(cube)) - log(stream.child(1).uniform(size))
-    return jnp.where((cube > 0) & (slack > 0), cube, 0.0)
+def _propose_gamma(stream: Stream, d: Array, size: int, attempt: Any) -> Array:
+    """One round of Marsaglia and Tsang's method: log(gamma / d), or -inf where it rejects."""
+    z = normal(stream, size, 3 * attempt)
+    root = 1 + z * lax.rsqrt(9 * d)
+    log_cube = 3 * log(root)
+    chance = jnp.exp(0.5 * z * z + d * (1 - root**3 + log_cube))
+    accepted = (root > 0) & (stream.uniform(size, 3 * attempt + 2) < chance)
+    return once(jnp.where(accepted, log_cube, -jnp.inf))
 
 
 def _retry_gamma(stream: Stream, d: Array, size: int) -> Array:
     """Repeat until all are accepted. A round accepts over 95%, so 24 fail once in 1e31."""
 
     def again(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        cube, count = state
-        return jnp.where(cube > 0, cube, _propose_gamma(stream.child(count), d, size)), count + 1
+        logs, attempt = state
+        return jnp.where(logs > -jnp.inf, logs, _propose_gamma(stream, d, size, attempt)), attempt + 1
 
-    start = (jnp.zeros(size, d.dtype), jnp.zeros((), int))
-    return lax.while_loop(lambda s: (s[0].min() == 0) & (s[1] < 24), again, start)[0]
+    start = (jnp.full(size, -jnp.inf, d.dtype), jnp.ones((), int))
+    return lax.while_loop(lambda s: (s[0].min() == -jnp.inf) & (s[1] <= 24), again, start)[0]
 
 
 def large_gamma(stream: Stream, shape: Array) -> Array:
     """One gamma variate of shape at least 1."""
     d = shape - 1 / 3
-    return d * _retry_gamma(stream, d, 1)[0]
+    return d * jnp.exp(_retry_gamma(stream, d, 1)[0])
 
 
 def log_gamma(stream: Stream, shape: Array, size: int) -> Array:
@@ -158,19 +170,18 @@ def log_gamma(stream: Stream, shape: Array, size: int) -> Array:
     round, so the k-th rejected draw takes the k-th of a short list of accepted spares instead.
     """
     d = jnp.where(shape < 1, shape + 1, shape) - 1 / 3
-    words = -(-size // 32)
-    cube = _propose_gamma(stream.child(0), d, 32 * words).reshape(words, 32)
-    # Rejections are under 5%: they outnumber the spares less than once in 1e17 samples.
-    spares = _retry_gamma(stream.child(1), d, min(size, size // 12 + 40))
-    bit = np.uint32(1) << np.arange(32, dtype=np.uint32)
-    rejected = jnp.where(cube > 0, np.uint32(0), bit).sum(1, dtype=jnp.uint32)
+    words = -(-size // 16)
+    logs = _propose_gamma(stream, d, 16 * words, 0).reshape(words, 16)
+    # Rejections are under 5%: they outnumber the spares less than once in 1e16 samples.
+    spares = _retry_gamma(stream, d, min(size, size // 14 + 56))
+    bit = 1 << np.arange(16, dtype=np.int32)
+    rejected = jnp.where(logs > -jnp.inf, 0.0, bit.astype(float)).sum(1).astype(jnp.int32)
+    rejected = once(rejected)
     counts = lax.population_count(rejected)
-    rank = (jnp.cumsum(counts, dtype=jnp.uint32) - counts)[:, None]
-    rank += lax.population_count(rejected[:, None] & (bit - np.uint32(1)))
-    cube = jnp.where(cube > 0, cube, spares.at[rank].get(mode="clip")).ravel()[:size]
-    boost = lax.cond(
-        shape < 1,
-        lambda: log(stream.child(2).uniform(size)) / shape,
-        lambda: jnp.zeros(size, d.dtype),
+    rank = once(jnp.cumsum(counts, dtype=jnp.int32) - counts)[:, None]
+    rank += lax.population_count(rejected[:, None] & (bit - 1))
+    spare = spares.at[once(rank)].get(mode="clip", wrap_negative_indices=False)
+    logs = jnp.where(logs > -jnp.inf, logs, spare).ravel()[:size] + jnp.log(d)
+    return lax.cond(
+        shape < 1, lambda: logs + log(stream.uniform(size, 100)) / shape, lambda: logs
     )
-    return jnp.log(d * cube) + boost

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import jax
@@ -16,7 +16,8 @@ from ssjax.studies.plan import Plan, Setting
 from ssjax.studies.replicate import Chunk, run_chunk
 
 # The cores are kept busy with separate chunks, which beats splitting each small array among them.
-_CPU_OPTIONS = (("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),)
+# The second pass would remove the barriers of `compiling.once` before they had any effect.
+_CPU_OPTIONS = (("xla_disable_hlo_passes", "cpu-parallel-task-assigner,cse_barrier_expander"),)
 Span = tuple[int, int]
 
 
@@ -36,12 +37,20 @@ def _on_all_devices(plan: Plan, mesh: Mesh) -> Any:
     return jax.jit(mapped, compiler_options=supported(*_CPU_OPTIONS))
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _as_numpy(tree: Any) -> Any:
+    return jax.tree.map(np.asarray, tree)
 
 
-def _fetch(chunk: Chunk, outcomes: bool, gather: Callable[[Any], Any] = jax.device_get) -> Chunk:
+def _fetch(chunk: Chunk, outcomes: bool, gather: Callable[[Any], Any] = _as_numpy) -> Chunk:
     return gather(chunk if outcomes else chunk._replace(outcomes=None))  # type: ignore[arg-type]
+
+
+@cache
+def _pool() -> tuple[ThreadPoolExecutor, int]:
+    """A thread for each core; on an accelerator two, so that one call's transfers hide another's."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = (cores or 1) if jax.default_backend() == "cpu" else 2
+    return ThreadPoolExecutor(workers, "ssjax"), workers
 
 
 def _threaded(
@@ -49,25 +58,25 @@ def _threaded(
 ) -> Iterator[tuple[Span, Chunk]]:
     function = _on_one_device(plan)
     with jax.enable_x64(plan.double):
-        setting = jax.device_put(setting)
-        function = function.lower(setting, *np.zeros(2, int)).compile()
+        # Compiled here, so that the threads do not each do it, and an interrupt is heard.
+        executable = function.lower(setting, *np.zeros(2, int)).compile()
 
     def work(span: Span) -> tuple[Span, Chunk]:
         with jax.enable_x64(plan.double):
-            return span, _fetch(function(setting, *np.array(span)), outcomes)
+            return span, _fetch(executable(setting, *np.array(span)), outcomes)
 
-    workers = _cores() if jax.default_backend() == "cpu" else 2
+    pool, workers = _pool()
     pending: deque[Future[tuple[Span, Chunk]]] = deque()
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            for span in spans:
-                pending.append(pool.submit(work, span))
-                if len(pending) > 2 * workers:
-                    yield pending.popleft().result()
-            while pending:
+    try:
+        for span in spans:
+            pending.append(pool.submit(work, span))
+            if len(pending) > 2 * workers:
                 yield pending.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
 
 
 def _sharded(
@@ -76,7 +85,7 @@ def _sharded(
     from jax.experimental.multihost_utils import process_allgather
 
     mesh = Mesh(np.array(jax.devices()), ("chunks",))
-    gather = partial(process_allgather, tiled=True) if jax.process_count() > 1 else jax.device_get
+    gather = partial(process_allgather, tiled=True) if jax.process_count() > 1 else _as_numpy
 
     def everywhere(value: Any) -> Any:
         array = np.asarray(value, jax.dtypes.canonicalize_dtype(np.result_type(value)))

@@ -89,6 +89,7 @@ class Plan:
     side: str
     resamples: int
     double: bool
+    raw: bool
     batch: int
     chunk: int
 
@@ -133,10 +134,10 @@ def _task_sizes(
         width = max(8 * width, 256)
     if any(lookup(name, problem).resamples for name in methods):
         width *= 1024
-    room, nanoseconds = (2**15, 2e7) if jax.default_backend() == "cpu" else (2**23, 2e9)
-    batch = options.batch_size or _power_of_two(room / width, 1, room // 8)
+    room, nanoseconds = (2**13, 2e7) if jax.default_backend() == "cpu" else (2**23, 2e9)
+    batch = options.batch_size or _power_of_two(room / width, 1, room // 4)
     wanted = min(
-        nanoseconds / replicate_cost(problem, layout, methods, options.resamples), 2 * room
+        nanoseconds / replicate_cost(problem, layout, methods, options.resamples), 4 * room
     )
     return batch, batch * _power_of_two(wanted / batch, 1, 2**16)
 
@@ -176,8 +177,8 @@ def make_plan(
         else 0
         for side, family in enumerate(structure.families)
     )
-    layout = Layout((first, second), sufficient)
+    layout = Layout((first, second), possible, padded=lengths is not None and any((first, second)))
     tasks = _task_sizes(problem, layout, methods, options)
     return Plan(
-        problem, layout, methods, options.side, resamples, options.dtype == "float64", *tasks
+        problem, layout, methods, options.side, resamples, options.dtype == "float64", not sufficient, *tasks
     )

@@ -1,5 +1,6 @@
 """`Study`: the measures of a finished Monte Carlo study."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -139,7 +140,7 @@ class Study:
             "seed": seed_number(job.seed),
             "generator": job.options.generator,
             "dtype": job.options.dtype,
-            "sampling": "sufficient" if job.plan.layout.sufficient else "raw",
+            "sampling": "raw" if job.plan.raw else "sufficient",
             "quadrature": "none"
             if blocks < 0
             else f"{blocks * BLOCK_SIZE} nodes"
@@ -170,8 +171,9 @@ class Study:
         outcome = jax.tree.map(
             lambda x: x[0], joined(list(run(job.plan, job.ready(), index, index + 1, True)))
         )
+        plan = replace(job.plan, layout=replace(job.plan.layout, sufficient=False))
         with jax.enable_x64(job.plan.double):
-            samples = jax.device_get(_samples_of(job.plan, job.setting, index))
+            samples = jax.device_get(_samples_of(plan, job.setting, index))
         sides = zip(samples, self.n, job.plan.layout.lengths, strict=True)
         strength, stress = (_as_data(sample, n) if drawn else None for sample, n, drawn in sides)
         intervals = {}

@@ -30,7 +30,7 @@ def check_rows(rows, path_of):
 
 
 def test_against_r_on_the_shipped_data():
-    check_rows(reference("intervals"), lambda name: ss.datasets.path(f"{name}.csv"))
+    check_rows(reference("intervals"), lambda name: ss.datasets.path(name.rpartition("_")[0]))
 
 
 @pytest.mark.parametrize("logit", [True, False])

@@ -74,6 +74,8 @@ def test_sufficient_and_raw_sampling_agree(model, values):
     )
     assert (fast.provenance["sampling"], raw.provenance["sampling"]) == ("sufficient", "raw")
     assert stats.ks_2samp(fast.estimates, raw.estimates).pvalue > 1e-4
+    one = raw.replay(7)
+    assert ss.estimate(one.strength, one.stress, model).reliability == pytest.approx(one.reliability, rel=1e-12)
 
 
 def test_new_values_compile_nothing_and_the_quadrature_holds():
@@ -212,7 +214,8 @@ def test_studies_lower_for_cuda_with_no_host_callback(model, sampling, intervals
         )
 
     text = jax.export.export(jax.jit(chunk), platforms=["cuda"])(*leaves).mlir_module()
-    assert "stablehlo.while" in text and "callback" not in text and "custom_call" not in text
+    # Host callbacks and vendor libraries are both reached through custom calls.
+    assert "stablehlo.while" in text and "stablehlo.custom_call" not in text
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,84 @@
+"""A compiled batch of failure probabilities beside `scipy.integrate.quad`, with both accuracies.
+
+The pairs are the 303 of tests/reference. Those of one pairing of families are repeated into a batch.
+"""
+
+import json
+import time
+import warnings
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from scipy import integrate, stats
+from timing import figure, print_machine, print_table, seconds, side_by_side
+
+import ssjax as ss
+
+BANK = Path(__file__).parents[1] / "tests/reference/failure_probabilities.json"
+SIDES, BATCH = ("strength", "stress"), 1024
+SHAPED = {
+    "gamma": stats.gamma,
+    "weibull": stats.weibull_min,
+    "frechet": stats.invweibull,
+    "loglogistic": stats.fisk,
+    "generalized_pareto": stats.genpareto,
+}
+LOCATED = {"exponential": stats.expon, "normal": stats.norm, "logistic": stats.logistic, "gumbel": stats.gumbel_r}
+
+
+def frozen(family: str, params: dict[str, float]) -> Any:
+    if family == "lognormal":
+        return stats.lognorm(params["scale"], scale=np.exp(params["loc"]))
+    if family in SHAPED:
+        return SHAPED[family](params["shape"], scale=params["scale"])
+    return LOCATED[family](**params)
+
+
+def by_quad(case: dict[str, Any]) -> tuple[float, float]:
+    """The value and the time, over the stress's quantiles, which is how quad does best."""
+    x, y = (frozen(**case[side]) for side in SIDES)
+    start = time.perf_counter()
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        value = integrate.quad(lambda u: x.cdf(y.ppf(u)), 0, 1, epsabs=0, epsrel=1e-8)[0]
+    return value, time.perf_counter() - start
+
+
+def measure(families: tuple[str, str], cases: list[dict[str, Any]]) -> list[list[float]]:
+    """For each case: our error and time, quad's error and time, and the compile time."""
+    batch = [cases[k % len(cases)] for k in range(BATCH)]
+    columns = [{k: np.array([c[s]["params"][k] for c in batch]) for k in batch[0][s]["params"]} for s in SIDES]
+
+    @jax.jit
+    def ours(*params: dict[str, Any]) -> jax.Array:
+        pairs = zip(families, params, strict=True)
+        return ss.failure_probability(*(getattr(ss.families, name)(**values) for name, values in pairs))
+
+    first = seconds(partial(ours, *columns))
+    (each,) = side_by_side(partial(ours, *columns), rounds=3)
+    rows = []
+    for case, value in zip(cases, np.asarray(ours(*columns)), strict=False):
+        theirs, their_time = by_quad(case)
+        errors = np.abs(np.array([value, theirs]) / case["failure_probability"] - 1)
+        rows.append([errors[0], each / BATCH, errors[1], their_time, first - each])
+    return rows
+
+
+if __name__ == "__main__":
+    print_machine()
+    groups = defaultdict(list)
+    for case in json.loads(BANK.read_text()):
+        groups[case["strength"]["family"], case["stress"]["family"]].append(case)
+    results = {families: np.array(measure(families, cases)) for families, cases in groups.items()}
+    with_gamma = np.vstack([rows for families, rows in results.items() if "gamma" in families])
+    without = np.vstack([rows for families, rows in results.items() if "gamma" not in families])
+    table = []
+    for label, rows in {"All": np.vstack([without, with_gamma]), "Without a gamma": without, "With a gamma": with_gamma}.items():
+        _, ours, _, theirs, compiling = rows.mean(0)
+        accuracy = [f"{(e < 1e-8).sum()}, worst {np.nanmax(e):.0e}" for e in (rows[:, 2], rows[:, 0])]
+        table.append([f"{label} ({len(rows)})", *map(figure, (theirs * 1e6, ours * 1e6, theirs / ours)), *accuracy, f"{compiling:.1f}"])
+    print_table(["Pairs", "quad, µs", "ssjax, µs", "Ratio", "quad within 1e-8", "ssjax within 1e-8", "Compile, s"], table)

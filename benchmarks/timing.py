@@ -1,0 +1,46 @@
+"""Timing side by side, and printing the results as Markdown."""
+
+import os
+import platform
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import jax
+import numpy as np
+import scipy
+
+
+def seconds(function: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    jax.block_until_ready(function())
+    return time.perf_counter() - start
+
+
+def side_by_side(*functions: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Each function's best time over rounds in which all take turns, so that all meet one load."""
+    return np.min([[seconds(each) for each in functions] for _ in range(rounds)], axis=0).tolist()
+
+
+def print_machine() -> None:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
+    print(
+        f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores; "
+        f"{jax.device_count()} × {jax.devices()[0].device_kind}; Python {platform.python_version()}, "
+        f"JAX {jax.__version__}, NumPy {np.__version__}, SciPy {scipy.__version__}\n"
+    )
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print each row as soon as it is measured."""
+    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
+
+
+def figure(value: float) -> str:
+    """Three significant digits."""
+    return f"{float(f'{value:.3g}'):,.12g}"

@@ -1,6 +1,6 @@
 """A compiled batch of failure probabilities beside `scipy.integrate.quad`, with both accuracies.
 
-The pairs are the 303 of tests/reference. Those of one pairing of families are repeated into a batch.
+The pairs are the 303 of tests/reference. Each pairing of families fills one batch.
 """
 
 import json
@@ -27,7 +27,12 @@ SHAPED = {
     "loglogistic": stats.fisk,
     "generalized_pareto": stats.genpareto,
 }
-LOCATED = {"exponential": stats.expon, "normal": stats.norm, "logistic": stats.logistic, "gumbel": stats.gumbel_r}
+LOCATED = {
+    "exponential": stats.expon,
+    "normal": stats.norm,
+    "logistic": stats.logistic,
+    "gumbel": stats.gumbel_r,
+}
 
 
 def frozen(family: str, params: dict[str, float]) -> Any:
@@ -38,33 +43,41 @@ def frozen(family: str, params: dict[str, float]) -> Any:
     return LOCATED[family](**params)
 
 
-def by_quad(case: dict[str, Any]) -> tuple[float, float]:
+def by_quad(case: dict[str, Any], **tolerances: float) -> tuple[float, float]:
     """The value and the time, over the stress's quantiles, which is how quad does best."""
     x, y = (frozen(**case[side]) for side in SIDES)
     start = time.perf_counter()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        value = integrate.quad(lambda u: x.cdf(y.ppf(u)), 0, 1, epsabs=0, epsrel=1e-8)[0]
+        value = integrate.quad(lambda u: x.cdf(y.ppf(u)), 0, 1, **tolerances)[0]
     return value, time.perf_counter() - start
 
 
 def measure(families: tuple[str, str], cases: list[dict[str, Any]]) -> list[list[float]]:
-    """For each case: our error and time, quad's error and time, and the compile time."""
+    """For each case: the errors and times of ours, quad and a tight quad; our compile time."""
     batch = [cases[k % len(cases)] for k in range(BATCH)]
-    columns = [{k: np.array([c[s]["params"][k] for c in batch]) for k in batch[0][s]["params"]} for s in SIDES]
+    columns = [
+        {k: np.array([c[s]["params"][k] for c in batch]) for k in batch[0][s]["params"]}
+        for s in SIDES
+    ]
 
     @jax.jit
     def ours(*params: dict[str, Any]) -> jax.Array:
         pairs = zip(families, params, strict=True)
-        return ss.failure_probability(*(getattr(ss.families, name)(**values) for name, values in pairs))
+        return ss.failure_probability(
+            *(getattr(ss.families, name)(**values) for name, values in pairs)
+        )
 
     first = seconds(partial(ours, *columns))
     (each,) = side_by_side(partial(ours, *columns), rounds=3)
     rows = []
     for case, value in zip(cases, np.asarray(ours(*columns)), strict=False):
-        theirs, their_time = by_quad(case)
-        errors = np.abs(np.array([value, theirs]) / case["failure_probability"] - 1)
-        rows.append([errors[0], each / BATCH, errors[1], their_time, first - each])
+        (default, default_time), (tight, tight_time) = (
+            by_quad(case),
+            by_quad(case, epsabs=0, epsrel=1e-8),
+        )
+        errors = np.abs(np.array([value, default, tight]) / case["failure_probability"] - 1)
+        rows.append([*errors, each / BATCH, default_time, tight_time, first - each])
     return rows
 
 
@@ -76,9 +89,23 @@ if __name__ == "__main__":
     results = {families: np.array(measure(families, cases)) for families, cases in groups.items()}
     with_gamma = np.vstack([rows for families, rows in results.items() if "gamma" in families])
     without = np.vstack([rows for families, rows in results.items() if "gamma" not in families])
-    table = []
-    for label, rows in {"All": np.vstack([without, with_gamma]), "Without a gamma": without, "With a gamma": with_gamma}.items():
-        _, ours, _, theirs, compiling = rows.mean(0)
-        accuracy = [f"{(e < 1e-8).sum()}, worst {np.nanmax(e):.0e}" for e in (rows[:, 2], rows[:, 0])]
-        table.append([f"{label} ({len(rows)})", *map(figure, (theirs * 1e6, ours * 1e6, theirs / ours)), *accuracy, f"{compiling:.1f}"])
-    print_table(["Pairs", "quad, µs", "ssjax, µs", "Ratio", "quad within 1e-8", "ssjax within 1e-8", "Compile, s"], table)
+    everything, table = np.vstack([without, with_gamma]), []
+    for label, rows in {
+        "All": everything,
+        "Without a gamma": without,
+        "With one": with_gamma,
+    }.items():
+        times = rows[:, 3:6].mean(0)
+        for k, name in enumerate(("ssjax", "`quad`, default", "`quad`, `epsrel=1e-8`")):
+            accuracy = (rows[:, k] < 1e-8).sum(), f"{np.nanmax(rows[:, k]):.0e}"
+            table.append(
+                [
+                    f"{label} ({len(rows)})",
+                    name,
+                    figure(times[k] * 1e6),
+                    figure(times[k] / times[0]),
+                    *accuracy,
+                ]
+            )
+    print_table(["Pairs", "Method", "µs a pair", "Ratio", "Within 1e-8", "Worst error"], table)
+    print(f"Compiling a batch took {everything[:, 6].mean():.1f} s for each pairing of families.")

@@ -42,7 +42,9 @@ RACES = [
 def run(name: str, replicates: int, **options: Any) -> ss.Study:
     model, values, n, intervals = STUDIES[name]
     params = dict(zip(model.names, values, strict=True))
-    return ss.simulate(model, params, replicates=replicates, seed=0, **{"n": n, "intervals": intervals} | options)
+    return ss.simulate(
+        model, params, replicates=replicates, seed=0, **{"n": n, "intervals": intervals} | options
+    )
 
 
 def races(dtype: str, scale: int) -> Iterator[list[str]]:
@@ -53,7 +55,9 @@ def races(dtype: str, scale: int) -> Iterator[list[str]]:
         first = seconds(ours)
         ours_time, their_time = side_by_side(ours, theirs)
         study, summary = ours(), theirs()
-        assert abs(study.mean - summary["mean"]) < 5 * study.sd * (1 / count + 1 / replicates) ** 0.5
+        assert (
+            abs(study.mean - summary["mean"]) < 5 * study.sd * (1 / count + 1 / replicates) ** 0.5
+        )
         times = their_time / count * 1e6, ours_time / replicates * 1e6
         compile_time = f"{first - ours_time:.1f}" if first > 2 * ours_time else "shared"
         numbers = (*times, times[0] / times[1], target)
@@ -62,7 +66,9 @@ def races(dtype: str, scale: int) -> Iterator[list[str]]:
 
 def interval_costs(dtype: str) -> Iterator[list[str]]:
     """A Weibull study with ten observations a side."""
-    studies = [partial(run, "weibull", 20_000, n=10, intervals=[m], dtype=dtype) for m in ("logit", "auto")]
+    studies = [
+        partial(run, "weibull", 20_000, n=10, intervals=[m], dtype=dtype) for m in ("logit", "auto")
+    ]
     firsts = [seconds(study) for study in studies]
     times = side_by_side(*studies)
     for name, first, time in zip(("logit", "auto"), firsts, times, strict=True):

@@ -28,7 +28,8 @@ def print_machine() -> None:
     names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
     print(
         f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores; "
-        f"{jax.device_count()} × {jax.devices()[0].device_kind}; Python {platform.python_version()}, "
+        f"{jax.device_count()} × {jax.devices()[0].device_kind}; "
+        f"Python {platform.python_version()}, "
         f"JAX {jax.__version__}, NumPy {np.__version__}, SciPy {scipy.__version__}\n"
     )
 

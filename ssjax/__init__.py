@@ -6,7 +6,8 @@ Matplotlib are imported only where they are used.
 
 import os
 from importlib import import_module
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import jax
 
@@ -23,41 +24,82 @@ from ssjax.errors import (
 )
 from ssjax.families.family import Family
 from ssjax.inference.censoring import Censoring
+from ssjax.inference.comparison import compare
+from ssjax.inference.conformance import check_family
 from ssjax.inference.delta import Moments, delta_method, moments
 from ssjax.inference.estimation import estimate
 from ssjax.inference.fit import Fit
 from ssjax.inference.gradient_check import check_gradient
 from ssjax.inference.interval import Interval
+from ssjax.inference.normality import normality
 from ssjax.io.reader import read
+from ssjax.io.report import report
 from ssjax.models import systems
 from ssjax.models.copulas import Copula
 from ssjax.models.data import interval_censored, left_censored, right_censored
+from ssjax.models.design import fewest_components, sensitivity, solve_for
 from ssjax.models.known import failure_probability, increments, reliability
 from ssjax.models.model import Model
 from ssjax.studies.coverage import check_coverage
+from ssjax.studies.planning import sample_size
 from ssjax.studies.simulation import simulate
 from ssjax.studies.study import Study
 from ssjax.studies.sweeps import sweep
+
+if TYPE_CHECKING:
+    from ssjax import datasets, papers, plots
+
+__all__ = [
+    "AccuracyError",
+    "Censoring",
+    "CheckpointError",
+    "Copula",
+    "Family",
+    "Fit",
+    "FitError",
+    "InputError",
+    "Interval",
+    "Model",
+    "Moments",
+    "SsjaxError",
+    "SsjaxWarning",
+    "Status",
+    "Study",
+    "__version__",
+    "check_coverage",
+    "check_family",
+    "check_gradient",
+    "compare",
+    "datasets",
+    "delta_method",
+    "estimate",
+    "failure_probability",
+    "families",
+    "fewest_components",
+    "increments",
+    "interval_censored",
+    "left_censored",
+    "moments",
+    "normality",
+    "papers",
+    "plots",
+    "read",
+    "reliability",
+    "report",
+    "right_censored",
+    "sample_size",
+    "sensitivity",
+    "simulate",
+    "solve_for",
+    "sweep",
+    "systems",
+]
 
 if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)
 
 
-_LATER = {
-    "compare": "inference.comparison",
-    "normality": "inference.normality",
-    "check_family": "inference.conformance",
-    "sample_size": "studies.planning",
-    "sensitivity": "models.design",
-    "solve_for": "models.design",
-    "fewest_components": "models.design",
-    "report": "io.report",
-}
-
-
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> ModuleType:
     if name in ("datasets", "papers", "plots"):
         return import_module(f"ssjax.{name}")
-    if name in _LATER:
-        return getattr(import_module(f"ssjax.{_LATER[name]}"), name)
     raise AttributeError(f"module 'ssjax' has no attribute {name!r}")

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,9 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+# The tests leave the user's cache folder alone.
+os.environ["SSJAX_CACHE"] = "0"
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

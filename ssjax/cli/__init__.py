@@ -2,17 +2,15 @@
 
 import sys
 import warnings
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from ssjax._version import __version__
-from ssjax.cli.cache import keep_compilations
+from ssjax.cli import compare, estimate, plan, reproduce, sweep
+from ssjax.cli.cache import quick_start
 from ssjax.errors import SsjaxError, SsjaxWarning
 from ssjax.text import printable
-
-_COMMANDS = ("estimate", "compare", "plan", "sweep", "reproduce")
 
 
 def _show_version(wanted: bool) -> None:
@@ -22,6 +20,7 @@ def _show_version(wanted: bool) -> None:
 
 
 def _before_any(
+    context: typer.Context,
     cache: Annotated[
         bool,
         typer.Option(envvar="SSJAX_CACHE", help="Keep compiled code in your cache folder."),
@@ -32,18 +31,20 @@ def _before_any(
     ] = False,
 ) -> None:
     """Stress-strength reliability: R = P(strength > stress), with an interval."""
-    if cache:
-        keep_compilations()
+    context.with_resource(quick_start(cache))
 
 
 def make_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_before_any)
-    for name in _COMMANDS:
-        try:
-            app.command()(getattr(import_module(f"ssjax.cli.{name}"), name))
-        except ModuleNotFoundError:
-            continue
+    for command in (
+        estimate.estimate,
+        compare.compare,
+        plan.plan,
+        sweep.sweep,
+        reproduce.reproduce,
+    ):
+        app.command()(command)
     return app
 
 

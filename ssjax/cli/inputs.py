@@ -83,7 +83,7 @@ def known_notes(flags: Flags) -> list[str]:
     ]
 
 
-def _fixed(assignments: Sequence[str]) -> dict[str, float]:
+def assigned(flag: str, assignments: Sequence[str]) -> dict[str, float]:
     found: dict[str, float] = {}
     for text in assignments:
         name, _, number = (part.strip() for part in text.partition("="))
@@ -92,9 +92,9 @@ def _fixed(assignments: Sequence[str]) -> dict[str, float]:
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
-            raise InputError(f"Cannot read --fix {quoted(text)}. Write it as in stress.loc=0.5.")
+            raise InputError(f"Cannot read {flag} {quoted(text)}. Write it as in stress.loc=0.5.")
         if name in found:
-            raise InputError(f"--fix gives {quoted(name)} twice.")
+            raise InputError(f"{flag} gives {quoted(name)} twice.")
         found[name] = value
     return found
 
@@ -104,7 +104,7 @@ def names_in(texts: Sequence[str]) -> list[str]:
 
 
 def build_model(flags: Flags, families: str) -> Model:
-    fixed, names = _fixed(flags["fix"] or ()), names_in([families.lower()])
+    fixed, names = assigned("--fix", flags["fix"] or ()), names_in([families.lower()])
     for index, known in enumerate(known_sides(flags)):
         if known is None:
             continue

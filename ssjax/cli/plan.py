@@ -10,7 +10,6 @@ from ssjax.cli import inputs, options
 from ssjax.cli.progress import progress_bar
 from ssjax.errors import InputError
 from ssjax.inference.censoring import Censoring
-from ssjax.text import quoted
 
 FORMAT_VERSION = 1
 
@@ -67,7 +66,10 @@ def plan(
 
     if (width is None) == (lower_bound is None):
         raise InputError("Give one goal: --width, or --lower-bound with its --assurance.")
-    built, params = inputs.build_model(context.params, model), _params(param or [])
+    built, params = (
+        inputs.build_model(context.params, model),
+        inputs.assigned("--param", param or []),
+    )
     if set(params) < set(built.names):
         flags = " ".join(f"--param {name}=VALUE" for name in built.names if name not in params)
         raise InputError(f"A plan needs the value you expect for each parameter. Add {flags}")
@@ -88,18 +90,3 @@ def plan(
         )
     record = {"format_version": FORMAT_VERSION, **size.to_dict(), "ssjax_version": __version__}
     print(dumps(record, indent=2, allow_nan=False) if json else size)
-
-
-def _params(assignments: list[str]) -> dict[str, float]:
-    found: dict[str, float] = {}
-    for text in assignments:
-        name, _, number = (part.strip() for part in text.partition("="))
-        if name in found:
-            raise InputError(f"--param gives {quoted(name)} twice.")
-        try:
-            found[name] = float(number)
-        except ValueError:
-            raise InputError(
-                f"Cannot read --param {quoted(text)}. Write it as in strength.scale=2.5."
-            ) from None
-    return found

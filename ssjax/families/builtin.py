@@ -99,7 +99,9 @@ class _LocationScale(_Builtin):
     def _has_sufficient(self) -> bool:  # type: ignore[override]
         return self._standard is NORMAL
 
-    def _draw_sufficient(self, law: Any, stream: variates.Stream, n: Array, weight: Any) -> Observations:
+    def _draw_sufficient(
+        self, law: Any, stream: variates.Stream, n: Array, weight: Any
+    ) -> Observations:
         if weight is None:
             mean = variates.normal(stream.child(0), 1)[0] * lax.rsqrt(n)
             variance = 2 * variates.large_gamma(stream.child(1), (n - 1) / 2) / n
@@ -159,7 +161,9 @@ class _Exponential(_Builtin):
     def _estimate(self, known: Values, sample: Observations) -> Values:
         return self._start(known, sample)
 
-    def _draw_sufficient(self, law: Any, stream: variates.Stream, n: Array, weight: Any) -> Observations:
+    def _draw_sufficient(
+        self, law: Any, stream: variates.Stream, n: Array, weight: Any
+    ) -> Observations:
         if weight is None:
             mean = variates.large_gamma(stream, n) / n
         else:

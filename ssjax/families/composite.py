@@ -56,7 +56,7 @@ class Mixture(Law):
         return log_sum(self._log_weights + self._over_parts(lambda law: law.log_pdf(at)))
 
     def log_tails(self, at: Point) -> Tails:
-        lower, upper, _ = self._over_parts(lambda law: law.log_tails(at)._replace(score=None))
+        lower, upper = self._over_parts(lambda law: law.log_tails(at)[:2])
         return from_smaller(log_sum(self._log_weights + lower), log_sum(self._log_weights + upper))
 
     def tail_errors(self) -> tuple[Any, Any]:

@@ -164,7 +164,9 @@ class Family:
         """The maximum-likelihood estimate from a complete sample, if there is a direct way."""
         return None
 
-    def _draw_sufficient(self, law: Any, stream: Stream, n: Array, weight: Any) -> Observations | None:
+    def _draw_sufficient(
+        self, law: Any, stream: Stream, n: Array, weight: Any
+    ) -> Observations | None:
         """A few weighted points whose likelihood is that of a sample of `n` ≥ 3.
 
         The statistics come from their exact law. Given a `weight` for each place in the sample,

@@ -23,15 +23,18 @@ class Observations(NamedTuple):
     """
 
     value: Point
-    weight: Array
+    weight: Any
     kind: Array | None = None
     upper: Point | None = None
 
     def total(self, terms: Array) -> Array:
-        return (self.weight * terms).sum(-1)
+        weighted = self.weight * terms
+        # A reduction over a few points costs far more than adding them.
+        few = weighted.shape[-1] <= 4
+        return sum(jnp.unstack(weighted, axis=-1), jnp.zeros(())) if few else weighted.sum(-1)
 
     def mean(self, terms: Array) -> Array:
-        return self.total(terms) / self.weight.sum()
+        return self.total(terms) / self.total(jnp.ones(()))
 
     def log_terms(self, law: Law) -> Array:
         """Each observation's log-likelihood."""
@@ -60,7 +63,10 @@ class Observations(NamedTuple):
         z, kept = law.standardize(self.value), self
         if self.kind is not None:
             # A positive value censored at 0 says nothing, and has no finite z.
-            z, kept = jnp.nan_to_num(z, neginf=0.0), self._replace(weight=self.weight * (z > -jnp.inf))
+            z, kept = (
+                jnp.nan_to_num(z, neginf=0.0),
+                self._replace(weight=self.weight * (z > -jnp.inf)),
+            )
 
         def terms(z: Array) -> Array:
             if self.kind is None:
@@ -90,7 +96,7 @@ class Observations(NamedTuple):
         return jax.tree.map(lambda a, b: jnp.where(self.kind == INTERVAL, a, b), middle, self.value)
 
     def moments(self, values: Array, centre: Array | None = None) -> tuple[Array, Array]:
-        """The mean of the finite `values` and their root mean square about it, or about `centre`."""
+        """The mean of the finite `values` and their root mean square about it or `centre`."""
         finite = jnp.isfinite(values)
         kept = self._replace(weight=jnp.where(finite, self.weight, 0.0))
         mean = kept.mean(jnp.where(finite, values, 0.0)) if centre is None else centre

@@ -35,7 +35,7 @@ class Evidence(NamedTuple):
 
     joint: Any
     samples: Samples
-    sizes: Array
+    sizes: Any
     rule: Rule | None = None
 
 
@@ -90,7 +90,12 @@ def solve(problem: Problem, evidence: Evidence, with_variance: bool = True) -> C
     if with_variance:
         average, slopes = value_and_jacobian(failure, theta)
         slope = -slopes.tails.logit
-        spread = ((slope * apply(covariance, slope)).sum(), theta, covariance, slope)
+        spread: tuple[Any, ...] = (
+            (slope * apply(covariance, slope)).sum(),
+            theta,
+            covariance,
+            slope,
+        )
     else:
         average, spread = failure(theta), (None, theta, None, None)
     log_odds = -average.tails.logit

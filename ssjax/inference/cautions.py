@@ -49,7 +49,13 @@ def cautions(fit: Any) -> tuple[str, ...]:
             )
         return tuple(found)
 
-    if fit.failure_probability < 0.02 / max(sizes) and single:
+    if min(fit.reliability, fit.failure_probability) == 0:
+        found.append(
+            "A probability shown as 0 is below 1e-300 or is ruled out by the model's bounds. That "
+            'holds only as far as the model does: the model "nonparametric" gives what the data '
+            "show."
+        )
+    elif fit.failure_probability < 0.1 / max(sizes) and single:
         found.append(
             f"A failure probability of {fit.failure_probability:.2g} is far beyond what "
             f"{max(sizes):,} values can show. It is an extrapolation of the fitted tails, and "

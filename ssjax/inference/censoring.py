@@ -12,7 +12,7 @@ from ssjax.checks import finite, probability, whole_number
 from ssjax.errors import InputError
 from ssjax.families.law import Law, Point
 from ssjax.families.observations import EXACT, INTERVAL, LEFT, RIGHT, Observations
-from ssjax.models.data import Censored, is_censored
+from ssjax.models.data import Censored, is_censored, padded_length
 from ssjax.numerics.tails import Tails
 
 
@@ -107,7 +107,7 @@ def censor(sample: Observations, watch: Watch | None, law: Law) -> Observations:
 
 
 def as_limits_in_law(watch: Watch | None, n: Array, count: int) -> Watch | None:
-    """The watch for `count` quadrature nodes, on which a stop at a failure is one at its quantile."""
+    """The watch for `count` quadrature nodes, with a stop at a failure as one at its quantile."""
     if watch is None:
         return None
     if watch.failures is not None:
@@ -126,6 +126,22 @@ def _limits_by_unit(values: np.ndarray, censored: np.ndarray) -> np.ndarray:
     reached = 1 - np.cumprod(1 - censored[order] / at_risk)
     levels = (np.arange(len(values)) + 0.5) / len(values)
     return np.append(values[order], np.inf)[np.searchsorted(reached, levels)]
+
+
+def _inspections(low: np.ndarray, high: np.ndarray, positive: bool) -> np.ndarray:
+    """The times of inspection, carried on between and beyond those that found anything."""
+    grid, step = np.unique(np.concatenate([low, high])), np.median(high - low)
+    cells = np.round(np.diff(grid) / step)
+    if (np.searchsorted(grid, high) - np.searchsorted(grid, low) > 1).any():
+        # Units were inspected at different times: one even grid of the typical width stands in.
+        grid = np.linspace(grid[0], grid[-1], int(np.ceil(min(np.ptp(grid) / step, 1000))) + 1)
+    elif cells.sum() < 1000 and np.allclose(cells, np.diff(grid) / step):
+        grid = np.linspace(grid[0], grid[-1], int(cells.sum()) + 1)
+    beyond = np.arange(1, 2 * len(grid) + 1)
+    below, above = (grid[1] - grid[0]) * beyond[::-1], (grid[-1] - grid[-2]) * beyond
+    grid = np.concatenate([grid[0] - below, grid, grid[-1] + above])
+    grid = grid[grid > 1e-9 * step] if positive else grid
+    return np.pad(grid, (0, padded_length(len(grid)) - len(grid)), "edge")
 
 
 def watch_like(sample: Censored | None, length: int, positive: bool) -> Watch | None:
@@ -148,11 +164,7 @@ def watch_like(sample: Censored | None, length: int, positive: bool) -> Watch | 
     if left.any():
         watch = watch._replace(left=padded(-_limits_by_unit(-np.where(right, low, high), left)))
     if interval.any():
-        grid = np.unique(np.concatenate([low[interval], high[interval]]))
-        if (np.searchsorted(grid, high[interval]) - np.searchsorted(grid, low[interval]) > 1).any():
-            # Units were inspected at different times: one even grid of the typical width stands in.
-            cells = min(np.ptp(grid) / np.median((high - low)[interval]), 1000)
-            grid = np.linspace(grid[0], grid[-1], int(np.ceil(cells)) + 1)
+        grid = _inspections(low[interval], high[interval], positive)
         share = interval.sum() / (interval | exact).sum()
         inspected = np.diff(np.floor(share * np.arange(len(low) + 1) + 0.5)) > 0
         watch = watch._replace(inspected=padded(inspected), grid=grid)

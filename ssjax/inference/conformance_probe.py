@@ -55,7 +55,7 @@ def position(law: Law, at: Point) -> Array:
 @compiled(1)
 def _read(family: Family, vector: Array, x: Array, log: Array) -> Reading:
     law, at = law_at(family, vector), Point(x, log)
-    lower, upper, _ = law.log_tails(at)
+    lower, upper = law.log_tails(at)[:2]
     written = law.cdf(x, **law.params) if isinstance(law, FormulaLaw) else jnp.exp(lower)
     return Reading(law.log_pdf(at), lower, upper, written)
 

@@ -30,7 +30,7 @@ class Moments:
     value: float
     bias: float
     variance: float
-    gradient: dict[str, float]
+    gradient: dict[str, Any]
 
     @property
     def mean(self) -> float:
@@ -52,9 +52,7 @@ class Moments:
         return table("Delta method", ((name, f"{getattr(self, name):.6g}") for name in names))
 
 
-def _propagate(
-    gradient: Array, hessian: Array, bias: Any, covariance: Array
-) -> tuple[Array, Array]:
+def _propagate(gradient: Array, hessian: Array, bias: Any, covariance: Array) -> tuple[Any, Any]:
     return (gradient * bias).sum() + (
         hessian * covariance
     ).sum() / 2, gradient @ covariance @ gradient
@@ -126,14 +124,14 @@ def delta_method(
 def estimator_moments(
     estimator: str, joint: Joint, params: Values, sizes: Array, watches: Watches = (None, None)
 ) -> tuple[Moments, Array, Array]:
-    """The moments of the estimate of R, the quadrature's error, and the variance of the log-odds."""
+    """The moments of R's estimate, the quadrature's error, and the variance of the log-odds."""
     bias, covariance = expected_moments(joint, params, sizes, watches)
     bias, covariance = adjust_moments(joint, estimator, params, sizes, bias, covariance)
 
     def smaller(vector: Array) -> tuple[Array, Array, Array, Array]:
         """The smaller of R and 1 - R, signed so that it moves with R."""
         average = joint.failure(joint.from_vector(vector))
-        lower, upper, _ = average.tails
+        lower, upper = average.tails[:2]
         signed = jnp.where(upper < lower, jnp.exp(upper), -jnp.exp(lower))
         return signed, *one_tail(average, False), upper - lower
 

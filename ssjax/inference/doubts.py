@@ -48,16 +48,6 @@ def _advice(sample: Censored) -> str:
     return "Compare other families."
 
 
-def certainty(fit: Fit) -> list[str]:
-    """A warning if a family gives a probability of exactly 0, which no sample can establish."""
-    if fit.model is None or min(fit.reliability, fit.failure_probability) > 0:
-        return []
-    return [
-        "A probability shown as 0 is below 1e-300 or is ruled out by the model's bounds. That "
-        'holds only as far as the model does: the model "nonparametric" gives what the data show.'
-    ]
-
-
 def unused_pairing(fit: Fit) -> list[str]:
     """A warning if samples that were taken as independent rise and fall together, row by row."""
     if fit._problem.paired or fit._problem.censored or not 5 <= fit.n[0] == fit.n[1]:

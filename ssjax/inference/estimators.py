@@ -48,7 +48,7 @@ def check_estimator(structure: Structure, estimator: str, censored: bool) -> Non
         raise InputError(f'The {estimator} estimator needs {needs[estimator]}. Use "mle".')
 
 
-def _lost_share(structure: Structure, sides: list[int], sizes: Array) -> Array:
+def _lost_share(structure: Structure, sides: list[int], sizes: Array) -> Any:
     """The share of the degrees of freedom that go on estimating locations."""
     locations = {structure.full_names(side).get("loc") for side in sides} & set(structure.free)
     return len(locations) / sum(sizes[side] for side in sides)
@@ -58,7 +58,8 @@ def plug_in(
     joint: Joint, estimator: str, mle: Values, covariance: Array, samples: Any, sizes: Array
 ) -> tuple[Values, Array]:
     """The estimate and its covariance, from those of maximum likelihood."""
-    structure, params = joint.structure, dict(mle)
+    structure = joint.structure
+    params: dict[str, Any] = dict(mle)
     stretch = dict.fromkeys(structure.free, jnp.ones(()))
     for name, sides in _targets(structure, estimator).items():
         if estimator == "mean":

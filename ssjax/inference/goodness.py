@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from ssjax.errors import Status
-from ssjax.inference.censoring import Watch, watch_like
+from ssjax.inference.censoring import watch_like
 from ssjax.inference.distance import Levels, censored_distance, complete_distance
 from ssjax.inference.fit import Fit
 from ssjax.inference.margins import (
@@ -133,26 +133,6 @@ def _thinned(sample: Censored, size: int) -> Censored:
     return Censored(sample.low[kept], sample.high[kept])
 
 
-def _watch(sample: Censored | None, length: int, positive: bool) -> Watch | None:
-    """How the sample was observed, with its inspections carried on past those that found anything.
-
-    Otherwise only the real sample could show how far out a value lies, and be rejected for it.
-    """
-    watch = watch_like(sample, length, positive)
-    if sample is None or watch is None or watch.grid is None:
-        return watch
-    widths = sample.high - sample.low
-    step, grid = np.median(widths[np.isfinite(widths) & (widths > 0)]), watch.grid
-    cells = np.round(np.diff(grid) / step)
-    if cells.sum() < 1000 and np.allclose(cells * step, np.diff(grid)):
-        grid = np.linspace(grid[0], grid[-1], int(cells.sum()) + 1)
-    beyond = np.arange(1, 2 * len(grid) + 1)
-    below, above = (grid[1] - grid[0]) * beyond[::-1], (grid[-1] - grid[-2]) * beyond
-    grid = np.concatenate([grid[0] - below, grid, grid[-1] + above])
-    grid = grid[grid > 1e-9 * step] if positive else grid
-    return watch._replace(grid=np.pad(grid, (0, padded_length(len(grid)) - len(grid)), "edge"))
-
-
 def _null_batches(
     joint: Joint, params: Any, data: Sequence[Any], side: int, seed: Any, peers: Sequence[Censored]
 ) -> Iterator[np.ndarray]:
@@ -166,7 +146,7 @@ def _null_batches(
     for each, n, length, family in zip(
         small, sizes, (first, second), joint.structure.families, strict=True
     ):
-        own, *rest = (_watch(s, length, family._positive) for s in [each, *(others * bool(n))])
+        own, *rest = (watch_like(s, length, family._positive) for s in [each, *(others * bool(n))])
         watches.append(watched_like(own, rest, n))
     given = joint, params, root_stream(seed), np.array(sizes, float), tuple(watches)
     for start in range(0, RESAMPLES, BATCH):
@@ -194,7 +174,7 @@ def goodness_of_side(
     structure, sample = joint.structure, data[side]
     assert sample is not None
     family, n = structure.families[side], len(sample.low)
-    free = len(set(structure.full_names(side).values()) - structure.fixed)
+    free = len(set(structure.full_names(side).values()) - set(structure.fixed))
     if _informative(sample) <= free:
         return _untested(np.nan, "too few values are known")
     plain = free == len(family.parameters) and data[1] is None
@@ -237,7 +217,7 @@ def goodness_of_fit(fit: Fit, seed: Any = 0, screen: bool = False) -> tuple[FitT
     for side, sample in enumerate(data):
         if sample is None:
             tests.append(None)
-        elif set(structure.shared) - structure.fixed:
+        elif set(structure.shared) - set(structure.fixed):
             estimate: Any = fit.params if is_maximum else None
             tests.append(goodness_of_side(joint, estimate, data, side, seed, screen=screen))
         else:

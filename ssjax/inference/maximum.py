@@ -30,7 +30,7 @@ def maximum_likelihood(joint: Joint, samples: Any) -> tuple[Array, Array]:
                 guesses.setdefault(full, []).append(
                     structure.constraints[full].inverse(values[name])
                 )
-    start = {name: sum(each) / len(each) for name, each in guesses.items()}
+    start: dict[str, Any] = {name: sum(each) / len(each) for name, each in guesses.items()}
     coupled = structure.copula is not None or any(len(each) > 1 for each in guesses.values())
     if structure.copula is not None:
         start |= _start_dependence(joint, start, samples)
@@ -70,7 +70,7 @@ def _fit_alone(joint: Joint, sample: Any, side: int) -> tuple[Values, bool]:
     family, known = joint.structure.families[side], joint.side_values({}, side)
     if len(known) == len(family.parameters):
         return known, True
-    if sample.kind is None and not set(joint.structure.shared) - joint.structure.fixed:
+    if sample.kind is None and not set(joint.structure.shared) - set(joint.structure.fixed):
         direct = family._estimate(known, sample)
         if direct is not None:
             return direct, True

@@ -8,7 +8,7 @@ import numpy as np
 
 from ssjax.display import format_reliability
 from ssjax.inference.comparison import Pairing
-from ssjax.inference.doubts import beyond_interval, certainty, extremes, misfits, unused_pairing
+from ssjax.inference.doubts import beyond_interval, extremes, misfits, unused_pairing
 from ssjax.inference.fit import Fit
 from ssjax.inference.goodness import FitTest
 from ssjax.inference.interval import Interval
@@ -196,7 +196,7 @@ class Summary:
     @property
     def warnings(self) -> list[str]:
         found = [*misfits(self.fit, self.tests), *self.fit.warnings, *unused_pairing(self.fit)]
-        found += certainty(self.fit) + beyond_interval(self.pairings, self.interval)
+        found += beyond_interval(self.pairings, self.interval)
         if self.coverage is not None and not self.coverage.ok:
             found.append(
                 f"The {self.interval.method} interval does not hold its level of "

@@ -66,7 +66,7 @@ def _slopes(joint: Joint, values: Values) -> Any:
     @forward_mode
     def at(joint: Joint, vector: Array) -> Any:
         average, slopes = value_and_jacobian(lambda v: joint.failure(joint.from_vector(v)), vector)
-        (lower, upper, _), moved = average.tails, slopes.tails
+        (lower, upper, *_), moved = average.tails, slopes.tails
         # The smaller tail is the one that keeps its digits.
         slope = jnp.where(upper < lower, moved.upper, -moved.lower)
         slope = jnp.where(jnp.isinf(lower - upper), 0.0, slope * jnp.exp(jnp.minimum(lower, upper)))

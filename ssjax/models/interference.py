@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ssjax.families.law import Law, Point, within
+from ssjax.families.location_scale import NORMAL
 from ssjax.models.closed_forms import are_normal, closed_form, safety_index
 from ssjax.models.copulas import Copula, gaussian
 from ssjax.numerics.elementary import log_add, log_sum
@@ -50,14 +51,16 @@ def failure(strength: Law, stress: Law, coupling: Coupling) -> Average:
         return _mix(strength, lambda part: failure(part, stress, coupling))
     if stress.parts():
         return _mix(stress, lambda part: failure(strength, part, coupling))
-    if _cost(stress, strength) <= _cost(strength, stress):
+    if _cost(stress, strength, rule) <= _cost(strength, stress, rule):
         return _integrate(strength, stress, coupling)
     swapped = _integrate(stress, strength, Coupling(rule and rule.mirrored()))
     return swapped._replace(tails=swapped.tails.flipped())
 
 
-def _cost(outer: Law, inner: Law) -> tuple[int, bool]:
-    return outer.quantile_kind, _cuts(inner, outer)
+def _cost(outer: Law, inner: Law, rule: Rule | None) -> tuple[int, bool, bool]:
+    """How hard it is to integrate over `outer`. A fixed rule takes its normal quantiles once."""
+    slow_quantile = rule is None and getattr(outer, "standard", None) is NORMAL
+    return outer.quantile_kind, _cuts(inner, outer), slow_quantile
 
 
 def _cuts(inner: Law, outer: Law) -> bool:

@@ -47,7 +47,7 @@ class Joint:
         )
         for family in structure.families:
             family._outline  # noqa: B018 - building it reports a family that cannot be used
-        return Joint(replace(structure, fixed=frozenset(values), same_shape=same_shape), values)
+        return Joint(replace(structure, fixed=tuple(sorted(values)), same_shape=same_shape), values)
 
     def checked(self, params: Mapping[str, Any], scalar: bool = False) -> Values:
         """A user's free parameters as arrays, or an error that names the one at fault."""
@@ -118,7 +118,9 @@ class Joint:
     def log_terms(self, params: Values, samples: Any, sides: tuple[int, ...]) -> Array:
         """The log-likelihood of each observation of one side, or of each pair."""
         laws = [self.law(params, side) for side in sides]
-        terms = sum(samples[side].log_terms(law) for side, law in zip(sides, laws, strict=True))
+        terms: Any = sum(
+            samples[side].log_terms(law) for side, law in zip(sides, laws, strict=True)
+        )
         if self.structure.copula is None:
             return terms
         u, v = (law.log_tails(sample.value) for law, sample in zip(laws, samples, strict=True))
@@ -129,7 +131,9 @@ class Joint:
         sample, terms = samples[sides[0]], self.log_terms(params, samples, sides)
         return sample.total(jnp.where(sample.weight > 0, terms, 0.0))
 
-    def term_near(self, params: Values, samples: Any, sides: tuple[int, ...]) -> Callable[[Values], Array]:
+    def term_near(
+        self, params: Values, samples: Any, sides: tuple[int, ...]
+    ) -> Callable[[Values], Array]:
         """A function that agrees with `term` to second order at `params`."""
         if self.structure.copula is not None:
             return lambda other: self.term(other, samples, sides)

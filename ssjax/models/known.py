@@ -101,7 +101,8 @@ def _compute(what: str, system: Any, same_shape: bool, shapes: Any, *sides: Any)
         if what == "increments":
             average = system._log_increments(x, y, coupling)
             return jnp.exp(average.tails.lower), jax.lax.stop_gradient(average.error)
-        average = (system._failure if system else failure)(x, y, coupling)
+        compute: Any = system._failure if system else failure
+        average = compute(x, y, coupling)
         return one_tail(average, what != "reliability")
 
     shape = jnp.broadcast_shapes(*shapes[0], *shapes[1])

@@ -65,7 +65,7 @@ class Model:
             raise InputError("reliability must be a function from the parameters to R.")
         if reliability is not None and system is not None:
             raise InputError(
-                f"reliability= cannot be combined with {system}: write the system into the function."
+                f"reliability= cannot be combined with {system}: put the system in the function."
             )
         self._joint = Joint.of(
             Structure(
@@ -120,7 +120,8 @@ class Model:
         """A copy with some of the constructor's arguments changed."""
         names = ("strength", "stress", "fixed", "shared", "dependence", "system")
         current = {name: getattr(self, name) for name in names}
-        return Model(**current | {"reliability": self._joint.structure.custom} | changes)
+        current["reliability"] = self._joint.structure.custom
+        return Model(**current | changes)
 
     def reliability(self, params: Params) -> Array:
         """R at these parameters."""
@@ -137,7 +138,8 @@ class Model:
         return self._probability("increments", params)
 
     def _probability(self, what: str, params: Params) -> Array:
-        return vouched(*_probability(what, self._joint, self._joint.checked(params)), what)
+        value, error = _probability(what, self._joint, self._joint.checked(params))
+        return vouched(value, error, what)
 
     def distributions(self, params: Params) -> tuple[Any, Any]:
         """The strength's and the stress's distributions."""
@@ -158,7 +160,7 @@ class Model:
 
     def __repr__(self) -> str:
         parts = [repr(self.strength.name), repr(self.stress.name)]
-        custom = self._joint.structure.custom
+        custom: Any = self._joint.structure.custom
         options = {
             "fixed": "{" + ", ".join(f"{k!r}: {v}" for k, v in self._joint.fixed.items()) + "}",
             "shared": list(self.shared),

@@ -18,7 +18,7 @@ from ssjax.numerics.variates import Stream
 
 
 def pair_at(joint: Joint, params: Values, w: Tails, v: Tails) -> tuple[Point, Point]:
-    """The dependent pair at two independent levels: the stress's is v, the strength's w given it."""
+    """The pair at two independent levels: v for the stress, and w for the strength given it."""
     assert joint.structure.copula is not None
     u = joint.structure.copula._invert(w, v, joint.dependence(params))
     return joint.law(params, 0).quick().quantile(u), joint.law(params, 1).quick().quantile(v)
@@ -58,7 +58,9 @@ def draw_sufficient(
     structure = joint.structure
     if structure.copula is None:
         return tuple(
-            family._draw_sufficient(joint.law(params, side), stream.child(side), sizes[side], weights[side])
+            family._draw_sufficient(
+                joint.law(params, side), stream.child(side), sizes[side], weights[side]
+            )
             if family._has_sufficient and structure.needs(side)
             else None
             for side, family in enumerate(structure.families)

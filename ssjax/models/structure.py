@@ -23,7 +23,7 @@ class Structure:
     copula: Copula | None
     system: System | None
     custom: Callable[..., Any] | None
-    fixed: frozenset[str] = frozenset()
+    fixed: tuple[str, ...] = ()
     same_shape: bool = False
 
     def full_names(self, side: int) -> dict[str, str]:
@@ -56,7 +56,9 @@ class Structure:
 
     def needs(self, side: int) -> bool:
         """Whether a side's data say anything about the free parameters."""
-        return self.copula is not None or not self.fixed.issuperset(self.full_names(side).values())
+        return self.copula is not None or not set(self.fixed).issuperset(
+            self.full_names(side).values()
+        )
 
     @cached_property
     def terms(self) -> tuple[tuple[tuple[int, ...], np.ndarray], ...]:

@@ -95,7 +95,7 @@ class _Cascade(System):
 
     def _log_increments(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
         stages = (_Cascade("", i + 1, self.attenuation) for i in range(self.n))
-        (lower, upper, _), error = _stack([s._failure(strength, stress, coupling) for s in stages])
+        (lower, upper, *_), error = _stack([s._failure(strength, stress, coupling) for s in stages])
         before = Tails(jnp.append(0.0, lower[:-1]), jnp.append(-jnp.inf, upper[:-1]))
         steps = log_between(Tails(lower, upper), before)
         return Average(Tails(steps, jnp.zeros_like(steps)), error.max())

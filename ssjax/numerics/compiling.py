@@ -12,6 +12,8 @@ from ssjax.numerics.precision import is_traced
 # Unoptimised machine code compiles about four times sooner, and runs a small fit in milliseconds.
 _HASTY = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 _SMALL = 20_000
+# The command line sets this to a `Shelf`, to keep such calls between runs.
+shelf: Any = None
 
 
 def once(value: Any) -> Any:
@@ -55,6 +57,10 @@ def compiled(statics: int = 0, heavy: Callable[..., bool] = lambda *_: False) ->
         def call(*args: Any) -> Any:
             size = sum(np.size(leaf) for leaf in jax.tree.leaves(args[statics:]))
             light = is_top_level(args[statics:]) and size < _SMALL and not heavy(*args)
+            if light and shelf is not None:
+                return shelf.call(
+                    function, args[:statics], args[statics:], supported(*_HASTY.items())
+                )
             return (hasty() if light else careful)(*args)
 
         return call

@@ -5,6 +5,7 @@ simplex, as in Optimistix, collapses on them and stops short of the maximum.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -28,7 +29,7 @@ def pattern_search(
     unit = jnp.where(logarithmic, jnp.minimum(unit, 1.0), unit)
     finest = tolerance(1e-8, 1e-3)
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: Any) -> Any:
         x, height, size, count = state
         points = jnp.maximum(x + size * unit * stencil, lower)
         heights = jax.vmap(function)(points)

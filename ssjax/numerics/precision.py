@@ -8,7 +8,7 @@ import numpy as np
 
 
 def is_double() -> bool:
-    return bool(jax.config.jax_enable_x64)
+    return bool(jax.enable_x64.value)
 
 
 def epsilon() -> float:

@@ -174,7 +174,8 @@ def fixed_rule(logit: float, blocks: int, increasing: bool) -> Rule:
     near = max(12 + 2 * np.log2(blocks), 30 - 3 * abs(logit)) if increasing else far
     low, high = (-near, far) if logit < 0 else (-far, near)
     t, weights = np.zeros((2, MOST_BLOCKS, BLOCK_SIZE))
-    t[:blocks].flat, weights[:blocks].flat = sinh_nodes(low, high, blocks * BLOCK_SIZE)
+    used = np.reshape(sinh_nodes(low, high, blocks * BLOCK_SIZE), (2, blocks, BLOCK_SIZE))
+    t[:blocks], weights[:blocks] = used
     return Rule(
         -np.logaddexp(0, -t),
         -np.logaddexp(0, t),

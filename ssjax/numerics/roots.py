@@ -38,7 +38,7 @@ def find_root(
     NaN where the function is.
     """
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: Any) -> Any:
         x, low, high, last, before, done, count = state
         value, slope = function(x)
         low, high = jnp.where(value < 0, x, low), jnp.where(value > 0, x, high)

@@ -61,7 +61,10 @@ def gamma_tails(shape: Array, log_x: Array) -> Tails:
     s = jnp.where(above, reach, -reach) * nodes
 
     k = np.arange(1.0, _TERMS + 1)
-    terms = jnp.exp(jnp.where(in_series, k * log_t, a * s - x * jnp.expm1(s)))
+    # expm1(s) - s, without the cost of XLA's expm1.
+    series_of_exp = s * s * horner([1 / math.factorial(j) for j in range(2, 9)], s)
+    bend = jnp.where(jnp.abs(s) < 0.05, series_of_exp, jnp.exp(s) - 1 - s)
+    terms = jnp.exp(jnp.where(in_series, k * log_t, (a - x) * s - x * bend))
     factors = jnp.where(in_series, a / (a + k) / np.cumprod(-k), reach * weights)
     total = (terms * factors).sum(-1)
 

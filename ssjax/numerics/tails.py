@@ -15,18 +15,19 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 class Tails(NamedTuple):
-    """log p and log(1 - p). `score` is the normal quantile of p, where it came for free."""
+    """log p and log(1 - p), with p's normal `score` or its `log_odds` where that came for free."""
 
     lower: Array
     upper: Array
     score: Array | None = None
+    log_odds: Array | None = None
 
     @property
     def logit(self) -> Array:
-        return self.lower - self.upper
+        return self.lower - self.upper if self.log_odds is None else self.log_odds
 
     def flipped(self) -> "Tails":
-        return Tails(self.upper, self.lower, None if self.score is None else -self.score)
+        return Tails(self.upper, self.lower, *(None if x is None else -x for x in self[2:]))
 
 
 def choose(condition: Any, if_true: Tails, if_false: Tails) -> Tails:
@@ -38,7 +39,8 @@ def choose(condition: Any, if_true: Tails, if_false: Tails) -> Tails:
 
 def from_logit(t: Array) -> Tails:
     shortfall = jnp.log1p(jnp.exp(jnp.where(t > 0, -t, t)))
-    return Tails(jnp.where(t > 0, 0.0, t) - shortfall, jnp.where(t > 0, -t, 0.0) - shortfall)
+    lower, upper = jnp.where(t > 0, 0.0, t) - shortfall, jnp.where(t > 0, -t, 0.0) - shortfall
+    return Tails(lower, upper, log_odds=t)
 
 
 def from_one_tail(log_p: Array, is_lower: Any) -> Tails:
@@ -72,10 +74,12 @@ def from_normal_score(z: Array) -> Tails:
     size = jnp.where(z < 0, -z, z)
     tail = 0.5 * lax.erfc(size * math.sqrt(0.5))
     near = size < tolerance(35, 10)
-    small = jnp.log(jnp.where(near, tail, _mills_series(z * z) / size))
-    small -= jnp.where(near, 0.0, 0.5 * z * z + LOG_ROOT_TWO_PI)
+    mills = _mills_series(z * z) / size
+    exponent = jnp.where(near, 0.0, 0.5 * z * z + LOG_ROOT_TWO_PI)
+    small = jnp.log(jnp.where(near, tail, mills)) - exponent
     tails = Tails(small, jnp.where(size > 40, 0.0, jnp.log1p(-tail)))
-    return choose(z < 0, tails, tails.flipped())._replace(score=z)
+    odds = jnp.log(jnp.where(near, tail / (1 - tail), mills)) - exponent
+    return Tails(*choose(z < 0, tails, tails.flipped())[:2], z, jnp.where(z < 0, odds, -odds))
 
 
 @jax.custom_jvp

@@ -151,7 +151,9 @@ def _retry_gamma(stream: Stream, d: Array, size: int) -> Array:
 
     def again(state: tuple[Array, Array]) -> tuple[Array, Array]:
         logs, attempt = state
-        return jnp.where(logs > -jnp.inf, logs, _propose_gamma(stream, d, size, attempt)), attempt + 1
+        return jnp.where(
+            logs > -jnp.inf, logs, _propose_gamma(stream, d, size, attempt)
+        ), attempt + 1
 
     start = (jnp.full(size, -jnp.inf, d.dtype), jnp.ones((), int))
     return lax.while_loop(lambda s: (s[0].min() == -jnp.inf) & (s[1] <= 24), again, start)[0]
@@ -182,6 +184,4 @@ def log_gamma(stream: Stream, shape: Array, size: int) -> Array:
     rank += lax.population_count(rejected[:, None] & (bit - 1))
     spare = spares.at[once(rank)].get(mode="clip", wrap_negative_indices=False)
     logs = jnp.where(logs > -jnp.inf, logs, spare).ravel()[:size] + jnp.log(d)
-    return lax.cond(
-        shape < 1, lambda: logs + log(stream.uniform(size, 100)) / shape, lambda: logs
-    )
+    return lax.cond(shape < 1, lambda: logs + log(stream.uniform(size, 100)) / shape, lambda: logs)

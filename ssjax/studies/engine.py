@@ -17,13 +17,13 @@ from ssjax.studies.replicate import Chunk, run_chunk
 
 # The cores are kept busy with separate chunks, which beats splitting each small array among them.
 # The second pass would remove the barriers of `compiling.once` before they had any effect.
-_CPU_OPTIONS = (("xla_disable_hlo_passes", "cpu-parallel-task-assigner,cse_barrier_expander"),)
+CPU_OPTIONS = (("xla_disable_hlo_passes", "cpu-parallel-task-assigner,cse_barrier_expander"),)
 Span = tuple[int, int]
 
 
 @lru_cache(maxsize=64)
 def _on_one_device(plan: Plan) -> Any:
-    return jax.jit(partial(run_chunk, plan), compiler_options=supported(*_CPU_OPTIONS))
+    return jax.jit(partial(run_chunk, plan), compiler_options=supported(*CPU_OPTIONS))
 
 
 @lru_cache(maxsize=64)
@@ -34,7 +34,7 @@ def _on_all_devices(plan: Plan, mesh: Mesh) -> Any:
 
     whole, split = PartitionSpec(), PartitionSpec("chunks")
     mapped = jax.shard_map(own_chunk, mesh=mesh, in_specs=whole, out_specs=split, check_vma=False)
-    return jax.jit(mapped, compiler_options=supported(*_CPU_OPTIONS))
+    return jax.jit(mapped, compiler_options=supported(*CPU_OPTIONS))
 
 
 def _as_numpy(tree: Any) -> Any:
@@ -47,7 +47,7 @@ def _fetch(chunk: Chunk, outcomes: bool, gather: Callable[[Any], Any] = _as_nump
 
 @cache
 def _pool() -> tuple[ThreadPoolExecutor, int]:
-    """A thread for each core; on an accelerator two, so that one call's transfers hide another's."""
+    """A thread for each core; on an accelerator two, so that transfers overlap with work."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = (cores or 1) if jax.default_backend() == "cpu" else 2
     return ThreadPoolExecutor(workers, "ssjax"), workers

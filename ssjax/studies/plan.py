@@ -180,5 +180,12 @@ def make_plan(
     layout = Layout((first, second), possible, padded=lengths is not None and any((first, second)))
     tasks = _task_sizes(problem, layout, methods, options)
     return Plan(
-        problem, layout, methods, options.side, resamples, options.dtype == "float64", not sufficient, *tasks
+        problem,
+        layout,
+        methods,
+        options.side,
+        resamples,
+        options.dtype == "float64",
+        not sufficient,
+        *tasks,
     )

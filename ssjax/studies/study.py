@@ -253,7 +253,9 @@ def summarize(job: Job, kept: Outcome | None = None) -> Study:
         reliability,
         failure,
         reliability + float(unit * m1),
-        *(float(unit * value) for value in (sd, m1, np.sqrt(m2))),  # type: ignore[arg-type]
+        sd=float(unit * sd),
+        bias=float(unit * m1),
+        rmse=float(unit * np.sqrt(m2)),
         coverage=coverage,
         length=length,
         missed=missed,

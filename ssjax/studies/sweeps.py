@@ -140,7 +140,13 @@ def sweep(
         own = model.replace(fixed=model.fixed | fixed) if fixed else model
         free = {name: value for name, value in setting.items() if name in structure.free}
         values = own._joint.checked({**(params or {}), **free}, scalar=True)
-        plan = make_plan(own._joint.structure, pair, watches, options, lengths[pair] if len(lengths) > 1 else None)
+        plan = make_plan(
+            own._joint.structure,
+            pair,
+            watches,
+            options,
+            lengths[pair] if len(lengths) > 1 else None,
+        )
         jobs.append(Job.of(own, values, pair, watches, seed, options, plan))
     _run(jobs, None if checkpoint is None else Checkpoint(checkpoint, jobs), progress)
 

@@ -57,7 +57,7 @@ def add_up(outcomes: Outcome, count: Array, truth: Array, side: str) -> Totals:
     """The totals of the first `count` outcomes."""
     sign, unit = jnp.where(truth < 0, 1.0, -1.0), error_unit(truth, jnp)
 
-    def position(log_odds: Array) -> Array:
+    def position(log_odds: Any) -> Array:
         """R, less 1 if it is near 1."""
         return sign / unit * lax.logistic(sign * log_odds)
 

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from itertools import pairwise
 
 import jax
 import numpy as np
@@ -22,7 +23,7 @@ def against_normal(law, loc, scale):
     reach = (loc - 38 * scale, loc + 12 * scale)
     ends = [end for end in law.support() if reach[0] < end < reach[1]]
     edges = [reach[0], *ends, reach[1]]
-    pieces = [(a, b) for a, b in zip(edges, edges[1:], strict=False) if law.sf(a) > 0]
+    pieces = [(a, b) for a, b in pairwise(edges) if law.sf(a) > 0]
     return sum(
         log_integral(lambda x: stats.norm.logpdf(x, loc, scale) + law.logsf(x), *p) for p in pieces
     )

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import mpmath
 import numpy as np
 import pytest
@@ -72,7 +74,7 @@ def test_far_tail_against_mpmath(name, theta, scale):
     with mpmath.workdps(160):
         exact = sum(
             (b - a) / 2 * w * integrand(mpmath.mpf((a + b) / 2 + (b - a) / 2 * t))
-            for a, b in zip(edges, edges[1:], strict=False)
+            for a, b in pairwise(edges)
             for t, w in zip(nodes, weights, strict=True)
         )
     model = weibulls(name)

@@ -1,4 +1,4 @@
-"""Coverage at a few hard settings. benchmarks/coverage.py measures the whole table."""
+"""Coverage at a few hard settings. benchmarks/interval_coverage.py measures the whole table."""
 
 import numpy as np
 import pytest

@@ -75,7 +75,9 @@ def test_sufficient_and_raw_sampling_agree(model, values):
     assert (fast.provenance["sampling"], raw.provenance["sampling"]) == ("sufficient", "raw")
     assert stats.ks_2samp(fast.estimates, raw.estimates).pvalue > 1e-4
     one = raw.replay(7)
-    assert ss.estimate(one.strength, one.stress, model).reliability == pytest.approx(one.reliability, rel=1e-12)
+    assert ss.estimate(one.strength, one.stress, model).reliability == pytest.approx(
+        one.reliability, rel=1e-12
+    )
 
 
 def test_new_values_compile_nothing_and_the_quadrature_holds():

@@ -138,7 +138,8 @@ def test_sigkill_at_several_moments(tmp_path):
         with subprocess.Popen(
             [sys.executable, "-c", KILLED % GRID, path], stdout=subprocess.PIPE
         ) as process:
-            starts.append([int(process.stdout.readline()) for _ in range(chunks + 1)][0])
+            reports = [int(process.stdout.readline()) for _ in range(chunks + 1)]
+            starts.append(reports[0])
             time.sleep(delay)
             process.send_signal(signal.SIGKILL)
     assert starts[0] == 0 < starts[1] < starts[2]

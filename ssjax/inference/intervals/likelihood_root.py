@@ -6,7 +6,7 @@ so R is never solved for a parameter and any model will do. Here r has the sign 
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -32,7 +32,7 @@ class _Search(NamedTuple):
     miss: Array
     damping: Array
     length: Array
-    count: Array
+    steps: Array
 
 
 def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Array:
@@ -43,7 +43,7 @@ def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Arra
     # r* is 0 / 0 at the estimate, so it is taken no nearer than this and carried over linearly.
     nearest = jnp.maximum(2e-3, noise**0.25)
     accuracy = tolerance(1e-8 if rule is None else 1e-3, 1e-2)
-    reach = jnp.maximum(750.0, 2 * jnp.abs(case.log_odds))
+    reach: Any = jnp.maximum(750.0, 2 * jnp.abs(case.log_odds))
     if rule is not None and rule.reach is not None:
         reach = rule.reach
 
@@ -94,11 +94,11 @@ def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Arra
         damping = jnp.where(cycling, search.damping / 2, search.damping)
         wanted = search.wanted + jnp.where(known, damping * jnp.clip(miss, -1, 1), 0.0)
         length = jnp.minimum(2 * search.length, 1.0)
-        moved = _Search(trial, wanted, miss, damping, length, search.count + 1)
-        return select(better, moved, search._replace(length=search.length / 3, count=moved.count))
+        moved = _Search(trial, wanted, miss, damping, length, search.steps + 1)
+        return select(better, moved, search._replace(length=search.length / 3, steps=moved.steps))
 
     def unfinished(search: _Search) -> Array:
-        going = (search.count < _MOST_STEPS) & (search.length > 1e-5)
+        going = (search.steps < _MOST_STEPS) & (search.length > 1e-5)
         return going & jnp.isfinite(case.log_odds + sd) & ~arrived(search) & ~escaped(search)
 
     sd = jnp.sqrt(case.variance)

@@ -48,8 +48,9 @@ def resolve(name: str, problem: Problem, sizes: tuple[int, int], simulated: bool
     elif name == "auto":
         name = next(each for each in _PREFERRED if each in usable)
     if name not in usable:
+        reason = _obstacle(name, problem, sizes, simulated)
         raise InputError(
-            f"The {name} interval does not apply here: {_obstacle(name, problem, sizes, simulated)}. "
+            f"The {name} interval does not apply here: {reason}. "
             f"These do: {', '.join(['auto', *usable])}."
         )
     return name

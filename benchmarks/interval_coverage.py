@@ -1,0 +1,121 @@
+"""The coverage of 95% intervals at R = 0.5, 0.9, 0.99 and 0.999.
+
+python benchmarks/interval_coverage.py [--replicates 20000] [NAME ...]
+"""
+
+import argparse
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from timing import print_table
+
+import ssjax as ss
+
+TARGETS = (0.5, 0.9, 0.99, 0.999)
+LOGLOGISTIC = ss.Family.from_cdf(
+    "from_cdf",
+    lambda x, shape, scale: 1 / (1 + jnp.exp(-shape * jnp.log(x / scale))),
+    params={"shape": "positive", "scale": "positive"},
+    support="positive",
+)
+
+
+class Scenario(NamedTuple):
+    """The parameter named by `moved` is set to reach each R."""
+
+    model: ss.Model
+    values: tuple[float, ...]
+    n: int = 10
+    moved: str = "strength.scale"
+    methods: tuple[str, ...] = ("auto",)
+    options: dict[str, object] | None = None
+
+
+WEIBULL, LOC = ss.Model("weibull"), "strength.loc"
+SCENARIOS = {
+    "exponential": Scenario(ss.Model("exponential"), (1, 1)),
+    "normal": Scenario(
+        ss.Model("normal"), (1, 2, 0, 1), 10, LOC, ("auto", "reiser_guttman", "guo_krishnamoorthy")
+    ),
+    "paired normal": Scenario(
+        ss.Model("normal", dependence="gaussian"),
+        (1, 2, 0, 1, 0.5),
+        10,
+        LOC,
+        ("auto", "anr", "and", "app"),
+    ),
+    "lognormal": Scenario(ss.Model("lognormal"), (1, 0.3, 0, 1), 10, LOC),
+    "gamma": Scenario(ss.Model("gamma"), (3, 1, 2, 1)),
+    "Weibull": Scenario(
+        WEIBULL, (3, 1, 2, 1), methods=("auto", "profile", "logit", "probit", "arcsine", "wald")
+    ),
+    "Weibull against Gumbel": Scenario(ss.Model("weibull", "gumbel"), (5, 1, 1, 0.2)),
+    "log-logistic by from_cdf": Scenario(ss.Model(LOGLOGISTIC), (4, 1, 3, 1)),
+    "Weibull, 30% censored at a time": Scenario(
+        WEIBULL,
+        (3, 1, 2, 1),
+        20,
+        methods=("auto", "logit"),
+        options={"censoring": ss.Censoring(fraction=0.3)},
+    ),
+    "Weibull, stopped at failure 14": Scenario(
+        WEIBULL, (3, 1, 2, 1), 20, options={"censoring": ss.Censoring(failures=14)}
+    ),
+    "Weibull, 3 out of 5": Scenario(
+        WEIBULL.replace(system=ss.systems.k_out_of_n(3, 5)), (3, 1, 2, 1), 30
+    ),
+    "Weibull pairs, Clayton 2": Scenario(
+        WEIBULL.replace(dependence="clayton"), (4, 3, 2.5, 2, 2), 30
+    ),
+    "normal, resampled": Scenario(ss.Model("normal"), (1, 2, 0, 1), 10, LOC, ("bca", "bootstrap")),
+    "normal, nonparametric": Scenario(
+        ss.Model("normal"), (1, 2, 0, 1), 10, LOC, ("auto",), {"estimator": "nonparametric"}
+    ),
+}
+
+
+def rows(names: list[str], replicates: int) -> Iterator[list[str]]:
+    for name in names:
+        model, values, n, moved, methods, options = SCENARIOS[name]
+        params = dict(zip(model.names, values, strict=True))
+        studies = []
+        for seed, target in enumerate(TARGETS):
+            params[moved] = ss.solve_for(model, params, moved, reliability=target)
+            # The lower limit of a 90% interval is the 95% lower bound, and compiles nothing new.
+            studies.append(
+                [
+                    ss.simulate(
+                        model,
+                        params,
+                        n,
+                        replicates,
+                        seed=seed,
+                        intervals=methods,
+                        level=level,
+                        **options or {},
+                    )
+                    for level in (0.95, 0.9)
+                ]
+            )
+        for method in methods:
+            used = studies[0][0].methods[method]
+            cells = [
+                f"{100 * a.coverage[method]:.1f} / {100 - 100 * b.missed[method][0]:.1f}"
+                for a, b in studies
+            ]
+            failed = np.max(
+                [[study.interval_failures[method] for study in pair] for pair in studies]
+            )
+            label = f"`{used}`" if used == method else f"**`auto`** (`{used}`)"
+            yield [name if method == methods[0] else "", str(n), label, *cells, str(failed)]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(SCENARIOS))
+    parser.add_argument("--replicates", type=int, default=20_000)
+    arguments = parser.parse_args()
+    header = ["Model", "n", "Method", *(f"R = {target}" for target in TARGETS), "Failed"]
+    print_table(header, rows(arguments.names, arguments.replicates))

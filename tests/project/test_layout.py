@@ -1,0 +1,85 @@
+import ast
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import ssjax as ss
+
+PACKAGE = Path(ss.__file__).parent
+LAYERS = [
+    "numerics",
+    "families",
+    "models",
+    "inference",
+    "studies",
+    "io plots datasets papers",
+    "cli",
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        names = [alias.name for alias in getattr(node, "names", ()) if isinstance(alias, ast.alias)]
+        if isinstance(node, ast.ImportFrom):
+            names = [f"{node.module}.{name}" for name in names]
+        yield from (name.split(".")[1] for name in names if name.startswith("ssjax."))
+
+
+def test_each_layer_imports_only_from_those_above_it():
+    for path in PACKAGE.rglob("*.py"):
+        if path.parent != PACKAGE or not path.name.startswith("__"):
+            own = DEPTH.get(path.relative_to(PACKAGE).parts[0], 0)
+            assert [name for name in imported_layers(path) if DEPTH.get(name, 0) > own] == [], path
+
+
+WATCHED = """
+import json, sys, jax
+traced = []
+jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: traced.append(name))
+from ssjax.cli import main
+try:
+    main(sys.argv[1:])
+finally:
+    heavy = {"tensorflow_probability", "pandas", "scipy", "matplotlib"} & set(sys.modules)
+    print(json.dumps([sorted(heavy), sum("backend_compile" in name for name in traced)]))
+"""
+
+
+def command(cache, *arguments):
+    """The output, the heavy libraries that were imported, and the number of compilations."""
+    environment = {k: v for k, v in os.environ.items() if "CACHE" not in k} | {
+        "XDG_CACHE_HOME": str(cache)
+    }
+    lines = subprocess.check_output(
+        [sys.executable, "-c", WATCHED, *arguments], env=environment, text=True
+    ).splitlines()
+    return lines[:-1], *json.loads(lines[-1])
+
+
+def test_help_imports_nothing_heavy(tmp_path):
+    text, heavy, _ = command(tmp_path, "--help")
+    assert heavy == [] and "estimate" in "".join(text)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cache folder is set the Linux way")
+def test_compiled_code_is_kept_between_runs_and_survives_damage(tmp_path):
+    arguments = (
+        "estimate",
+        str(ss.datasets.path("air_conditioning")),
+        "--model",
+        "weibull",
+        "--method",
+        "logit",
+    )
+    expected, heavy, compilations = command(tmp_path, "--no-cache", *arguments)
+    assert heavy == [] and list(tmp_path.iterdir()) == []
+    assert command(tmp_path, *arguments)[0] == expected
+    assert command(tmp_path, *arguments) == (expected, [], compilations - 2)
+    for path in (tmp_path / "ssjax/functions").iterdir():
+        path.write_bytes(path.read_bytes()[:-10])
+    assert command(tmp_path, *arguments)[0] == expected

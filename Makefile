@@ -5,14 +5,19 @@ BIN = $(VENV)/bin
 # The tested versions are for Python 3.11; on a later one pip chooses.
 PINS = $$($(BIN)/python -c "import sys; print('-c constraints.txt' * (sys.version_info < (3, 12)))")
 
-.PHONY: demo test lint install
+.PHONY: demo test test-long lint install
 
 demo: install
 	$(BIN)/ssjax estimate ssjax/datasets/zinc_paired.csv --model normal --paired
 	$(BIN)/ssjax reproduce --out reproduction
 
+# Most of the tests' time is compilation, so the compiler's optimisations are off unless asked for.
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	XLA_FLAGS="--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false" \
+		$(BIN)/python -m pytest -n 2 --dist loadfile -m "not long"
+
+test-long: $(VENV)/.dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -n 2 -m long
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

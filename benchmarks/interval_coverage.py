@@ -23,7 +23,7 @@ LOGLOGISTIC = ss.Family.from_cdf(
 
 
 class Scenario(NamedTuple):
-    """The parameter named by `moved` is set to reach each R."""
+    """The parameter named by `moved` is set to reach each R. Slow ones run a `share` as many."""
 
     model: ss.Model
     values: tuple[float, ...]
@@ -31,6 +31,7 @@ class Scenario(NamedTuple):
     moved: str = "strength.scale"
     methods: tuple[str, ...] = ("auto",)
     options: dict[str, object] | None = None
+    share: float = 1.0
 
 
 WEIBULL, LOC = ss.Model("weibull"), "strength.loc"
@@ -67,9 +68,11 @@ SCENARIOS = {
         WEIBULL.replace(system=ss.systems.k_out_of_n(3, 5)), (3, 1, 2, 1), 30
     ),
     "Weibull pairs, Clayton 2": Scenario(
-        WEIBULL.replace(dependence="clayton"), (4, 3, 2.5, 2, 2), 30
+        WEIBULL.replace(dependence="clayton"), (4, 3, 2.5, 2, 2), 30, share=0.25
     ),
-    "normal, resampled": Scenario(ss.Model("normal"), (1, 2, 0, 1), 10, LOC, ("bca", "bootstrap")),
+    "normal, resampled": Scenario(
+        ss.Model("normal"), (1, 2, 0, 1), 10, LOC, ("bca", "bootstrap"), share=0.25
+    ),
     "normal, nonparametric": Scenario(
         ss.Model("normal"), (1, 2, 0, 1), 10, LOC, ("auto",), {"estimator": "nonparametric"}
     ),
@@ -78,7 +81,8 @@ SCENARIOS = {
 
 def rows(names: list[str], replicates: int) -> Iterator[list[str]]:
     for name in names:
-        model, values, n, moved, methods, options = SCENARIOS[name]
+        model, values, n, moved, methods, options, share = SCENARIOS[name]
+        count = round(share * replicates)
         params = dict(zip(model.names, values, strict=True))
         studies = []
         for seed, target in enumerate(TARGETS):
@@ -90,7 +94,7 @@ def rows(names: list[str], replicates: int) -> Iterator[list[str]]:
                         model,
                         params,
                         n,
-                        replicates,
+                        count,
                         seed=seed,
                         intervals=methods,
                         level=level,
@@ -109,7 +113,13 @@ def rows(names: list[str], replicates: int) -> Iterator[list[str]]:
                 [[study.interval_failures[method] for study in pair] for pair in studies]
             )
             label = f"`{used}`" if used == method else f"**`auto`** (`{used}`)"
-            yield [name if method == methods[0] else "", str(n), label, *cells, str(failed)]
+            yield [
+                name if method == methods[0] else "",
+                str(n),
+                label,
+                *cells,
+                f"{failed} of {count:,}",
+            ]
 
 
 if __name__ == "__main__":

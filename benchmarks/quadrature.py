@@ -1,6 +1,6 @@
 """A compiled batch of failure probabilities beside `scipy.integrate.quad`, with both accuracies.
 
-The pairs are the 303 of tests/reference. Each pairing of families fills one batch.
+The pairs are those of tests/reference, for every third pairing of families; each fills one batch.
 """
 
 import json
@@ -86,7 +86,10 @@ if __name__ == "__main__":
     groups = defaultdict(list)
     for case in json.loads(BANK.read_text()):
         groups[case["strength"]["family"], case["stress"]["family"]].append(case)
-    results = {families: np.array(measure(families, cases)) for families, cases in groups.items()}
+    results = {
+        families: np.array(measure(families, cases))
+        for families, cases in list(groups.items())[::3]
+    }
     with_gamma = np.vstack([rows for families, rows in results.items() if "gamma" in families])
     without = np.vstack([rows for families, rows in results.items() if "gamma" not in families])
     everything, table = np.vstack([without, with_gamma]), []

@@ -24,3 +24,12 @@ def shared():
         return path
 
     return find
+
+
+@pytest.fixture
+def optimised(monkeypatch):
+    """Compile studies as users get them, for tests that run long or that check the tuned code."""
+    from ssjax.studies import engine
+
+    full = (("xla_backend_optimization_level", 3), ("xla_cpu_use_fusion_emitters", True))
+    monkeypatch.setattr(engine, "CPU_OPTIONS", engine.CPU_OPTIONS + full)

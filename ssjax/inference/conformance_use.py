@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import special
 
 from ssjax.errors import Status
 from ssjax.families import exponential
@@ -45,6 +44,8 @@ def _draw(family: Family, vector: Array, stream: Stream, index: Array) -> Array:
 
 def sampler(probe: Probe) -> Finding:
     """The count of draws below each quantile is binomial, in the tails as in the middle."""
+    from scipy import special
+
     batches = [
         _draw(probe.family, probe.vector, probe.stream, np.array(k)) for k in range(_BATCHES)
     ]
@@ -156,6 +157,8 @@ def _fit(joint: Joint, sample: Observations) -> tuple[Array, Array, Array]:
 
 def fit(probe: Probe) -> Finding:
     """Evenly spaced quantiles are a sample without noise, whose fit must land on the truth."""
+    from scipy import special
+
     y = probe.quantile(special.logit((np.arange(_FITTED) + 0.5) / _FITTED))
     log = y if probe.positive else np.log(np.maximum(y, 0))
     sample = Observations(Point(probe.x(y), log), np.ones(_FITTED))  # type: ignore[arg-type]

@@ -52,7 +52,7 @@ def _margins(
         return sample.total(law.log_pdf(sample.value)), tails._replace(score=normal_score(tails))
 
     totals, levels = lax.map(one, (indices, thetas, pairs))
-    return totals.sum(), *(Tails(*(column[side] for column in levels)) for side in (0, 1))  # type: ignore
+    return totals.sum(), *(Tails(*(column[side] for column in levels[:3])) for side in (0, 1))  # type: ignore
 
 
 def _copula_alone(copula: Copula, u: Tails, v: Tails, weight: Array) -> tuple[Array, Array, Array]:

@@ -59,7 +59,7 @@ def right_censored(values: Any, censored: Any) -> Censored:
     """A sample in which the values flagged as `censored` are only lower limits.
 
     >>> right_censored([120, 95], [True, False])
-    Censored(low=array([120.,  95.]), high=array([inf,  95.]))
+    Censored(low=array([120.,  95.]), high=array([inf, 95.]))
     """
     return Censored(*_flagged(values, censored, np.inf))
 

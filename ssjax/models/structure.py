@@ -1,7 +1,7 @@
 """The part of a model that compiled code is specialised to: everything but its numbers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,10 @@ class Structure:
     custom: Callable[..., Any] | None
     fixed: tuple[str, ...] = ()
     same_shape: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fields without the cached values, some of which cannot be pickled."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def full_names(self, side: int) -> dict[str, str]:
         """A side's own parameter names, each with its name in the model."""

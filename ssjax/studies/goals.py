@@ -6,7 +6,6 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special
 
 from ssjax.checks import probability
 from ssjax.display import format_reliability
@@ -30,6 +29,8 @@ class Verdict(NamedTuple):
 
 def _width(low: Any, high: Any, truth: float) -> Any:
     """The distance in R between two log-odds, from the end of (0, 1) that keeps its digits."""
+    from scipy import special
+
     sign = -1 if truth > 0 else 1
     return sign * (special.expit(sign * high) - special.expit(sign * low))
 
@@ -74,6 +75,8 @@ class Goal:
         return f"a {level} {what}, with {100 * self.assurance:.10g}% assurance"
 
     def check_possible(self, truth: float) -> None:
+        from scipy import special
+
         shown = format_reliability(special.expit(truth), special.expit(-truth))
         if not math.isfinite(truth):
             raise InputError(
@@ -87,6 +90,8 @@ class Goal:
 
     def by_delta_method(self, truth: float, variance: float) -> int | None:
         """The size for a normal estimate of the log-odds whose variance is `variance` / n."""
+        from scipy import optimize, special
+
         if not 0 < variance < math.inf:
             return None
         if self.width is None:
@@ -101,6 +106,8 @@ class Goal:
 
     def judge(self, limits: np.ndarray, truth: float) -> Verdict:
         """Judge each replicate's limits for the log-odds, which are NaN where it failed."""
+        from scipy import special
+
         count, failed = len(limits), np.isnan(limits).any(1)
         if self.width is None:
             ratios = (truth - limits[:, 0]) / (truth - special.logit(self.lower_bound))

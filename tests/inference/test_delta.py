@@ -42,7 +42,7 @@ def test_paired_normal_uses_the_full_covariance():
     ],
     ids=["weibull", "gamma", "unbiased normal"],
 )
-def test_predicted_bias_matches_simulation(model, values, estimator):
+def test_predicted_bias_matches_simulation(model, values, estimator, optimised):
     params = named(model, *values)
     predicted = ss.moments(model, params, 30, estimator=estimator)
     study = ss.simulate(model, params, 30, 400_000, seed=0, estimator=estimator)

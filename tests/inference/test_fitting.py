@@ -1,3 +1,5 @@
+import pickle
+
 import jax
 import numpy as np
 import pandas as pd
@@ -172,6 +174,7 @@ def test_any_container_and_an_immutable_result():
     )
     assert "strength.scale" in repr(fit) and "exact" in repr(fit.interval())
     assert jax.tree.map(lambda leaf: leaf, fit).reliability == pytest.approx(13 / 19.5)
+    assert pickle.loads(pickle.dumps(fit)).interval().low == fit.interval().low
     with pytest.raises(AttributeError):
         fit.reliability = 1
 

@@ -33,6 +33,7 @@ def test_against_r_on_the_shipped_data():
     check_rows(reference("intervals"), lambda name: ss.datasets.path(name.rpartition("_")[0]))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("logit", [True, False])
 def test_against_r_on_data_that_cannot_ship(shared, logit):
     shipped = reference("intervals")

@@ -128,6 +128,7 @@ def test_a_copula_from_its_cdf_alone():
     )
 
 
+@pytest.mark.long
 def test_joint_fit_and_its_boundary():
     model = weibulls("clayton")
     x, y = np.array(model.sample(named(model, *MARGINS, 2), 30, seed=3))

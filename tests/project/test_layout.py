@@ -66,6 +66,7 @@ def test_help_imports_nothing_heavy(tmp_path):
     assert heavy == [] and "estimate" in "".join(text)
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="the cache folder is set the Linux way")
 def test_compiled_code_is_kept_between_runs_and_survives_damage(tmp_path):
     arguments = (

@@ -16,7 +16,7 @@ def assert_holds(study):
         assert abs(missed - 0.025) < 0.005 + 4 * np.sqrt(0.025 * 0.975 / study.replicates)
 
 
-def test_weibull_with_ten_a_side():
+def test_weibull_with_ten_a_side(optimised):
     # At the last setting the profile often forks, between a wider strength and a wider stress.
     for values in [(3, 1, 2, 1), (3, 11, 2, 1), (8, 4.6, 1.5, 1)]:
         study = ss.simulate(
@@ -26,7 +26,8 @@ def test_weibull_with_ten_a_side():
     assert study.methods["auto"] == "rstar"
 
 
-def test_weibull_censored_at_a_fixed_time():
+@pytest.mark.long
+def test_weibull_censored_at_a_fixed_time(optimised):
     censoring = ss.Censoring(fraction=0.3)
     assert_holds(
         ss.simulate(

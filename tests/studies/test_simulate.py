@@ -67,7 +67,7 @@ def test_summaries_keep_their_digits_in_the_far_tail():
     ],
     ids=["rayleigh", "lognormal", "paired"],
 )
-def test_sufficient_and_raw_sampling_agree(model, values):
+def test_sufficient_and_raw_sampling_agree(model, values, optimised):
     fast, raw = (
         ss.simulate(model, named(model, *values), 5, 50_000, seed=seed, sampling=way, keep=True)
         for seed, way in enumerate(("auto", "raw"))

@@ -132,6 +132,7 @@ ss.sweep(ss.Model("exponential", fixed={"stress.scale": 1.0}), {}, %r, 600_000, 
 """
 
 
+@pytest.mark.long
 def test_sigkill_at_several_moments(tmp_path):
     path, starts = tmp_path / "progress.json", []
     for chunks, delay in [(6, 0.0), (7, 0.25), (6, 0.13)]:

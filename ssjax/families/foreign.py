@@ -71,16 +71,16 @@ class ForeignLaw(Law):
         tail = jnp.maximum(jnp.where(is_lower, lower, upper), 0.0)
         log_tail = jnp.log(tail)
         if self.careful:
-            # A tail that was found by subtraction from 1 is a multiple of the spacing of floats.
-            grains = tail * (2 / epsilon())
-            coarse = (tail < 1e-6) & ((tail == 0) | (abs(grains - grains.round()) < 1e-13 * grains))
-            integral = self._integrate_tail(at.x, is_lower)
+            # A small tail may be the noise left by a subtraction. The density's integral replaces
+            # it, where that has converged and the two differ by no more than such noise.
+            integral, rougher = self._integrate_tail(at.x, is_lower)
+            converged = (jnp.abs(integral - rougher) < 1e-4) | (tail == 0)
             agrees = jnp.abs(jnp.exp(integral) - tail) < 16 * epsilon()
-            log_tail = jnp.where(coarse & agrees, integral, log_tail)
+            log_tail = jnp.where((tail < 1e-6) & converged & agrees, integral, log_tail)
         return within(at, self.support(), from_one_tail(log_tail, is_lower))
 
-    def _integrate_tail(self, x: Array, is_lower: Array) -> Array:
-        """The log-integral of the density outwards from x, by a double-exponential rule."""
+    def _integrate_tail(self, x: Array, is_lower: Array) -> tuple[Array, Array]:
+        """The log-integral of the density outwards from x, by an exp-sinh rule and by its half."""
         low, high = self.support()
         end = jnp.where(is_lower, -np.inf if low is None else low, np.inf if high is None else high)
         gap = jnp.where(jnp.isinf(end), jnp.inf, jnp.abs(end - x))
@@ -94,7 +94,8 @@ class ForeignLaw(Law):
         points = x[..., None] + jnp.where(is_lower, -1, 1)[..., None] * length * steps / squeeze
         weights = np.pi / 16 * np.cosh(tau) * steps * length / squeeze**2
         density = self._log_density(points)
-        return log_sum(jnp.where(density < jnp.inf, density + jnp.log(weights), -jnp.inf))
+        terms = jnp.where(density < jnp.inf, density + jnp.log(weights), -jnp.inf)
+        return log_sum(terms), log_sum(terms[..., ::2]) + np.log(2)
 
     def draw(self, stream: Stream, size: int) -> Point:
         # In blocks, because TFP's first draws depend on how many are asked for.

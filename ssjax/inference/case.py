@@ -15,6 +15,7 @@ from ssjax.inference.nonparametric import mann_whitney, share_of_wins
 from ssjax.models.accuracy import USELESS, one_tail
 from ssjax.models.joint import Joint, Samples
 from ssjax.models.structure import Structure
+from ssjax.numerics.compiling import once
 from ssjax.numerics.derivatives import value_and_jacobian, value_and_slope
 from ssjax.numerics.linalg import apply
 from ssjax.numerics.quadrature import Average, Rule
@@ -72,7 +73,7 @@ def solve(problem: Problem, evidence: Evidence, with_variance: bool = True) -> C
         log_odds, variance = (share_of_wins if problem.paired else mann_whitney)(samples, sizes)
         return Case(log_odds, jnp.zeros(2, int), jnp.zeros(()), variance)
 
-    theta, statuses = maximum_likelihood(joint, samples)
+    theta, statuses = map(once, maximum_likelihood(joint, samples))
     covariance = (
         observed_covariance(joint, theta, samples) if with_variance else jnp.eye(len(theta))
     )
@@ -102,4 +103,6 @@ def solve(problem: Problem, evidence: Evidence, with_variance: bool = True) -> C
     lost = jnp.isnan(log_odds) if rule is not None else one_tail(average, False)[1] > USELESS
     statuses = jnp.where(lost & (statuses.max() == Status.OK), Status.INACCURATE, statuses)
     error = jax.lax.stop_gradient(average.error)
-    return Case(jnp.where(statuses.max() == Status.OK, log_odds, jnp.nan), statuses, error, *spread)
+    return Case(
+        jnp.where(statuses.max() == Status.OK, log_odds, jnp.nan), once(statuses), error, *spread
+    )

@@ -12,6 +12,7 @@ from ssjax.inference.intervals.method import Request, Resampling
 from ssjax.inference.intervals.registry import lookup, problem_for
 from ssjax.inference.replicates import draw_samples
 from ssjax.models.joint import Samples, integrates
+from ssjax.numerics.compiling import once
 from ssjax.studies.plan import Plan, Setting
 from ssjax.studies.totals import Outcome, Totals, add_up
 
@@ -67,7 +68,8 @@ def run_chunk(plan: Plan, setting: Setting, start: Array, count: Array) -> Chunk
     batch = jax.jit(jax.vmap(lambda setting, index: replicate(plan, setting, index), (None, 0)))
 
     def outcomes_at(offset: Array) -> Outcome:
-        return batch(setting, start + offset + jnp.arange(plan.batch))
+        # Fused with the store, the last steps of each replicate would not be vectorised.
+        return jax.tree.map(once, batch(setting, start + offset + jnp.arange(plan.batch)))
 
     def store(i: Array, stored: Outcome) -> Outcome:
         offset = i * plan.batch

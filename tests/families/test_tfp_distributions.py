@@ -58,6 +58,11 @@ def test_in_the_bulk_and_the_far_tail(name):
     assert ours < 1e-10
 
 
+def test_a_tail_that_tfp_finds_by_adding_one_half():
+    ours = ss.failure_probability(tfd.Cauchy(1e10, 1.0), tfd.Cauchy(0.0, 1.0))
+    assert ours == pytest.approx(np.arctan(2e-10) / np.pi, rel=1e-8, abs=0)
+
+
 def test_two_distributions_without_quantile_functions():
     x, y = stats.invgauss(9 / 60, scale=60), stats.invgauss(1 / 20, scale=20)
     exact = log_integral(lambda t: x.logcdf(t) + y.logpdf(t), 0.01, 30)

@@ -17,6 +17,7 @@ from ssjax.inference.intervals.method import Method, Request, follows_component,
 from ssjax.inference.intervals.wald import shifted
 from ssjax.models.closed_forms import safety_index
 from ssjax.models.copulas import gaussian
+from ssjax.numerics.compiling import once
 from ssjax.numerics.derivatives import value_and_jacobian, value_and_slope
 from ssjax.numerics.noncentral_t import noncentrality_at
 from ssjax.numerics.tails import from_normal_score
@@ -54,7 +55,7 @@ def _laws(evidence: Evidence, case: Case) -> tuple[Any, Any, Any]:
 
 def _paired_index(evidence: Evidence, case: Case) -> tuple[Array, Array]:
     """d and its standard error, by the delta method on the differences' mean and spread."""
-    d = safety_index(*_laws(evidence, case))
+    d = once(safety_index(*_laws(evidence, case)))
     gradient = value_and_jacobian(lambda p: p[0] / p[1], jnp.stack([d, jnp.ones_like(d)]))[1]
     return d, jnp.sqrt((gradient[0] ** 2 + gradient[1] ** 2 / 2) / evidence.sizes[0])
 

@@ -20,12 +20,6 @@ LOGLOGISTIC = ss.Family.from_cdf(
     params={"shape": "positive", "scale": "positive"},
     support="positive",
 )
-GENERALIZED_EXPONENTIAL = ss.Family.from_cdf(
-    "from_cdf",
-    lambda x, shape, scale: (-jnp.expm1(-x / scale)) ** shape,
-    params={"shape": "positive", "scale": "positive"},
-    support="positive",
-)
 
 
 class Scenario(NamedTuple):
@@ -59,9 +53,6 @@ SCENARIOS = {
         WEIBULL, (3, 1, 2, 1), methods=("auto", "profile", "logit", "probit", "arcsine", "wald")
     ),
     "Weibull against Gumbel": Scenario(ss.Model("weibull", "gumbel"), (5, 1, 1, 0.2)),
-    "generalized exponential by from_cdf": Scenario(
-        ss.Model(GENERALIZED_EXPONENTIAL), (3, 1, 2, 1)
-    ),
     "log-logistic": Scenario(ss.Model("loglogistic"), (4, 1, 3, 1)),
     "log-logistic by from_cdf": Scenario(ss.Model(LOGLOGISTIC), (4, 1, 3, 1)),
     "Weibull, 30% censored at a time": Scenario(

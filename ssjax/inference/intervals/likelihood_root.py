@@ -108,7 +108,11 @@ def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Arra
     last = lax.while_loop(unfinished, step, first)
     remaining = last.wanted - last.at.root + last.at.slack / (2 * last.at.root)
     limit = last.at.log_odds + remaining * last.at.rate
-    return jnp.where(arrived(last), limit, jnp.where(escaped(last), score * jnp.inf, jnp.nan))
+    # A family with a coarse tail turns to noise within 1e-8 of 0 or 1. A search that stalls on its
+    # way out there ends at 0 or 1, which can only widen the interval.
+    stalled = (last.at.log_odds * jnp.sign(score) > 18) & (last.at.root * score >= 0)
+    unreached = jnp.where(escaped(last) | (stalled & jnp.isfinite(sd)), score * jnp.inf, jnp.nan)
+    return jnp.where(arrived(last), limit, unreached)
 
 
 def _limits(evidence: Evidence, case: Case, request: Request, modified: bool) -> Array:

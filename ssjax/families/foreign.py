@@ -12,7 +12,7 @@ from ssjax.families import corrections
 from ssjax.families.law import Law, Point, record, slope_of, static, within
 from ssjax.families.recipes import Recipe, build
 from ssjax.families.tfp import tfd
-from ssjax.numerics.elementary import log_sum
+from ssjax.numerics.elementary import log_sum, log_tiny
 from ssjax.numerics.precision import epsilon
 from ssjax.numerics.tails import (
     Tails,
@@ -69,7 +69,7 @@ class ForeignLaw(Law):
             raise InputError(f"{type(d).__name__} has no cdf, which ssjax needs.") from None
         is_lower = lower < upper
         tail = jnp.maximum(jnp.where(is_lower, lower, upper), 0.0)
-        log_tail = jnp.log(tail)
+        log_tail = log_tiny(tail)
         if self.careful:
             # A small tail may be the noise left by a subtraction. The density's integral replaces
             # it, where that has converged and the two differ by no more than such noise.

@@ -6,9 +6,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ssjax.families.law import Law, Point, record, slope_of, static, within
-from ssjax.numerics.elementary import log1mexp
+from ssjax.families.law import Law, Point, record, static, within
+from ssjax.numerics.derivatives import value_and_slope
+from ssjax.numerics.elementary import log1mexp, log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
+from ssjax.numerics.saturation import evaluate
 from ssjax.numerics.tails import Tails, from_logit, from_one_tail
 
 Formula = Callable[..., Array]
@@ -34,14 +36,14 @@ class FormulaLaw(Law):
 
     def _formula_tails(self, x: Array) -> Tails:
         if self.log_cdf is None:
-            cdf = jnp.clip(self.cdf(x, **self.params), 0, 1)
-            lower, upper = jnp.log(cdf), jnp.log1p(-cdf)
+            cdf = jnp.clip(evaluate(self.cdf, x, self.params), 0, 1)
+            lower, upper = log_tiny(cdf), jnp.log1p(-cdf)
         else:
-            lower = jnp.minimum(self.log_cdf(x, **self.params), 0)
+            lower = jnp.minimum(evaluate(self.log_cdf, x, self.params), 0)
             upper = log1mexp(lower)
         if self.log_survival is None:
             return Tails(lower, upper)
-        upper = self.log_survival(x, **self.params)
+        upper = evaluate(self.log_survival, x, self.params)
         is_lower = upper > -0.7
         return from_one_tail(jnp.where(is_lower, lower, upper), is_lower)
 
@@ -49,16 +51,17 @@ class FormulaLaw(Law):
         return within(at, self.support(), self._formula_tails(at.x))
 
     def log_pdf(self, at: Point) -> Array:
-        def derivative(formula: Formula) -> Array:
-            return slope_of(lambda x: formula(x, **self.params), at.x)
+        def with_slope(formula: Formula) -> tuple[Array, Array]:
+            return value_and_slope(lambda x: evaluate(formula, x, self.params), at.x)
 
         if self.log_cdf is None:
-            value = jnp.log(derivative(self.cdf))
+            value = log_tiny(with_slope(self.cdf)[1])
         else:
-            value = self.log_cdf(at.x, **self.params) + jnp.log(derivative(self.log_cdf))
+            lower, slope = with_slope(self.log_cdf)
+            value = lower + log_tiny(slope)
         if self.log_survival is not None:
-            upper = self.log_survival(at.x, **self.params)
-            value = jnp.where(upper > -0.7, value, upper + jnp.log(-derivative(self.log_survival)))
+            upper, slope = with_slope(self.log_survival)
+            value = jnp.where(upper > -0.7, value, upper + log_tiny(-slope))
         low, high = self.support()
         outside = jnp.isinf(at.x) if low is None else jnp.isinf(at.x) | (at.x < low)
         return jnp.where(outside if high is None else outside | (at.x > high), -jnp.inf, value)

@@ -15,7 +15,7 @@ from ssjax.errors import InputError
 from ssjax.families.constraints import CORRELATION, REAL, as_constraints, at_least
 from ssjax.families.law import slope_of
 from ssjax.numerics.derivatives import value_and_slope
-from ssjax.numerics.elementary import log1p_ratio, log_exprel, log_softplus
+from ssjax.numerics.elementary import log1p_ratio, log_exprel, log_softplus, log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.quadrature import gauss_legendre
 from ssjax.numerics.roots import find_root
@@ -86,11 +86,11 @@ class Copula:
     def _conditional(self, u: Tails, v: Tails, values: Any) -> Tails:
         """P(U ≤ u | V = v)."""
         p = jnp.clip(self._slope_in_v(self._inside(u), self._inside(v), values), 0, 1)
-        return Tails(jnp.log(p), jnp.where(p < 1, jnp.log1p(-p), -jnp.inf))
+        return Tails(log_tiny(p), jnp.where(p < 1, jnp.log1p(-p), -jnp.inf))
 
     def _log_density(self, u: Tails, v: Tails, values: Any) -> Array:
         level = self._inside(v)
-        return jnp.log(slope_of(lambda s: self._slope_in_v(s, level, values), self._inside(u)))
+        return log_tiny(slope_of(lambda s: self._slope_in_v(s, level, values), self._inside(u)))
 
     def _invert(self, w: Tails, v: Tails, values: Any) -> Tails:
         """The u at which the conditional probability is w."""

@@ -162,14 +162,14 @@ def _integrate(inner: Law, outer: Law, coupling: Coupling) -> Average:
     total = average.tails
     if integrand.below is not None:
         total = integrand.share_out(total, above.upper, below.lower)
-    if rule is not None:
-        return Average(total, average.error)
 
     is_lower, empty = total.lower < total.upper, integrand.mass == -jnp.inf
     inside = rescaled(average.error, integrand.mass + _smaller(average.tails), total)
     inside += rescaled(_pick(is_lower, *inner.tail_errors()), integrand.mass, total)
     floor = _pick(is_lower, *outer.tail_errors()[::-1]) + (copula._error if copula else 0.0)
     error = jnp.where(empty, 0.0, inside) + rescaled(floor, 0.0, total)
+    if rule is not None:
+        return Average(total, error)
     # A parameter out of range arrives as NaN, which a comparison in a formula could swallow.
     leaves = jax.tree.leaves((inner, outer, dependence))
     invalid = jnp.isnan(jnp.concatenate([jnp.ravel(leaf) for leaf in leaves] or [error[None]]))

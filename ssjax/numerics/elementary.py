@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -23,6 +24,18 @@ def estrin(coefficients: Sequence[float], x: Any) -> Any:
         pairs = [a + b * x for a, b in zip(terms[::2], terms[1::2], strict=False)]
         terms, x = pairs + terms[2 * len(pairs) :], x * x
     return terms[0]
+
+
+@jax.custom_jvp
+def log_tiny(x: Array) -> Array:
+    """log(x). The plain form's second derivative divides by x², which is 0 below x = 1e-154."""
+    return jnp.log(x)
+
+
+@log_tiny.defjvp
+def _rescaled_rule(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    unit = 1 / lax.stop_gradient(primals[0])
+    return log_tiny(*primals), (unit * tangents[0]) / (unit * primals[0])
 
 
 def log1mexp(x: Array) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from ssjax.numerics.derivatives import with_derivatives_of
-from ssjax.numerics.elementary import log_sum
+from ssjax.numerics.elementary import log_sum, log_tiny
 from ssjax.numerics.precision import tolerance
 from ssjax.numerics.tails import Tails, from_logit, from_one_tail
 
@@ -198,5 +198,5 @@ def fixed_average(probability: Callable[[Tails], tuple[Array, Array]], rule: Rul
         return total + (weights[i] * jnp.where(spent, lax.stop_gradient(value), value)).sum()
 
     total = lax.fori_loop(0, rule.blocks, add, jnp.zeros((), weights.dtype))
-    tails = from_one_tail(jnp.log(jnp.minimum(total, 1.0)), rule.is_lower)
+    tails = from_one_tail(log_tiny(jnp.minimum(total, 1.0)), rule.is_lower)
     return Average(tails, jnp.zeros(()))

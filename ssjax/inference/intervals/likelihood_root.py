@@ -15,6 +15,7 @@ from ssjax.inference.case import Case, Evidence, Problem
 from ssjax.inference.intervals.method import Method, Request, needs_model
 from ssjax.inference.intervals.profile_point import Look, Peak, look_from, peak_of
 from ssjax.inference.intervals.tangent import canonical_parameter
+from ssjax.models.accuracy import USELESS
 from ssjax.numerics.newton import limit_step, project, select
 from ssjax.numerics.precision import epsilon, tolerance
 
@@ -56,13 +57,18 @@ def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Arra
 
     def arrived(search: _Search) -> Array:
         allowed = accuracy + noise / jnp.abs(aim(search)) ** 3
+        allowed += jnp.minimum(search.at.error, USELESS)
         steady = jnp.abs(search.miss * search.damping) < allowed
-        return steady & (distance(search.at, aim(search)) < allowed**2)
+        # A maximum at a limit of the family is approached, but never reached.
+        settled = search.at.slack < jnp.maximum(allowed**2, 1e-10)
+        return steady & settled & (jnp.abs(search.at.root - aim(search)) < allowed)
 
     def escaped(search: _Search) -> Array:
-        """Past the range of the arithmetic with the likelihood still high: R's limit is 0 or 1."""
-        beyond = search.at.log_odds * jnp.sign(score) > reach
-        return beyond & (search.at.root * score > 0) & (search.at.root**2 < aim(search) ** 2)
+        """Past what can be computed with the likelihood still high: R's limit is 0 or 1."""
+        at, outwards = search.at, search.at.log_odds * jnp.sign(score)
+        beyond = (outwards > reach) | ((outwards > 0) & (at.error > tolerance(1e-4, USELESS)))
+        high = (at.root**2 < aim(search) ** 2) | arrived(search)
+        return beyond & (at.root * score >= 0) & high
 
     def step(search: _Search) -> _Search:
         at, target = search.at, aim(search)
@@ -103,16 +109,13 @@ def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Arra
 
     sd = jnp.sqrt(case.variance)
     zero, heading = jnp.zeros_like(sd), (case.covariance * case.slope).sum(-1) / sd
-    start = Look(case.theta, case.log_odds, zero, zero, zero, 0 * heading, heading, heading, sd)
+    steps = 0 * heading, heading, heading
+    start = Look(case.theta, case.log_odds, case.error, zero, zero, zero, *steps, sd)
     first = _Search(start, score, zero + jnp.nan, zero + 1, zero + 1, jnp.zeros((), int))
     last = lax.while_loop(unfinished, step, first)
     remaining = last.wanted - last.at.root + last.at.slack / (2 * last.at.root)
     limit = last.at.log_odds + remaining * last.at.rate
-    # A family with a coarse tail turns to noise within 1e-8 of 0 or 1. A search that stalls on its
-    # way out there ends at 0 or 1, which can only widen the interval.
-    stalled = (last.at.log_odds * jnp.sign(score) > 18) & (last.at.root * score >= 0)
-    unreached = jnp.where(escaped(last) | (stalled & jnp.isfinite(sd)), score * jnp.inf, jnp.nan)
-    return jnp.where(arrived(last), limit, unreached)
+    return jnp.where(escaped(last), score * jnp.inf, jnp.where(arrived(last), limit, jnp.nan))
 
 
 def _limits(evidence: Evidence, case: Case, request: Request, modified: bool) -> Array:

@@ -10,6 +10,11 @@ from ssjax.inference.case import Case, Evidence
 from ssjax.inference.likelihood import expand
 from ssjax.numerics.derivatives import value_gradient_hessian
 from ssjax.numerics.linalg import apply, determinant, hold, invert
+from ssjax.numerics.precision import tolerance
+
+# r* - r is below this in any regular case. It grows without bound where the profile leaves through
+# a limit of the family, as a Gompertz does on its way to the exponential.
+_MOST_CORRECTION = 2.0
 
 
 class Peak(NamedTuple):
@@ -29,10 +34,12 @@ class Look(NamedTuple):
     `settle` keeps r and moves to the profile, where ψ is farthest from the estimate; `slack` is its
     squared length in standard errors. `advance` follows the profile, raising r by 1 and ψ by
     `rate`; `descend` raises r by the shortest way. `correction` is r* - r, or NaN off the profile.
+    `error` is that of ψ, from the quadrature or from a family's coarse tail.
     """
 
     theta: Array
     log_odds: Array
+    error: Array
     root: Array
     correction: Array
     slack: Array
@@ -62,20 +69,25 @@ def look_from(evidence: Evidence, case: Case, peak: Peak, theta: Array) -> Look:
     joint, samples, _, rule = evidence
     lower = joint.structure.lower
     value, gradient, hessian = expand(joint, theta, samples)
-    log_odds, slope, curvature = value_gradient_hessian(
-        lambda t: joint.log_odds(joint.to_params(t), rule), theta
-    )
+
+    def odds(theta: Array) -> tuple[Array, Array]:
+        average = joint.failure(joint.to_params(theta), rule)
+        return -average.tails.logit, average.error
+
+    (log_odds, error), (slope, _), (curvature, _) = value_gradient_hessian(odds, theta)
     side = jnp.sign(log_odds - case.log_odds)
     root = side * jnp.sqrt(jnp.maximum(2 * (peak.value - value), 0))
 
     free = theta > lower
-    metric = case.covariance * (free & free[:, None])
+    # The local metric, because the estimate's own misjudges a ridge of the likelihood that curves.
+    metric = invert(hold(-hessian, ~free)).matrix
     uphill = apply(metric, gradient)
     steepness = _dot(gradient, uphill)
     multiplier = side * jnp.sqrt(steepness / _dot(slope, apply(metric, slope)))
     residual = gradient + multiplier * slope
     # Adding a multiple of the gradient's square changes nothing at constant likelihood.
-    lagrangian = 20 * gradient * gradient[:, None] / steepness - hessian - multiplier * curvature
+    stiffening = tolerance(1e4, 100) * gradient * gradient[:, None] / steepness
+    lagrangian = stiffening - hessian - multiplier * curvature
     inverse = invert(hold(lagrangian, ~free & (residual < 0)))
     tangent = apply(inverse.matrix, gradient)
     tangent /= _dot(gradient, tangent)
@@ -93,11 +105,12 @@ def look_from(evidence: Evidence, case: Case, peak: Peak, theta: Array) -> Look:
         rows = jnp.concatenate([slopes * peak.unit * peak.unit[:, None], gap[None]])
         bordered = jnp.concatenate([rows, jnp.append(slope * peak.unit, 0.0)[:, None]], 1)
         departure = -determinant(bordered) / peak.phi_determinant
-        nuisance = inverse.log_determinant + jnp.log(_dot(slope, apply(inverse.matrix, slope)))
+        across = _dot(gradient, apply(inverse.matrix, gradient)) / multiplier**2
+        nuisance = inverse.log_determinant + jnp.log(across)
         correction = (jnp.log(departure / root) + (peak.log_information - nuisance) / 2) / root
         near = inverse.definite & (slack < 0.05 * jnp.minimum(root * root, 1.0))
-        correction = jnp.where(near, correction, jnp.nan)
+        correction = jnp.where(near, correction.clip(-_MOST_CORRECTION, _MOST_CORRECTION), jnp.nan)
         # The expansion behind r* needs an interior estimate. On a bound, r stands in for it.
         correction = jnp.where(jnp.all(case.theta > lower), correction, 0.0)
     steps = settle, -root * tangent, -root * uphill / steepness
-    return Look(theta, log_odds, root, correction, slack, *steps, root / multiplier)
+    return Look(theta, log_odds, error, root, correction, slack, *steps, root / multiplier)

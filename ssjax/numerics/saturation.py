@@ -1,0 +1,37 @@
+"""Derivatives that keep their digits where a function in a user's formula levels off.
+
+JAX differentiates expm1, tanh and the logistic function through their values, as in expm1(x) + 1.
+That is 0 once the value has rounded to its limit, so a density found that way would end at 1e-16.
+JAX has exact rules too, but only for calls that ask for them.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax import Array, lax
+from jax.extend import core
+
+_SATURATING = (lax.expm1_p, lax.tanh_p, lax.logistic_p)
+
+
+def _asking(value: Any) -> Any:
+    """`value`, with those calls changed in any program that it is or holds."""
+    if type(value) is tuple:
+        return tuple(map(_asking, value))
+    if not isinstance(value, core.ClosedJaxpr):
+        return value
+    equations = []
+    for equation in value.jaxpr.eqns:
+        params = {name: _asking(each) for name, each in equation.params.items()}
+        if equation.primitive in _SATURATING:
+            params["accuracy"] = lax.AccuracyMode.HIGHEST
+        equations.append(equation.replace(params=params))
+    return core.ClosedJaxpr(value.jaxpr.replace(eqns=equations), value.consts)
+
+
+def evaluate(formula: Callable[..., Array], x: Array, params: dict[str, Array]) -> Array:
+    """`formula(x, **params)`, with the exact rules for its derivatives."""
+    program = jax.make_jaxpr(lambda x, params: formula(x, **params))(x, params)
+    (value,) = core.jaxpr_as_fun(_asking(program))(*jax.tree.leaves((x, params)))
+    return value

@@ -93,8 +93,10 @@ def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Arra
 
         # Where the profile forks, the correction changes fast and the plain iteration would cycle.
         miss = score - trial.correction - search.wanted
-        # On a bound the correction may not exist, and the last one found stands.
-        miss = jnp.where(jnp.isnan(miss) & jnp.any(trial.theta <= structure.lower), 0.0, miss)
+        # On a bound, or far towards a limit of the family, the last correction found stands.
+        ended = jnp.any(trial.theta <= structure.lower)
+        ended |= (trial.slack < 1e-8) & (search.wanted != score)
+        miss = jnp.where(jnp.isnan(miss) & ended, 0.0, miss)
         known = jnp.isfinite(miss)
         cycling = (miss / search.miss < -0.3) & (distance(trial, target) < miss**2)
         damping = jnp.where(cycling, search.damping / 2, search.damping)

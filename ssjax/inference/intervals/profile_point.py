@@ -4,21 +4,18 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
+from ssjax.families.observations import EXACT
 from ssjax.inference.case import Case, Evidence
 from ssjax.inference.likelihood import expand
 from ssjax.numerics.derivatives import value_gradient_hessian
 from ssjax.numerics.linalg import apply, determinant, hold, invert
 from ssjax.numerics.precision import tolerance
 
-# r* - r is below this in any regular case. It grows without bound where the profile leaves through
-# a limit of the family, as a Gompertz does on its way to the exponential.
-_MOST_CORRECTION = 2.0
-
 
 class Peak(NamedTuple):
-    """The estimate's log-likelihood and standard errors, and for r* its terms in q."""
+    """The estimate's log-likelihood and standard errors; for r*, its terms in q and `most` r* - r."""
 
     value: Array
     unit: Array
@@ -26,6 +23,7 @@ class Peak(NamedTuple):
     phi: Any = None
     phi_determinant: Any = None
     log_information: Any = None
+    most: Any = None
 
 
 class Look(NamedTuple):
@@ -58,7 +56,19 @@ def peak_of(evidence: Evidence, case: Case, canonical: Callable[[Array], Any] | 
         return Peak(value, unit)
     phi, slopes = canonical(case.theta)
     size = -invert(case.covariance).log_determinant
-    return Peak(value, unit, canonical, phi, determinant(slopes * unit * unit[:, None]), size)
+    volume = determinant(slopes * unit * unit[:, None])
+    return Peak(value, unit, canonical, phi, volume, size, _most_correction(evidence, len(unit)))
+
+
+def _most_correction(evidence: Evidence, parameters: int) -> Array:
+    """Several times the usual size of r* - r, which falls as the root of the sample size.
+
+    It grows without end where the profile leaves through a limit of the family, as a Lomax does on
+    its way to the exponential. The expansion behind r* does not hold there.
+    """
+    used = [evidence.samples[side] for side in (0, 1) if evidence.joint.structure.needs(side)]
+    counts = [s.total(jnp.ones(()) if s.kind is None else s.kind == EXACT) for s in used if s is not None]
+    return parameters * lax.rsqrt(jnp.maximum(jnp.stack(counts).min(), 1.0))
 
 
 def _dot(a: Array, b: Array) -> Array:
@@ -109,7 +119,7 @@ def look_from(evidence: Evidence, case: Case, peak: Peak, theta: Array) -> Look:
         nuisance = inverse.log_determinant + jnp.log(across)
         correction = (jnp.log(departure / root) + (peak.log_information - nuisance) / 2) / root
         near = inverse.definite & (slack < 0.05 * jnp.minimum(root * root, 1.0))
-        correction = jnp.where(near, correction.clip(-_MOST_CORRECTION, _MOST_CORRECTION), jnp.nan)
+        correction = jnp.where(near, correction.clip(-peak.most, peak.most), jnp.nan)
         # The expansion behind r* needs an interior estimate. On a bound, r stands in for it.
         correction = jnp.where(jnp.all(case.theta > lower), correction, 0.0)
     steps = settle, -root * tangent, -root * uphill / steepness

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from ssjax.numerics.elementary import expit
 from ssjax.numerics.precision import is_traced
 
 
@@ -17,6 +18,15 @@ def format_reliability(reliability: float, failure: float) -> str:
     if failure < 1e-9:
         return f"1 - {failure:.3g}"
     return f"{reliability:.{2 - math.floor(math.log10(failure))}f}"
+
+
+def format_log_odds(log_odds: float) -> str:
+    return format_reliability(*expit([log_odds, -log_odds]))
+
+
+def percent(level: float) -> str:
+    """A level that the user chose, with all its digits."""
+    return f"{100 * level:.12g}%"
 
 
 def table(title: str, rows: Iterable[tuple[str, Any]]) -> str:

@@ -1,7 +1,8 @@
-"""Users' text made safe to show in a terminal."""
+"""Small matters of text: users' own made safe to show, plurals, and what counts as a number."""
 
 import re
 
+PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _CONTROL = re.compile(
     r"[\x00-\x1f\x7f-\x9f\u061c\u200b\u200e\u200f\u2028-\u202e\u2060-\u206f\ufeff\ud800-\udfff]"
 )
@@ -16,3 +17,8 @@ def quoted(text: object) -> str:
     """A user's text as messages show it: printable, shortened and in quotes."""
     text = str(text)
     return f'"{printable(text if len(text) <= 60 else text[:57] + "...")}"'
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 value" or "1,200 values"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -18,7 +18,7 @@ from ssjax.inference.selection import first_that_works
 from ssjax.io.data import Data
 from ssjax.io.report_json import estimate_json
 from ssjax.io.report_summary import Summary
-from ssjax.io.report_target import check_target
+from ssjax.io.targets import check_target
 from ssjax.models.structure import SIDES
 from ssjax.numerics.variates import seed_words
 from ssjax.text import printable
@@ -45,20 +45,8 @@ def estimate(
     strength_dist: options.StrengthDist = None,
     stress_dist: options.StressDist = None,
     system: options.System = None,
-    fix: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME=VALUE",
-            help="A known parameter, as in stress.loc=0. May be repeated.",
-            rich_help_panel="Model",
-        ),
-    ] = None,
-    shared: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME", help="A parameter common to both sides.", rich_help_panel="Model"
-        ),
-    ] = None,
+    fix: options.Fix = None,
+    shared: options.Shared = None,
     estimator: Annotated[
         str | None,
         typer.Option(

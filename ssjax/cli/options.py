@@ -1,4 +1,4 @@
-"""The arguments and flags that `estimate` and `compare` share."""
+"""The arguments and flags that several commands share."""
 
 from typing import Annotated, Any
 
@@ -7,11 +7,11 @@ import typer
 _READING, _MODEL = "Reading the file", "Model"
 
 
-def _option(panel: str, text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+def option(panel: str, metavar: str, text: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel)
 
 
-def _flag(panel: str | None, name: str, text: str) -> Any:
+def flag(panel: str | None, name: str, text: str) -> Any:
     return typer.Option(name, help=text, rich_help_panel=panel)
 
 
@@ -22,41 +22,46 @@ File = Annotated[
 StressFile = Annotated[
     Text, typer.Argument(metavar="STRESS_FILE", help="The stresses, if they have their own file.")
 ]
-Json = Annotated[bool, _flag(None, "--json", "Print JSON and nothing else.")]
+Json = Annotated[bool, flag(None, "--json", "Print JSON and nothing else.")]
 Seed = Annotated[int, typer.Option(help="For the tests of fit and any other simulation.")]
 
 Families = Annotated[
-    Text, _option(_MODEL, "The candidates, as in weibull,normal,gamma. Default: all.", "NAMES")
+    Text, option(_MODEL, "NAMES", "The candidates, as in weibull,normal,gamma. Default: all.")
 ]
-Paired = Annotated[bool, _flag(_MODEL, "--paired", "Each strength met the stress in its row.")]
+Paired = Annotated[bool, flag(_MODEL, "--paired", "Each strength met the stress in its row.")]
 Dependence = Annotated[
-    Text, _option(_MODEL, "gaussian, clayton, frank or gumbel. Implies --paired.", "COPULA")
+    Text, option(_MODEL, "COPULA", "gaussian, clayton, frank or gumbel. Implies --paired.")
 ]
 StrengthDist = Annotated[
-    Text, _option(_MODEL, 'A known strength, as in "weibull(shape=3, scale=250)".', "CALL")
+    Text, option(_MODEL, "CALL", 'A known strength, as in "weibull(shape=3, scale=250)".')
 ]
 StressDist = Annotated[
-    Text, _option(_MODEL, 'A known stress, as in "normal(loc=0, scale=1)".', "CALL")
+    Text, option(_MODEL, "CALL", 'A known stress, as in "normal(loc=0, scale=1)".')
 ]
 System = Annotated[
-    Text, _option(_MODEL, 'Several components or loads, as in "k_out_of_n(2, 3)".', "CALL")
+    Text, option(_MODEL, "CALL", 'Several components or loads, as in "k_out_of_n(2, 3)".')
 ]
+Fix = Annotated[
+    list[str] | None,
+    option(_MODEL, "NAME=VALUE", "A known parameter, as in stress.loc=0. May be repeated."),
+]
+Shared = Annotated[list[str] | None, option(_MODEL, "NAME", "A parameter common to both sides.")]
 
-Strength = Annotated[Text, _option(_READING, "The strengths' column or group.", "NAME")]
-Stress = Annotated[Text, _option(_READING, "The stresses' column or group.", "NAME")]
-Group = Annotated[Text, _option(_READING, "A long table's column of groups.", "NAME")]
-Value = Annotated[Text, _option(_READING, "A long table's column of values.", "NAME")]
-Pair = Annotated[Text, _option(_READING, "The column that identifies pairs.", "NAME")]
-Censored = Annotated[Text, _option(_READING, "The censoring column, or none.", "NAME")]
-StrengthCensored = Annotated[Text, _option(_READING, "The strengths' censoring column.", "NAME")]
-StressCensored = Annotated[Text, _option(_READING, "The stresses' censoring column.", "NAME")]
-CensoredValue = Annotated[Text, _option(_READING, "The code that means censored.", "CODE")]
-Decimal = Annotated[Text, _option(_READING, "point or comma.", "MARK")]
+Strength = Annotated[Text, option(_READING, "NAME", "The strengths' column or group.")]
+Stress = Annotated[Text, option(_READING, "NAME", "The stresses' column or group.")]
+Group = Annotated[Text, option(_READING, "NAME", "A long table's column of groups.")]
+Value = Annotated[Text, option(_READING, "NAME", "A long table's column of values.")]
+Pair = Annotated[Text, option(_READING, "NAME", "The column that identifies pairs.")]
+Censored = Annotated[Text, option(_READING, "NAME", "The censoring column, or none.")]
+StrengthCensored = Annotated[Text, option(_READING, "NAME", "The strengths' censoring column.")]
+StressCensored = Annotated[Text, option(_READING, "NAME", "The stresses' censoring column.")]
+CensoredValue = Annotated[Text, option(_READING, "CODE", "The code that means censored.")]
+Decimal = Annotated[Text, option(_READING, "MARK", "point or comma.")]
 Delimiter = Annotated[
-    Text, _option(_READING, "comma, semicolon, tab, space, pipe or a character.", "MARK")
+    Text, option(_READING, "MARK", "comma, semicolon, tab, space, pipe or a character.")
 ]
-Encoding = Annotated[Text, _option(_READING, "The text's encoding, such as cp1251.", "NAME")]
-Sheet = Annotated[Text, _option(_READING, "A workbook's sheet, by name or number.", "NAME")]
-StressSheet = Annotated[Text, _option(_READING, "The stresses' own sheet.", "NAME")]
-NoHeader = Annotated[bool, _flag(_READING, "--no-header", "Columns are called 1, 2 and so on.")]
-IgnoreUnits = Annotated[bool, _flag(_READING, "--ignore-units", "Accept units that differ.")]
+Encoding = Annotated[Text, option(_READING, "NAME", "The text's encoding, such as cp1251.")]
+Sheet = Annotated[Text, option(_READING, "NAME", "A workbook's sheet, by name or number.")]
+StressSheet = Annotated[Text, option(_READING, "NAME", "The stresses' own sheet.")]
+NoHeader = Annotated[bool, flag(_READING, "--no-header", "Columns are called 1, 2 and so on.")]
+IgnoreUnits = Annotated[bool, flag(_READING, "--ignore-units", "Accept units that differ.")]

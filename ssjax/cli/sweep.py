@@ -11,9 +11,10 @@ import typer
 from ssjax.cli.progress import progress_bar
 from ssjax.errors import InputError, SsjaxWarning
 from ssjax.io.study_file import read_study
-from ssjax.io.sweep_results import check_destinations, write_results
+from ssjax.io.sweep_results import write_results
+from ssjax.io.targets import check_destinations
 from ssjax.studies import cluster, sweeps
-from ssjax.text import printable
+from ssjax.text import counted, printable
 
 _MACHINES = "Several machines"
 
@@ -73,7 +74,7 @@ def sweep(
         return
     with progress_bar("Simulating") as progress:
         table = sweeps.sweep(**arguments, progress=progress)
-    write_results(table, out, arguments)
+    write_results(table, out)
     if plot is not None:
         from ssjax.plots.sweeps import save_overview
 
@@ -83,12 +84,12 @@ def sweep(
 
 def _report(table: Any, written: list[Path]) -> None:
     """On standard error, since the results themselves may be going to standard output."""
-    settings = f"{len(table):,} setting{'s' * (len(table) != 1)}"
+    settings = counted(len(table), "setting")
     files = " and ".join(printable(path) for path in written)
     print(f"{settings} of {table['replicates'][0]:,} replicates. Wrote {files}.", file=sys.stderr)
     if failures := int(table["failures"].sum()):
         warnings.warn(
-            f"{failures:,} replicate{'s' * (failures != 1)} failed, at worst "
+            f"{counted(failures, 'replicate')} failed, at worst "
             f"{(table['failures'] / table['replicates']).max():.2%} of a setting. The measures "
             "leave them out: see the failures column.",
             SsjaxWarning,

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from ssjax.display import format_reliability, table
 from ssjax.inference.candidates import Candidate
 from ssjax.inference.comparison import Comparison, preferred
-from ssjax.io.data import Data
-from ssjax.io.report_summary import Count, Summary, spread_in_words
+from ssjax.io.data import Count, Data
+from ssjax.io.report_summary import Summary, spread_in_words
 from ssjax.models.structure import SIDES
 from ssjax.text import printable
 
@@ -48,8 +48,7 @@ def _columns(title: str, rows: Sequence[Sequence[str]], alignment: str) -> str:
 
 
 def _data(data: Data, counts: Sequence[Count]) -> str:
-    title = f"{'Paired data' if data.paired else 'Data'} from {' and '.join(data.source)}"
-    return table(printable(title), [(count.side, count) for count in counts])
+    return table(printable(data._title), [(count.side, count) for count in counts])
 
 
 def estimate_blocks(summary: Summary) -> list[str]:

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from ssjax.errors import InputError
 from ssjax.families.family import Family, Values
-from ssjax.families.law import Law, Point, slope_of
+from ssjax.families.law import Law, Point
 from ssjax.families.location_scale import (
     LARGEST,
     LOGISTIC,
@@ -22,7 +22,7 @@ from ssjax.families.location_scale import (
 from ssjax.families.observations import Observations
 from ssjax.families.shaped import BurrX, Gamma, GeneralizedPareto
 from ssjax.numerics import variates
-from ssjax.numerics.derivatives import value_and_slope
+from ssjax.numerics.derivatives import slope_of, value_and_slope
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.roots import find_root
 from ssjax.numerics.special import stirling_remainder

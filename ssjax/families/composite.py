@@ -8,17 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from ssjax.errors import InputError
-from ssjax.families.law import Law, Point, record, within
+from ssjax.families.law import Law, Point, within
 from ssjax.families.recipes import Recipe, build
 from ssjax.numerics.elementary import log_sum
 from ssjax.numerics.precision import epsilon
 from ssjax.numerics.tails import Tails, choose, from_smaller
 from ssjax.numerics.variates import Stream
-
-
-def _ends(law: Law) -> Array:
-    low, high = law.support()
-    return jnp.array([-jnp.inf if low is None else low, jnp.inf if high is None else high], float)
+from ssjax.records import record
 
 
 @record
@@ -49,7 +45,7 @@ class Mixture(Law):
         return jnp.concatenate([weights for weights, _ in self.groups])
 
     def support(self) -> tuple[Any, Any]:
-        ends = self._over_parts(_ends)
+        ends = self._over_parts(Law.ends)
         return ends[0].min(), ends[1].max()
 
     def log_pdf(self, at: Point) -> Array:
@@ -100,7 +96,7 @@ class Transformed(Law):
 
     def _images(self) -> Array:
         """Where the base's lower and upper ends go."""
-        ends = _ends(self.base)
+        ends = self.base.ends()
         images = build(self.bijector).forward(ends)
         # The derivative at an infinite end is NaN; far along the way it has its limit.
         near = build(self.bijector).forward(jnp.clip(ends, -1e30, 1e30))
@@ -123,10 +119,9 @@ class Transformed(Law):
         return Point.of(x)
 
     def log_pdf(self, at: Point) -> Array:
-        low, high = self.support()
         stretch = build(self.bijector).inverse_log_det_jacobian(at.x, event_ndims=0)
-        outside = (at.x < low) | (at.x > high) | jnp.isinf(at.x)
-        return jnp.where(outside, -jnp.inf, self.base.log_pdf(self._inverse(at)) + stretch)
+        value = self.base.log_pdf(self._inverse(at)) + stretch
+        return jnp.where(self.outside(at.x), -jnp.inf, value)
 
     def log_tails(self, at: Point) -> Tails:
         tails = self.base.log_tails(self._inverse(at))
@@ -134,7 +129,7 @@ class Transformed(Law):
 
     def tail_errors(self) -> tuple[Any, Any]:
         # A finite end stretched to infinity is resolved only to the spacing of floats there.
-        ends = _ends(self.base)
+        ends = self.base.ends()
         stretched = jnp.isfinite(ends) & (ends != 0) & jnp.isinf(self._images())
         errors = jnp.array(self.base.tail_errors()) + jnp.where(stretched, epsilon(), 0.0)
         # Both ends go to one place if the transform folds the support, as squaring a normal does.

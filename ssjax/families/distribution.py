@@ -16,7 +16,7 @@ from ssjax.families.tfp import Distribution, tfb, tfd, tfp
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.derivatives import forward_mode
 from ssjax.numerics.precision import as_float
-from ssjax.numerics.tails import Tails
+from ssjax.numerics.tails import from_probability
 from ssjax.numerics.variates import root_stream
 
 
@@ -33,10 +33,9 @@ def _log_survival(law: Law, x: Array) -> Array:
 
 
 def _quantile(law: Law, p: Array) -> Array:
-    low, high = law.support()
-    inner = law.quantile(Tails(jnp.log(p), jnp.log1p(-p))).x
-    inner = jnp.where(p == 0, -jnp.inf if low is None else low, inner)
-    return jnp.where(p == 1, jnp.inf if high is None else high, inner)
+    low, high = law.ends()
+    inner = law.quantile(from_probability(p)).x
+    return jnp.where(p == 0, low, jnp.where(p == 1, high, inner))
 
 
 def _each(function: Callable[..., Any], *args: Any) -> Any:

@@ -9,16 +9,15 @@ from jax import Array, lax
 
 from ssjax.errors import InputError
 from ssjax.families import corrections
-from ssjax.families.law import Law, Point, record, slope_of, static, within
+from ssjax.families.law import Law, Point, within
 from ssjax.families.recipes import Recipe, build
 from ssjax.families.tfp import tfd
+from ssjax.numerics.derivatives import slope_of
 from ssjax.numerics.elementary import log_sum, log_tiny
 from ssjax.numerics.precision import epsilon
-from ssjax.numerics.tails import (
-    Tails,
-    from_one_tail,
-)
+from ssjax.numerics.tails import Tails, from_one_tail
 from ssjax.numerics.variates import Stream
+from ssjax.records import record, static
 
 _KINKED = (tfd.Laplace, tfd.Triangular)
 _SAMPLING_BLOCK = 16
@@ -51,10 +50,7 @@ class ForeignLaw(Law):
         return corrections.support(build(self.recipe))
 
     def _log_density(self, x: Array) -> Array:
-        low, high = self.support()
-        outside = jnp.isinf(x) if low is None else jnp.isinf(x) | (x < low)
-        outside = outside if high is None else outside | (x > high)
-        return jnp.where(outside, -jnp.inf, corrections.log_density(build(self.recipe), x))
+        return jnp.where(self.outside(x), -jnp.inf, corrections.log_density(build(self.recipe), x))
 
     def log_pdf(self, at: Point) -> Array:
         return self._log_density(at.x)
@@ -81,8 +77,8 @@ class ForeignLaw(Law):
 
     def _integrate_tail(self, x: Array, is_lower: Array) -> tuple[Array, Array]:
         """The log-integral of the density outwards from x, by an exp-sinh rule and by its half."""
-        low, high = self.support()
-        end = jnp.where(is_lower, -np.inf if low is None else low, np.inf if high is None else high)
+        low, high = self.ends()
+        end = jnp.where(is_lower, low, high)
         gap = jnp.where(jnp.isinf(end), jnp.inf, jnp.abs(end - x))
         rate = lax.stop_gradient(jnp.abs(slope_of(self._log_density, x)))
         share = jnp.where(jnp.isinf(end), 0.0, lax.stop_gradient(1 / jnp.maximum(rate * gap, 1.0)))

@@ -6,12 +6,13 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ssjax.families.law import Law, Point, record, static, within
+from ssjax.families.law import Law, Point, within
 from ssjax.numerics.derivatives import value_and_slope
 from ssjax.numerics.elementary import log1mexp, log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.saturation import evaluate
 from ssjax.numerics.tails import Tails, from_logit, from_one_tail
+from ssjax.records import record, static
 
 Formula = Callable[..., Array]
 
@@ -22,17 +23,17 @@ class FormulaLaw(Law):
     cdf: Formula = static()
     log_cdf: Formula | None = static()
     log_survival: Formula | None = static()
-    ends: Any = static()
+    limits: Any = static()
 
     @property
     def trusted(self) -> bool:
         return False
 
     def support(self) -> tuple[Any, Any]:
-        if callable(self.ends):
-            low, high = self.ends(**self.params)
+        if callable(self.limits):
+            low, high = self.limits(**self.params)
             return jnp.asarray(low, float), jnp.asarray(high, float)
-        return self.ends
+        return self.limits
 
     def _formula_tails(self, x: Array) -> Tails:
         if self.log_cdf is None:
@@ -62,9 +63,7 @@ class FormulaLaw(Law):
         if self.log_survival is not None:
             upper, slope = with_slope(self.log_survival)
             value = jnp.where(upper > -0.7, value, upper + log_tiny(-slope))
-        low, high = self.support()
-        outside = jnp.isinf(at.x) if low is None else jnp.isinf(at.x) | (at.x < low)
-        return jnp.where(outside if high is None else outside | (at.x > high), -jnp.inf, value)
+        return jnp.where(self.outside(at.x), -jnp.inf, value)
 
     def _logit_and_slope(self, coordinate: Array) -> tuple[Array, Array]:
         # A formula may overflow to NaN far from its mass, where the search for a quantile starts.

@@ -1,31 +1,18 @@
 """`Law`: one distribution with its parameters set, in the form that the package computes with."""
 
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, TypeVar, dataclass_transform
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from ssjax.numerics.derivatives import value_and_slope
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.roots import find_root
-from ssjax.numerics.tails import Tails
+from ssjax.numerics.tails import Tails, from_probability
 from ssjax.numerics.variates import Stream
 
-_T = TypeVar("_T")
 EXPLICIT, INVERTED, NO_QUANTILE = range(3)
-
-
-def static(**options: Any) -> Any:
-    """A field of a `record` that is part of its structure and not an array."""
-    return field(metadata={"static": True}, **options)
-
-
-@dataclass_transform(frozen_default=True, field_specifiers=(static,))
-def record(cls: type[_T]) -> type[_T]:
-    """Make a class an immutable pytree."""
-    return jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False, repr=False)(cls))
 
 
 class Point(NamedTuple):
@@ -39,8 +26,10 @@ class Point(NamedTuple):
     log: Array
 
     @staticmethod
-    def of(x: Any) -> "Point":
-        return Point(x, jnp.where(x <= 0, -jnp.inf, jnp.log(x)))
+    def of(x: Any, xp: Any = jnp) -> "Point":
+        """With NumPy as `xp`, it compiles nothing."""
+        with np.errstate(all="ignore"):
+            return Point(x, xp.where(x <= 0, -np.inf, xp.log(x)))
 
     @staticmethod
     def of_log(log: Array) -> "Point":
@@ -77,6 +66,19 @@ class Law:
         """Both ends: None if infinite, a float if constant, otherwise an array."""
         return None, None
 
+    def ends(self) -> Array:
+        """The support as two numbers."""
+        low, high = self.support()
+        return jnp.array(
+            [-jnp.inf if low is None else low, jnp.inf if high is None else high], float
+        )
+
+    def outside(self, x: Array) -> Array:
+        """Where the density is 0 because of the support."""
+        low, high = self.support()
+        outside = jnp.isinf(x) if low is None else jnp.isinf(x) | (x < low)
+        return outside if high is None else outside | (x > high)
+
     def log_pdf(self, at: Point) -> Array:
         raise NotImplementedError
 
@@ -108,8 +110,7 @@ class Law:
         return self._point(_invert(self, level.logit))
 
     def draw(self, stream: Stream, size: int) -> Point:
-        u = stream.uniform(size)
-        return self.quantile(Tails(jnp.log(u), jnp.log1p(-u)))
+        return self.quantile(from_probability(stream.uniform(size)))
 
     def mean_and_variance(self) -> tuple[Array, Array]:
         raise NotImplementedError("This distribution has no formula for its moments.")
@@ -174,7 +175,3 @@ def within(at: Point, support: tuple[Any, Any], tails: Tails) -> Tails:
         jnp.where(below, -jnp.inf, jnp.where(above, 0.0, tails.lower)),
         jnp.where(below, 0.0, jnp.where(above, -jnp.inf, tails.upper)),
     )
-
-
-def slope_of(function: Any, x: Array) -> Array:
-    return value_and_slope(function, x)[1]

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from ssjax.families.law import EXPLICIT, Law, Point, record, static, within
+from ssjax.families.law import EXPLICIT, Law, Point, within
 from ssjax.numerics import variates
 from ssjax.numerics.elementary import softplus
 from ssjax.numerics.tails import (
@@ -21,6 +21,7 @@ from ssjax.numerics.tails import (
     log_hazard,
     normal_score,
 )
+from ssjax.records import record, static
 
 
 class Standard(NamedTuple):

@@ -48,8 +48,12 @@ class Observations(NamedTuple):
             limit = jnp.where(self.kind == INTERVAL, between, limit)
         return jnp.where(self.kind == EXACT, density, limit)
 
+    def sum_of_logs(self, terms: Array) -> Array:
+        """The total of terms that may be -inf in the padding."""
+        return self.total(jnp.where(self.weight > 0, terms, 0.0))
+
     def log_likelihood(self, law: Law) -> Array:
-        return self.total(jnp.where(self.weight > 0, self.log_terms(law), 0.0))
+        return self.sum_of_logs(self.log_terms(law))
 
     def log_likelihood_near(self, law: Law) -> Callable[[Any], Array]:
         """A function of a law that has the log-likelihood's value and two derivatives at `law`.

@@ -10,9 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ssjax.families.law import record, static
 from ssjax.families.tfp import Bijector, Distribution, tfb, tfd
 from ssjax.numerics.precision import as_float
+from ssjax.records import record, static
 
 
 @record

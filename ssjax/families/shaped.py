@@ -7,12 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ssjax.families.law import EXPLICIT, Law, Point, record, within
+from ssjax.families.law import EXPLICIT, Law, Point, within
 from ssjax.numerics import variates
 from ssjax.numerics.elementary import log1p_ratio, log_exprel, softplus
 from ssjax.numerics.quadrature import sinh_nodes
 from ssjax.numerics.special import gamma_tails, log_gamma, log_gamma_kernel
 from ssjax.numerics.tails import Tails, from_log_hazard, from_logit, log_hazard, normal_score
+from ssjax.records import record
 
 
 @record

@@ -33,9 +33,7 @@ def urgent(fit: Any) -> list[str]:
 def cautions(fit: Any) -> tuple[str, ...]:
     found = urgent(fit)
     sizes = [n for n in fit.n if n]
-    single = fit.model is None or (
-        fit.model.system is None and not fit.model._joint.structure.custom
-    )
+    single = fit.model is None or fit.model._joint.structure.single
     if single and fit.reliability < 0.5:
         found.append(
             "Stress exceeds strength more often than not. If that is unexpected, check that the "

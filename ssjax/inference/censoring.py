@@ -12,8 +12,8 @@ from ssjax.checks import finite, probability, whole_number
 from ssjax.errors import InputError
 from ssjax.families.law import Law, Point
 from ssjax.families.observations import EXACT, INTERVAL, LEFT, RIGHT, Observations
-from ssjax.models.data import Censored, is_censored, padded_length
-from ssjax.numerics.tails import Tails
+from ssjax.models.data import Censored, is_censored, kinds_of, padded_length
+from ssjax.numerics.tails import from_probability
 
 
 class Watch(NamedTuple):
@@ -79,7 +79,7 @@ def _stop(watch: Watch, law: Law) -> Any:
     stop = jnp.inf if watch.right is None else watch.right
     if watch.share is None:
         return stop
-    return jnp.minimum(stop, law.quantile(Tails(jnp.log1p(-watch.share), jnp.log(watch.share))).x)
+    return jnp.minimum(stop, law.quantile(from_probability(watch.share).flipped()).x)
 
 
 def censor(sample: Observations, watch: Watch | None, law: Law) -> Observations:
@@ -119,11 +119,15 @@ def as_limits_in_law(watch: Watch | None, n: Array, count: int) -> Watch | None:
     return watch._replace(**{k: v[unit] for k, v in each.items() if np.ndim(v) == 1})
 
 
+def product_limit(events: np.ndarray) -> np.ndarray:
+    """Kaplan and Meier's survival after each unit, for units in order of their values."""
+    return np.cumprod(1 - events / np.arange(len(events), 0, -1))
+
+
 def _limits_by_unit(values: np.ndarray, censored: np.ndarray) -> np.ndarray:
     """One right limit for each unit: evenly spaced quantiles of the Kaplan-Meier law of limits."""
     order = np.lexsort((censored, values))
-    at_risk = np.arange(len(values), 0, -1)
-    reached = 1 - np.cumprod(1 - censored[order] / at_risk)
+    reached = 1 - product_limit(censored[order])
     levels = (np.arange(len(values)) + 0.5) / len(values)
     return np.append(values[order], np.inf)[np.searchsorted(reached, levels)]
 
@@ -149,9 +153,8 @@ def watch_like(sample: Censored | None, length: int, positive: bool) -> Watch | 
     if sample is None or not is_censored(sample):
         return None
     low, high = np.asarray(sample.low), np.asarray(sample.high)
-    exact, right = low == high, high == np.inf
-    left = ~exact & ~right & ((low == -np.inf) | (positive & (low <= 0)))
-    interval = ~(exact | right | left)
+    kinds = kinds_of(Censored(low, high), positive)
+    exact, right, left, interval = (kinds == kind for kind in (EXACT, RIGHT, LEFT, INTERVAL))
     if (exact | right).all() and exact.any() and (low[right] == low[exact].max()).all():
         return Watch(failures=np.asarray(exact.sum()))
 

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ssjax.families.law import Point
 from ssjax.inference.conformance_probe import FAILED, NOTE, OK, Finding, Probe
+from ssjax.numerics.elementary import expit
 from ssjax.numerics.quadrature import gauss_legendre
 
 _DEPTHS = np.array([6, 8, 10, 12, 14, 17, 20, 30, 50, 100])
@@ -23,7 +25,7 @@ def support(probe: Probe) -> Finding:
         return Finding(FAILED, f"the support runs from {low:g} to {high:g}")
     for side, (end, sign) in enumerate(((low, -1), (high, 1))):
         x = np.array([end + sign * (abs(end) or 1) * step for step in (1e-6, 1, 1e6, np.inf)])
-        outside = probe.read_points(x, np.log(np.maximum(x, 0)))
+        outside = probe.read_at(Point.of(x, np))
         if not np.all((outside[1 + side] == -np.inf) & (outside.log_pdf == -np.inf)):
             return Finding(FAILED, f"there is probability beyond the end at {end:g}")
         if np.isfinite(end):
@@ -61,7 +63,7 @@ def quantiles(probe: Probe) -> Finding:
     found = probe.read(y).level
     at, error = worst(np.abs(found - levels))
     if error > 1e-6:
-        wanted, got = 1 / (1 + np.exp(-np.array([levels[at], found[at]])))
+        wanted, got = expit([levels[at], found[at]])
         return Finding(FAILED, f"the cdf is {got:.7g} at the {wanted:.7g} quantile")
     return Finding(OK, f"the cdf inverts them to {error:.0e}")
 

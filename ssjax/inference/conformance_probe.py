@@ -63,9 +63,7 @@ def _read(family: Family, vector: Array, x: Array, log: Array) -> Reading:
 @compiled(1)
 def _quantile(family: Family, vector: Array, levels: Array) -> tuple[Array, Array]:
     law = law_at(family, vector)
-    low, high = law.support()
-    ends = jnp.array([-jnp.inf if low is None else low, jnp.inf if high is None else high])
-    return position(law, law.quantile(from_logit(levels))), ends
+    return position(law, law.quantile(from_logit(levels))), law.ends()
 
 
 def _in_blocks(function: Callable[..., Any], *columns: np.ndarray) -> Any:
@@ -84,12 +82,14 @@ class Probe:
     def x(self, y: Any) -> Any:
         return np.exp(y) if self.positive else y
 
-    def read(self, y: Any, vector: Any = None) -> Reading:
-        y = np.asarray(y, float)
-        log = y if self.positive else np.log(np.maximum(y, 0))
-        return self.read_points(self.x(y), log, vector)
+    def point(self, y: Any) -> Point:
+        return Point(self.x(y), y) if self.positive else Point.of(y, np)
 
-    def read_points(self, x: np.ndarray, log: np.ndarray, vector: Any = None) -> Reading:
+    def read(self, y: Any, vector: Any = None) -> Reading:
+        return self.read_at(self.point(np.asarray(y, float)), vector)
+
+    def read_at(self, at: Any, vector: Any = None) -> Reading:
+        x, log = at
         vector = self.vector if vector is None else vector
         flat = _in_blocks(lambda *at: _read(self.family, vector, *at), x.ravel(), log.ravel())
         return Reading(*(column.reshape(x.shape) for column in flat))

@@ -8,18 +8,16 @@ import numpy as np
 from jax import Array
 
 from ssjax.errors import Status
-from ssjax.families import exponential
 from ssjax.families.family import Family
-from ssjax.families.law import Point
 from ssjax.families.observations import Observations
 from ssjax.inference.conformance_law import worst
 from ssjax.inference.conformance_probe import FAILED, NOTE, OK, Finding, Probe, law_at, position
 from ssjax.inference.likelihood import observed_covariance
+from ssjax.inference.margins import alone
 from ssjax.inference.maximum import maximum_likelihood
 from ssjax.models.accuracy import promised
 from ssjax.models.interference import Coupling, failure
 from ssjax.models.joint import Joint
-from ssjax.models.model import Model, checked_model
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.derivatives import value_and_jacobian, value_gradient_hessian
 from ssjax.numerics.tails import from_logit
@@ -160,10 +158,8 @@ def fit(probe: Probe) -> Finding:
     from scipy import special
 
     y = probe.quantile(special.logit((np.arange(_FITTED) + 0.5) / _FITTED))
-    log = y if probe.positive else np.log(np.maximum(y, 0))
-    sample = Observations(Point(probe.x(y), log), np.ones(_FITTED))  # type: ignore[arg-type]
-    joint = checked_model(Model(probe.family, exponential, fixed={"stress.scale": 1.0}))
-    theta, covariance, status = jax.device_get(_fit(joint, sample))
+    sample = Observations(probe.point(y), np.ones(_FITTED))
+    theta, covariance, status = jax.device_get(_fit(alone(probe.family), sample))
     if status == Status.OK and not np.isfinite(covariance).all():
         status = Status.NO_MAXIMUM
     if status != Status.OK:

@@ -59,14 +59,10 @@ def _copula_alone(copula: Copula, u: Tails, v: Tails, weight: Array) -> tuple[Ar
     def log_likelihood(params: dict[str, Array]) -> Array:
         return (weight * copula._log_density(u, v, params)).sum()
 
-    x, y = (jnp.clip(normal_score(tails), -8, 8) for tails in (u, v))
-    correlation = (weight * x) @ y * lax.rsqrt((weight * x) @ x * ((weight * y) @ y))
-    starts, constraints = copula._candidates(correlation), copula._constraints
-    scores = jax.vmap(log_likelihood)(starts)
-    best = jnp.argmax(jnp.where(jnp.isfinite(scores), scores, -jnp.inf))
+    start, constraints = copula._start(u, v, weight.dot, {}), copula._constraints
     theta, status = maximize(
         partial(value_gradient_hessian, lambda theta: log_likelihood(_forward(copula, theta))),
-        jnp.stack([c.inverse(starts[name][best]) for name, c in constraints.items()]),
+        jnp.stack(list(start.values())),
         np.array([c.logarithmic for c in constraints.values()]),
         np.array([c.lower for c in constraints.values()]),
     )

@@ -11,7 +11,6 @@ from ssjax.checks import sample_sizes
 from ssjax.display import is_single, table, to_host
 from ssjax.errors import InputError
 from ssjax.families.constraints import REAL
-from ssjax.families.law import record
 from ssjax.inference.estimators import adjust_moments, check_estimator
 from ssjax.inference.expectation import expected_moments
 from ssjax.inference.replicates import Watches
@@ -21,6 +20,7 @@ from ssjax.models.model import Model, checked_model
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.derivatives import value_gradient_hessian
 from ssjax.numerics.precision import as_float, is_traced
+from ssjax.records import record
 
 
 @record

@@ -10,6 +10,7 @@ from ssjax.inference.goodness import FitTest
 from ssjax.inference.interval import Interval
 from ssjax.models.data import Censored
 from ssjax.models.structure import SIDES
+from ssjax.text import counted
 
 # Independent columns pass this score of their correlation one time in 400.
 _STRIKING = 2.8
@@ -37,7 +38,7 @@ def _advice(sample: Censored) -> str:
     distinct = len(np.unique(exact))
     if distinct < len(exact) / 3:
         return (
-            f"It has only {distinct:,} distinct value{'s' * (distinct > 1)}, and coarse rounding "
+            f"It has only {counted(distinct, 'distinct value')}, and coarse rounding "
             "alone can fail the test. Compare other families, or use the nonparametric model."
         )
     if len(sample.low) >= 5000:

@@ -31,6 +31,7 @@ from ssjax.models.model import Model, checked_model
 from ssjax.models.structure import SIDES, Structure
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.precision import is_traced
+from ssjax.text import counted
 
 
 def estimate(
@@ -119,7 +120,7 @@ def check_sizes(structure: Structure, sizes: tuple[int, int]) -> None:
         least += any(name.startswith("dependence.") for name in structure.free)
         if sizes[side] < least:
             raise InputError(
-                f"The {SIDES[side]} sample has {sizes[side]} value{'s' * (sizes[side] != 1)}, but "
+                f"The {SIDES[side]} sample has {counted(sizes[side], 'value')}, but "
                 f"fitting its {family.name} distribution needs at least {least}."
             )
 

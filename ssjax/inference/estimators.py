@@ -38,7 +38,7 @@ def check_estimator(structure: Structure, estimator: str, censored: bool) -> Non
     if censored:
         raise InputError(f"The {estimator} estimator needs complete samples, not censored ones.")
     if estimator == "nonparametric":
-        if structure.system is not None or structure.custom is not None:
+        if not structure.single:
             raise InputError("The nonparametric estimator is for a single component's R.")
     elif not _targets(structure, estimator) or (estimator == "mean" and structure.copula):
         needs = {

@@ -8,7 +8,6 @@ import numpy as np
 import ssjax
 from ssjax.display import format_reliability, is_single, table, to_host
 from ssjax.errors import FitError, Status
-from ssjax.families.law import record, static
 from ssjax.inference.bias import corrected, simulated_bias
 from ssjax.inference.case import Case, Evidence, Problem
 from ssjax.inference.cautions import cautions
@@ -30,6 +29,7 @@ from ssjax.models.data import Censored
 from ssjax.models.model import Model
 from ssjax.numerics.precision import is_traced
 from ssjax.numerics.variates import root_stream
+from ssjax.records import record, static
 
 
 @record
@@ -90,9 +90,8 @@ class Fit:
         if problem.censored or not joint.structure.smooth:
             value = simulated_bias(problem, self._evidence, self._case, self._resampling(0, 4096))
         else:
-            value = estimator_moments(problem.estimator, joint, self._params, self._evidence.sizes)[
-                0
-            ].bias
+            sizes = self._evidence.sizes
+            value = estimator_moments(problem.estimator, joint, self._params, sizes)[0].bias
         if not is_traced(value) and not np.isfinite(value):
             raise FitError(
                 "The bias is not defined here: the model is not regular at this estimate."
@@ -158,23 +157,19 @@ class Fit:
             f"{', '.join(other for other in self.methods if other != name)}."
         )
 
-    def _watches(self) -> Watches:
-        """How each side appears to have been censored."""
-        assert self.model is not None
-        sides = zip(
-            self._data, self._lengths(), (self.model.strength, self.model.stress), strict=True
-        )
+    def _watches(self, lengths: tuple[int, int]) -> Watches:
+        """How each side appears to have been censored, for arrays of these lengths."""
+        if self.model is None or not self._problem.censored:
+            return None, None
+        sides = zip(self._data, lengths, (self.model.strength, self.model.stress), strict=True)
         return tuple(watch_like(data if n else None, n, f._positive) for data, n, f in sides)
-
-    def _lengths(self) -> tuple[int, int]:
-        first, second = (0 if s is None else len(s.weight) for s in self._evidence.samples)
-        return first, second
 
     def _resampling(self, seed: Any, count: int) -> Resampling:
         if self._problem.censored and is_traced(self._data):
             raise FitError("Censored samples cannot be resampled under jit or vmap.")
-        watches = self._watches() if self._problem.censored else (None, None)
-        return Resampling(Layout(self._lengths()), count, root_stream(seed), watches)
+        first, second = (0 if s is None else len(s.weight) for s in self._evidence.samples)
+        layout = Layout((first, second))
+        return Resampling(layout, count, root_stream(seed), self._watches(layout.lengths))
 
     def __repr__(self) -> str:
         if not is_single(self, self.reliability):

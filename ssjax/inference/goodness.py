@@ -30,7 +30,7 @@ from ssjax.inference.margins import (
 )
 from ssjax.inference.pivotal import PIVOTS
 from ssjax.inference.replicates import Layout, Watches, draw_samples
-from ssjax.models.data import Censored, is_censored, observe, padded_length
+from ssjax.models.data import Censored, is_censored, observe, padded_length, thinned
 from ssjax.models.joint import Joint, Samples, Values
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.variates import Stream, root_stream, seed_words
@@ -124,21 +124,12 @@ def _needed(sample: Censored) -> int:
     return min(n, max(SETTLED, 100 * n // max(_informative(sample), 1)))
 
 
-def _thinned(sample: Censored, size: int) -> Censored:
-    """Evenly spaced order statistics, which keep the pattern of censoring."""
-    if size >= len(sample.low):
-        return sample
-    order = np.lexsort((sample.high, np.where(np.isinf(sample.low), sample.high, sample.low)))
-    kept = order[((np.arange(size) + 0.5) * len(order) / size).astype(int)]
-    return Censored(sample.low[kept], sample.high[kept])
-
-
 def _null_batches(
     joint: Joint, params: Any, data: Sequence[Any], side: int, seed: Any, peers: Sequence[Censored]
 ) -> Iterator[np.ndarray]:
     share = max(_needed(each) / len(each.low) for each in data if each)
-    small = [each and _thinned(each, min(round(share * len(each.low)), _LARGEST)) for each in data]
-    others = [_thinned(each, _needed(each)) for each in peers if _needed(each) <= SETTLED]
+    small = [each and thinned(each, min(round(share * len(each.low)), _LARGEST)) for each in data]
+    others = [thinned(each, _needed(each)) for each in peers if _needed(each) <= SETTLED]
     sizes = [len(each.low) if each else 0 for each in small]
     least = max((len(each.low) for each in others), default=0)
     first, second = (n and padded_length(max(n, least)) for n in sizes)
@@ -217,7 +208,7 @@ def goodness_of_fit(fit: Fit, seed: Any = 0, screen: bool = False) -> tuple[FitT
     for side, sample in enumerate(data):
         if sample is None:
             tests.append(None)
-        elif set(structure.shared) - set(structure.fixed):
+        elif structure.tied:
             estimate: Any = fit.params if is_maximum else None
             tests.append(goodness_of_side(joint, estimate, data, side, seed, screen=screen))
         else:

@@ -5,12 +5,12 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ssjax.display import format_reliability, is_single, table
-from ssjax.families.law import record, static
+from ssjax.display import format_reliability, is_single, percent, table
 from ssjax.inference.case import Case, Evidence, Problem, solve
 from ssjax.inference.intervals.method import Request
 from ssjax.inference.intervals.registry import lookup, problem_for
 from ssjax.numerics.compiling import compiled
+from ssjax.records import record, static
 
 
 @record
@@ -36,7 +36,7 @@ class Interval:
         kind = "interval" if self.side == "two-sided" else f"{self.side} bound"
         failure = f"{self.failure_low:.5g} to {self.failure_high:.5g}"
         rows = [("reliability", f"{low} to {high}"), ("failure probability", failure)]
-        return table(f"{100 * self.level:g}% {kind} ({self.method})", rows)
+        return table(f"{percent(self.level)} {kind} ({self.method})", rows)
 
 
 @compiled(2, heavy=lambda name, problem, *_: lookup(name, problem).resamples)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -12,6 +11,7 @@ from ssjax.families.observations import LEFT, RIGHT
 from ssjax.inference.likelihood import Terms, expand, in_own, outer_product, spread, take
 from ssjax.models.joint import Joint, Samples, Values
 from ssjax.models.sampling import is_bivariate_normal
+from ssjax.models.structure import Structure
 from ssjax.numerics.newton import maximize
 from ssjax.numerics.pattern_search import pattern_search
 from ssjax.numerics.precision import epsilon
@@ -36,7 +36,7 @@ def maximum_likelihood(joint: Joint, samples: Any) -> tuple[Array, Array]:
         start |= _start_dependence(joint, start, samples)
     theta = jnp.stack([start[name] for name in structure.free])
 
-    if is_bivariate_normal(structure) and not structure.fixed and not structure.shared:
+    if _has_formula(structure):
         degenerate = ~(jnp.abs(theta[-1]) < -jnp.log(64 * epsilon()) / 2)
         statuses = [jnp.maximum(_finite(theta), degenerate * Status.NO_MAXIMUM)] * 2
     elif coupled:
@@ -52,6 +52,10 @@ def maximum_likelihood(joint: Joint, samples: Any) -> tuple[Array, Array]:
                 theta, statuses[side] = _search(joint, theta, samples, (term,))
             statuses[side] = jnp.where(_all_open(samples[side]), Status.NO_MAXIMUM, statuses[side])
     return theta, jnp.stack(statuses)
+
+
+def _has_formula(structure: Structure) -> bool:
+    return is_bivariate_normal(structure) and not structure.fixed and not structure.shared
 
 
 def _finite(theta: Array) -> Array:
@@ -70,7 +74,7 @@ def _fit_alone(joint: Joint, sample: Any, side: int) -> tuple[Values, bool]:
     family, known = joint.structure.families[side], joint.side_values({}, side)
     if len(known) == len(family.parameters):
         return known, True
-    if sample.kind is None and not set(joint.structure.shared) - set(joint.structure.fixed):
+    if sample.kind is None and not joint.structure.tied:
         direct = family._estimate(known, sample)
         if direct is not None:
             return direct, True
@@ -82,24 +86,13 @@ def _start_dependence(joint: Joint, margins: Values, samples: Any) -> Values:
     assert copula is not None
     params = {name: structure.constraints[name].forward(u) for name, u in margins.items()}
     u, v = (joint.law(params, side).quick().log_tails(samples[side].value) for side in (0, 1))
-    x, y = normal_score(u), normal_score(v)
-    if is_bivariate_normal(structure) and not structure.fixed and not structure.shared:
-        # The scores are standardised, so this is atanh(rho), without cancellation near ±1.
-        return {
-            "dependence.rho": jnp.log(
-                samples[0].total((x + y) ** 2) / samples[0].total((x - y) ** 2)
-            )
-            / 2
-        }
-    x, y = jnp.clip(x, -8, 8), jnp.clip(y, -8, 8)
     total = samples[0].total
-    candidates = copula._candidates(total(x * y) / jnp.sqrt(total(x * x) * total(y * y)))
-    known = joint.dependence({})
-    scores = jax.vmap(lambda values: total(copula._log_density(u, v, values | known)))(candidates)
-    best = jnp.argmax(jnp.where(jnp.isfinite(scores), scores, -jnp.inf))
-    return {
-        f"dependence.{k}": copula._constraints[k].inverse(c[best]) for k, c in candidates.items()
-    }
+    if _has_formula(structure):
+        # The scores are standardised, so this is atanh(rho), without cancellation near ±1.
+        x, y = normal_score(u), normal_score(v)
+        return {"dependence.rho": jnp.log(total((x + y) ** 2) / total((x - y) ** 2)) / 2}
+    start = copula._start(u, v, total, joint.dependence({}))
+    return {f"dependence.{name}": coordinate for name, coordinate in start.items()}
 
 
 def _search(joint: Joint, theta: Array, samples: Samples, terms: Terms) -> tuple[Array, Array]:

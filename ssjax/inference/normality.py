@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ssjax.checks import probability
-from ssjax.display import table
+from ssjax.display import percent, table
 from ssjax.errors import InputError
 
 _LARGEST_SIMULATED = 200
@@ -55,7 +55,7 @@ class Normality:
             ("Lilliefors", verdict(self.lilliefors_critical, self.lilliefors_p_value)),
             ("as if not fitted", verdict(self.kolmogorov_critical, self.kolmogorov_p_value)),
         ]
-        return table(f"Normality of {self.n:,} values at the {100 * self.alpha:g}% level", rows)
+        return table(f"Normality of {self.n:,} values at the {percent(self.alpha)} level", rows)
 
 
 def checked_values(values: Any, least: int) -> np.ndarray:
@@ -80,11 +80,11 @@ def checked_values(values: Any, least: int) -> np.ndarray:
     return array
 
 
-def standardized(samples: np.ndarray) -> np.ndarray:
+def standardized(samples: np.ndarray, ddof: int = 1) -> np.ndarray:
     """Each row sorted, less its mean, over its standard deviation."""
     centred = np.sort(samples, -1) - samples.mean(-1, keepdims=True)
     centred /= np.abs(centred).max(-1, keepdims=True)
-    return centred / centred.std(-1, ddof=1, keepdims=True)
+    return centred / centred.std(-1, ddof=ddof, keepdims=True)
 
 
 def ks_distance(samples: np.ndarray) -> np.ndarray:

@@ -12,13 +12,14 @@ import numpy as np
 from jax import Array, lax
 
 from ssjax.families.family import Family
-from ssjax.families.law import EXPLICIT, Law, Point, record, static
+from ssjax.families.law import EXPLICIT, Law, Point
 from ssjax.models.accuracy import one_tail
 from ssjax.models.copulas import Copula
-from ssjax.models.interference import Coupling, failure
-from ssjax.models.systems import System
+from ssjax.models.interference import Coupling
+from ssjax.models.systems import System, system_failure
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.tails import Tails
+from ssjax.records import record, static
 
 
 @record
@@ -86,7 +87,6 @@ def probabilities(
     system: System | None, copula: Copula | None, strength: Choice, stress: Choice, dependence: Any
 ) -> Array:
     """R, the failure probability, and the estimated relative error of the smaller."""
-    compute = system._failure if system else failure
-    average = compute(strength, stress, Coupling(None, copula, dependence))
+    average = system_failure(system, strength, stress, Coupling(None, copula, dependence))
     (reliability, first), (failed, second) = one_tail(average, False), one_tail(average, True)
     return jnp.stack([reliability, failed, jnp.maximum(first, second)])

@@ -15,14 +15,9 @@ import numpy as np
 from ssjax import families
 from ssjax.families.family import Family
 from ssjax.inference.distance import Levels, complete_distance
+from ssjax.inference.normality import standardized
 
 _ACCURACY = 1e-8
-
-
-def _standardized(y: np.ndarray) -> np.ndarray:
-    y = y - y.mean(-1, keepdims=True)
-    y = y / np.abs(y).max(-1, keepdims=True)
-    return y / y.std(-1, keepdims=True)
 
 
 def _of_hazard(hazard: np.ndarray) -> Levels:
@@ -35,7 +30,7 @@ def _exponential(y: np.ndarray) -> Levels:
 
 
 def _normal(y: np.ndarray) -> Levels:
-    z = _standardized(y)
+    z = standardized(y, ddof=0)
     twice = np.fromiter(map(math.erfc, (np.abs(z) / math.sqrt(2)).flat), float, z.size)
     tail = np.maximum(twice.reshape(z.shape) / 2, 1e-300)
     small, large = np.log(tail), np.log1p(-tail)
@@ -44,7 +39,7 @@ def _normal(y: np.ndarray) -> Levels:
 
 def _logistic(y: np.ndarray) -> Levels:
     """By reweighted least squares, which never lowers the likelihood."""
-    z = _standardized(y)
+    z = standardized(y, ddof=0)
     for _ in range(500):
         size = np.maximum(np.abs(z), 1e-8)
         weight = np.tanh(size / 2) / size
@@ -58,7 +53,7 @@ def _logistic(y: np.ndarray) -> Levels:
 
 def _smallest(y: np.ndarray) -> Levels:
     """By Newton steps in the logarithm of the inverse spread, kept within a bracket."""
-    z = _standardized(y)
+    z = standardized(y, ddof=0)
     top = z.max(-1, keepdims=True)
     gap, log_rate = z - top, np.full_like(top, 0.25)
     low, high = log_rate - 30, log_rate + 30

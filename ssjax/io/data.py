@@ -1,11 +1,14 @@
 """What was read from a file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ssjax.models.data import Censored
-from ssjax.text import printable, quoted
+from ssjax.models.structure import SIDES
+from ssjax.text import counted, printable, quoted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,25 +32,40 @@ class Data:
     sha256: tuple[str, ...]
     notes: tuple[str, ...]
 
+    @property
+    def _title(self) -> str:
+        return f"{'Paired data' if self.paired else 'Data'} from {' and '.join(self.source)}"
+
     def __repr__(self) -> str:
-        lines = [f"{'Paired data' if self.paired else 'Data'} from {' and '.join(self.source)}"]
-        for side, values, name, used, skipped in (
-            (
-                "strength",
-                self.strength,
-                self.strength_name,
-                self.strength_used,
-                self.strength_skipped,
-            ),
-            ("stress", self.stress, self.stress_name, self.stress_used, self.stress_skipped),
-        ):
-            if values is None:
-                continue
-            censored = ""
-            if isinstance(values, Censored):
-                censored = (
-                    f" ({np.count_nonzero(np.not_equal(values.low, values.high)):,} censored)"
-                )
-            named = "" if name == side else f" {quoted(name)}"
-            lines.append(f"  {side}{named}: {used:,} used{censored}, {skipped:,} skipped")
-        return "\n".join(map(printable, [*lines, *(f"  {note}" for note in self.notes)]))
+        lines = [f"  {count.side}: {count}" for count in counts((self.strength, self.stress), self)]
+        lines += [f"  {note}" for note in self.notes]
+        return "\n".join(map(printable, [self._title, *lines]))
+
+
+class Count(NamedTuple):
+    """What went into one side. `name` is the user's, and None if there is no file."""
+
+    side: str
+    name: str | None
+    used: int
+    censored: int
+    skipped: int
+
+    def __str__(self) -> str:
+        censored = f" ({self.censored:,} censored)" if self.censored else ""
+        used = f"{counted(self.used, 'value')} used{censored}"
+        if self.name is None:
+            return used
+        named = "" if self.name == self.side else f"{quoted(self.name)}: "
+        return f"{named}{used}, {self.skipped:,} skipped"
+
+
+def counts(samples: Sequence[Any], data: Data | None) -> list[Count]:
+    """A count for each side that has a sample."""
+    found = []
+    for side, sample in zip(SIDES, samples, strict=True):
+        if sample is not None:
+            low, high = sample if isinstance(sample, Censored) else (sample, sample)
+            name, skipped = getattr(data, f"{side}_name", None), getattr(data, f"{side}_skipped", 0)
+            found.append(Count(side, name, len(low), int(np.count_nonzero(low != high)), skipped))
+    return found

@@ -7,9 +7,10 @@ from ssjax.errors import InputError
 from ssjax.io import censoring
 from ssjax.io.cells import is_missing, is_number
 from ssjax.io.names import clean, find, find_side, known_unit, listing, split_unit, words
-from ssjax.io.options import SIDES, Options
+from ssjax.io.options import Options
 from ssjax.io.survey import first_data, not_found
 from ssjax.io.table import ONE_COLUMN, Row, Table
+from ssjax.models.structure import SIDES
 from ssjax.text import quoted
 
 _VALUE_NAMES = ("value", "values", "measurement", "result", "reading", "time")

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from ssjax.errors import InputError
 from ssjax.text import quoted
 
-SIDES = ("strength", "stress")
 _MARKS = {
     "comma": ",",
     "point": ".",

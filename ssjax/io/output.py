@@ -1,14 +1,16 @@
-"""Tables written so that a spreadsheet opens them as they are."""
+"""CSV that a spreadsheet opens as it is, and JSON that any parser reads."""
 
 import csv
+import json
+import math
 import os
 import re
 from typing import Any
 
 from ssjax.files import replacing
+from ssjax.text import PLAIN_NUMBER
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
-_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
 
 def write_csv(dataframe: Any, path: str | os.PathLike[str]) -> None:
@@ -30,4 +32,17 @@ def _inert(cell: object) -> object:
     if cell is None or isinstance(cell, int | float):
         return cell
     text = str(cell)
-    return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+    return "'" + text if _FORMULA.match(text) and not PLAIN_NUMBER.fullmatch(text) else text
+
+
+def strict_json(content: Any) -> str:
+    """JSON in which a number that is not finite is null."""
+    return json.dumps(_finite(content), indent=2, allow_nan=False)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

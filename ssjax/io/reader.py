@@ -9,13 +9,14 @@ from ssjax.errors import InputError
 from ssjax.io.data import Data
 from ssjax.io.layout import locate
 from ssjax.io.names import compare_units
-from ssjax.io.options import SIDES, Options, decimal_mark, delimiter_mark
+from ssjax.io.options import Options, decimal_mark, delimiter_mark
 from ssjax.io.pairs import match_pairs
 from ssjax.io.sides import Side, read_sides
 from ssjax.io.source import File, Source, decode, load
 from ssjax.io.table import text_tables
 from ssjax.models.data import Censored, interval_censored
-from ssjax.text import printable, quoted
+from ssjax.models.structure import SIDES
+from ssjax.text import counted, printable, quoted
 
 
 def read(
@@ -156,7 +157,7 @@ def _data(sides: dict[str, Side], files: list[File], paired: bool, notes: list[s
         if dropped:
             rows = np.delete(first.column.rows, used["strength"])
             where = f" ({_rows(rows)})" if same_rows else ""
-            notes.append(f"Dropped {_count(dropped, 'pair')} with a missing value{where}.")
+            notes.append(f"Dropped {counted(dropped, 'pair')} with a missing value{where}.")
     else:
         for side, found in sides.items():
             # Blanks below the last value only pad the shorter column.
@@ -165,7 +166,7 @@ def _data(sides: dict[str, Side], files: list[File], paired: bool, notes: list[s
             missing = [at for at in missing if at < last or cells[at].strip()]
             skipped[side] = len(missing)
             if missing:
-                what = _count(len(missing), f"missing {side} value")
+                what = counted(len(missing), f"missing {side} value")
                 notes.append(f"Skipped {what} ({_rows(found.column.rows[missing])}).")
     samples = {side: _sample(found, used[side]) for side, found in sides.items()}
     names = {side: found.name for side, found in sides.items()}
@@ -208,10 +209,6 @@ def _check_last(found: Side, side: str, used: np.ndarray, notes: list[str]) -> N
                 f"The last {side}, in row {found.column.rows[used[-1]]}, equals the {name} of the "
                 "others. It was used; delete it if it is a summary."
             )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _rows(rows: np.ndarray) -> str:

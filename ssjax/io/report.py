@@ -21,7 +21,7 @@ from ssjax.inference.fit import Fit
 from ssjax.inference.goodness import goodness_of_fit
 from ssjax.io.data import Data
 from ssjax.io.report_summary import Summary
-from ssjax.io.report_target import check_target
+from ssjax.io.targets import check_target
 from ssjax.models.data import as_limits
 from ssjax.models.structure import SIDES
 from ssjax.plots import fitted, uncertainty

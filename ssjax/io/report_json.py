@@ -1,7 +1,5 @@
-"""Estimates and comparisons as strict JSON, in which a number that is not finite is null."""
+"""The JSON that the commands print: estimates, comparisons and plans."""
 
-import json
-import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -10,30 +8,22 @@ from ssjax._version import __version__
 from ssjax.inference.candidates import Candidate
 from ssjax.inference.comparison import Comparison, Pairing, preferred
 from ssjax.inference.doubts import extremes
-from ssjax.io.data import Data
-from ssjax.io.report_summary import Count, Summary
+from ssjax.io.data import Count, Data
+from ssjax.io.output import strict_json
+from ssjax.io.report_summary import Summary
 from ssjax.models.structure import SIDES
 
 FORMAT_VERSION = 1
 
 
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def versioned_json(content: dict[str, Any]) -> str:
+    return strict_json({"format_version": FORMAT_VERSION, **content, "ssjax_version": __version__})
 
 
 def _dumps(content: dict[str, Any], data: Data | None, seed: int) -> str:
     files = zip(data.source, data.sha256, strict=True) if data else ()
-    origin = {
-        "files": [{"name": name, "sha256": digest} for name, digest in files],
-        "seed": seed,
-        "ssjax_version": __version__,
-    }
-    whole = {"format_version": FORMAT_VERSION, **content, **origin}
-    return json.dumps(_finite(whole), indent=2, allow_nan=False)
+    listed = [{"name": name, "sha256": digest} for name, digest in files]
+    return versioned_json(content | {"files": listed, "seed": seed})
 
 
 def _counts(counts: Sequence[Count]) -> dict[str, Any]:

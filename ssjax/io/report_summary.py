@@ -2,21 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssjax.display import format_reliability
+from ssjax.display import format_reliability, percent
 from ssjax.inference.comparison import Pairing
 from ssjax.inference.doubts import beyond_interval, extremes, misfits, unused_pairing
 from ssjax.inference.fit import Fit
 from ssjax.inference.goodness import FitTest
 from ssjax.inference.interval import Interval
-from ssjax.io.data import Data
-from ssjax.models.data import Censored
+from ssjax.io.data import Count, Data, counts
 from ssjax.models.structure import SIDES
 from ssjax.studies.coverage import CoverageCheck
-from ssjax.text import quoted
 
 _METHODS = {
     "exact": "exact",
@@ -29,39 +26,6 @@ _METHODS = {
     "bootstrap": "percentile bootstrap",
     "bca": "bias-corrected bootstrap",
 }
-
-
-class Count(NamedTuple):
-    """What went into one side. `name` is the user's, and None if there is no file."""
-
-    side: str
-    name: str | None
-    used: int
-    censored: int
-    skipped: int
-
-    def __str__(self) -> str:
-        censored = f" ({self.censored:,} censored)" if self.censored else ""
-        used = f"{self.used:,} value{'s' * (self.used != 1)} used{censored}"
-        if self.name is None:
-            return used
-        named = "" if self.name == self.side else f"{quoted(self.name)}: "
-        return f"{named}{used}, {self.skipped:,} skipped"
-
-
-def counts(samples: Sequence[Any], data: Data | None) -> list[Count]:
-    """A count for each side that has a sample."""
-    found = []
-    for side, sample in zip(SIDES, samples, strict=True):
-        if sample is not None:
-            low, high = sample if isinstance(sample, Censored) else (sample, sample)
-            name, skipped = getattr(data, f"{side}_name", None), getattr(data, f"{side}_skipped", 0)
-            found.append(Count(side, name, len(low), int(np.count_nonzero(low != high)), skipped))
-    return found
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:.12g}%"
 
 
 def spread_in_words(pairings: Sequence[Pairing]) -> str:

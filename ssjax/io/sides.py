@@ -21,7 +21,8 @@ from ssjax.io.names import (
     unit_in,
     words,
 )
-from ssjax.io.options import SIDES, Options
+from ssjax.io.options import Options
+from ssjax.models.structure import SIDES
 from ssjax.text import quoted
 
 _PAIR_NAMES = ("pair", "pair id", "id", "specimen", "subject")

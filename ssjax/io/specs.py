@@ -5,14 +5,13 @@ import re
 from typing import NoReturn
 
 from ssjax.errors import InputError
-from ssjax.text import quoted
+from ssjax.text import PLAIN_NUMBER, quoted
 
 Argument = bool | int | float | list[int | float]
 
 MAX_LENGTH = 10_000
-_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{_NAME.pattern}|\S", re.ASCII)
+_TOKEN = re.compile(rf"{PLAIN_NUMBER.pattern}|{_NAME.pattern}|\S", re.ASCII)
 
 
 def parse_call(text: str) -> tuple[str, tuple[Argument, ...], dict[str, Argument]]:
@@ -94,7 +93,7 @@ class _Parser:
         return items
 
     def number(self, what: str) -> int | float:
-        token = self.match(_NUMBER, what)
+        token = self.match(PLAIN_NUMBER, what)
         if len(token) > 400 or not math.isfinite(float(token)):
             self.fail(f"{quoted(token)} is too large")
         if re.fullmatch(r"[+-]?0\d+", token):

@@ -33,6 +33,11 @@ def one_tail(average: Average, failure: bool) -> tuple[Array, Array]:
     return value, lax.stop_gradient(jnp.where(jnp.isnan(error), jnp.inf, error))
 
 
+def from_logarithms(increments: Average) -> tuple[Array, Array]:
+    """A system's increments, and the largest of their estimated relative errors."""
+    return jnp.exp(increments.tails.lower), lax.stop_gradient(increments.error)
+
+
 def vouched(value: Array, error: Any, what: str) -> Array:
     """`value`, with a warning or an error if it is inaccurate, or NaN if Python cannot tell."""
     if is_traced(error):

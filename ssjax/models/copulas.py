@@ -7,14 +7,14 @@ logarithms of both tails, and are smooth at their independence limits.
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ssjax.errors import InputError
 from ssjax.families.constraints import CORRELATION, REAL, as_constraints, at_least
-from ssjax.families.law import slope_of
-from ssjax.numerics.derivatives import value_and_slope
+from ssjax.numerics.derivatives import slope_of, value_and_slope
 from ssjax.numerics.elementary import log1p_ratio, log_exprel, log_softplus, log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.quadrature import gauss_legendre
@@ -101,6 +101,16 @@ class Copula:
         start = (w.logit + v.logit) / 2
         accuracy = tolerance(1e-7, 1e-3)
         return from_logit(find_root(lambda t: value_and_slope(miss, t), start, -80, 80, accuracy))
+
+    def _start(
+        self, u: Tails, v: Tails, total: Callable[[Array], Array], known: Mapping[str, Any]
+    ) -> dict[str, Array]:
+        """The coordinates of the likeliest candidate. `total` adds up over the pairs."""
+        x, y = (jnp.clip(normal_score(level), -8, 8) for level in (u, v))
+        candidates = self._candidates(total(x * y) / jnp.sqrt(total(x * x) * total(y * y)))
+        scores = jax.vmap(lambda values: total(self._log_density(u, v, values | known)))(candidates)
+        best = jnp.argmax(jnp.where(jnp.isfinite(scores), scores, -jnp.inf))
+        return {name: c.inverse(candidates[name][best]) for name, c in self._constraints.items()}
 
     def _candidates(self, correlation: Array) -> dict[str, Array]:
         """Starting values to choose among, given the correlation of the normal scores."""

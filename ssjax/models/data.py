@@ -105,6 +105,22 @@ def is_censored(sample: Censored) -> bool:
     return bool(np.any(sample.low != sample.high))
 
 
+def kinds_of(sample: Censored, positive: bool) -> Any:
+    """How each value was observed. For a `positive` family, a lower limit of 0 is no limit."""
+    (low, high), xp = sample, jnp if is_traced(sample) else np
+    open_below = (low == -np.inf) | (positive & (low <= 0))
+    return xp.select([low == high, high == np.inf, open_below], [EXACT, RIGHT, LEFT], INTERVAL)
+
+
+def thinned(sample: Censored, size: int) -> Censored:
+    """Evenly spaced order statistics, which keep the pattern of censoring."""
+    if size >= len(sample.low):
+        return sample
+    order = np.lexsort((sample.high, np.where(np.isinf(sample.low), sample.high, sample.low)))
+    kept = order[((np.arange(size) + 0.5) * len(order) / size).astype(int)]
+    return Censored(sample.low[kept], sample.high[kept])
+
+
 def padded_length(n: int) -> int:
     """Nearby sample sizes share one length, and so one compilation."""
     step = 1 << (n - 1).bit_length()
@@ -120,18 +136,13 @@ def to_observations(sample: Censored, positive: bool = False) -> Observations:
     low, high = (xp.pad(limits, (0, length - n), mode="edge") for limits in sample)
     weight = (np.arange(length) < n).astype(float)
 
-    def point(x: Any) -> Point:
-        with np.errstate(all="ignore"):
-            return Point(x, xp.where(x <= 0, -np.inf, xp.log(x)))
-
     if not censored:
-        return Observations(point(low), weight)
-    open_below = (low == -np.inf) | (positive & (low <= 0) & (high < np.inf))
-    kind = xp.select([low == high, high == np.inf, open_below], [EXACT, RIGHT, LEFT], INTERVAL)
+        return Observations(Point.of(low, xp), weight)
+    kind = kinds_of(Censored(low, high), positive)
     value = xp.where(kind == LEFT, high, low)
     bounded = traced or np.any(kind == INTERVAL)
-    upper = point(xp.where(kind == INTERVAL, high, value)) if bounded else None
-    return Observations(point(value), weight, kind, upper)
+    upper = Point.of(xp.where(kind == INTERVAL, high, value), xp) if bounded else None
+    return Observations(Point.of(value, xp), weight, kind, upper)
 
 
 def check_pairs(samples: tuple[Any, ...]) -> None:

@@ -13,10 +13,9 @@ import numpy as np
 from jax import Array
 
 from ssjax.checks import one_of, probability, whole_number
-from ssjax.display import format_reliability, is_single, table, to_host
+from ssjax.display import format_log_odds, format_reliability, is_single, table, to_host
 from ssjax.errors import AccuracyError, InputError, SsjaxWarning
 from ssjax.families.constraints import Constraint
-from ssjax.families.law import record
 from ssjax.models.accuracy import ADVICE, USELESS, vouched
 from ssjax.models.design_search import first_reaching, ladder, roots_along
 from ssjax.models.joint import Joint, Values
@@ -25,6 +24,7 @@ from ssjax.models.systems import MOST_COMPONENTS, System
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.derivatives import forward_mode, value_and_jacobian
 from ssjax.numerics.precision import is_traced, tolerance
+from ssjax.records import record
 
 
 @record
@@ -107,8 +107,7 @@ def _target(reliability: Any, failure_probability: Any) -> float:
 
 
 def _shown(log_odds: float) -> str:
-    r, failure = np.exp(-np.logaddexp(0, [-log_odds, log_odds]))
-    return f"R = {format_reliability(r, failure)}"
+    return f"R = {format_log_odds(log_odds)}"
 
 
 @compiled()

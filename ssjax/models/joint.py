@@ -13,13 +13,15 @@ from jax import Array
 from ssjax.checks import one_of
 from ssjax.errors import InputError
 from ssjax.families import rayleigh, weibull
-from ssjax.families.law import Law, record, static
+from ssjax.families.law import Law
 from ssjax.families.observations import Observations
-from ssjax.models.interference import Coupling, failure, without_integral
+from ssjax.models.interference import Coupling, without_integral
 from ssjax.models.structure import Structure
+from ssjax.models.systems import system_failure
 from ssjax.numerics.precision import epsilon, is_traced
 from ssjax.numerics.quadrature import Average, Rule, fixed_rule
-from ssjax.numerics.tails import Tails
+from ssjax.numerics.tails import Tails, from_probability
+from ssjax.records import record, static
 
 Values = dict[str, Array]
 Samples = tuple[Observations | None, ...]
@@ -103,8 +105,8 @@ class Joint:
     def failure(self, params: Values, rule: Rule | None = None) -> Average:
         if self.structure.custom is not None:
             return _from_reliability(self.structure.custom({**self.fixed, **params}))
-        compute = self.structure.system._failure if self.structure.system else failure
-        return compute(self.law(params, 0), self.law(params, 1), self._coupling(params, rule))
+        laws = self.law(params, 0), self.law(params, 1)
+        return system_failure(self.structure.system, *laws, self._coupling(params, rule))
 
     def log_increments(self, params: Values) -> Average:
         assert self.structure.system is not None
@@ -128,8 +130,7 @@ class Joint:
         return jnp.where(terms == -np.inf, terms, coupled)
 
     def term(self, params: Values, samples: Any, sides: tuple[int, ...]) -> Array:
-        sample, terms = samples[sides[0]], self.log_terms(params, samples, sides)
-        return sample.total(jnp.where(sample.weight > 0, terms, 0.0))
+        return samples[sides[0]].sum_of_logs(self.log_terms(params, samples, sides))
 
     def term_near(
         self, params: Values, samples: Any, sides: tuple[int, ...]
@@ -168,4 +169,4 @@ def _from_reliability(value: Any) -> Average:
     if value.shape != ():
         raise InputError(f"The reliability function must return one number, not {value.shape}.")
     error = jnp.where(value > 0.5, epsilon() / 2 / jnp.maximum(1 - value, 1e-30), 0.0)
-    return Average(Tails(jnp.log1p(-value), jnp.log(value)), jax.lax.stop_gradient(error))
+    return Average(from_probability(value).flipped(), jax.lax.stop_gradient(error))

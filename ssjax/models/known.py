@@ -9,9 +9,9 @@ from jax import Array
 
 from ssjax.errors import InputError
 from ssjax.families import rayleigh, weibull
-from ssjax.models.accuracy import one_tail, vouched
-from ssjax.models.interference import Coupling, failure
-from ssjax.models.systems import Standby, System, checked_system
+from ssjax.models.accuracy import from_logarithms, one_tail, vouched
+from ssjax.models.interference import Coupling
+from ssjax.models.systems import Standby, System, checked_system, system_failure
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.derivatives import forward_mode
 from ssjax.numerics.precision import is_traced
@@ -99,11 +99,8 @@ def _compute(what: str, system: Any, same_shape: bool, shapes: Any, *sides: Any)
         x, y = ([law_from(r) for r in s] if isinstance(s, list) else law_from(s) for s in recipes)
         coupling = Coupling(same_shape=same_shape)
         if what == "increments":
-            average = system._log_increments(x, y, coupling)
-            return jnp.exp(average.tails.lower), jax.lax.stop_gradient(average.error)
-        compute: Any = system._failure if system else failure
-        average = compute(x, y, coupling)
-        return one_tail(average, what != "reliability")
+            return from_logarithms(system._log_increments(x, y, coupling))
+        return one_tail(system_failure(system, x, y, coupling), what != "reliability")
 
     shape = jnp.broadcast_shapes(*shapes[0], *shapes[1])
     if not shape:

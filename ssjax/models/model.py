@@ -11,7 +11,7 @@ from ssjax.checks import sample_sizes
 from ssjax.errors import InputError
 from ssjax.families.builtin import as_family
 from ssjax.families.family import Family
-from ssjax.models.accuracy import one_tail, vouched
+from ssjax.models.accuracy import from_logarithms, one_tail, vouched
 from ssjax.models.copulas import Copula, as_copula
 from ssjax.models.data import checked_samples, observe
 from ssjax.models.joint import Joint
@@ -178,8 +178,7 @@ def _probability(what: str, joint: Joint, params: Any) -> tuple[Array, Array]:
     def scalar(joint: Joint, params: Any) -> tuple[Array, Array]:
         if what != "increments":
             return one_tail(joint.failure(params), what != "reliability")
-        average = joint.log_increments(params)
-        return jnp.exp(average.tails.lower), jax.lax.stop_gradient(average.error)
+        return from_logarithms(joint.log_increments(params))
 
     names = list(params)
     each = jnp.vectorize(

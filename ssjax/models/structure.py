@@ -88,6 +88,16 @@ class Structure:
     def smooth(self) -> bool:
         return all(self.families[side]._smooth for side in (0, 1) if self.needs(side))
 
+    @property
+    def single(self) -> bool:
+        """Whether R is that of one strength against one stress."""
+        return self.system is None and self.custom is None
+
+    @property
+    def tied(self) -> bool:
+        """Whether the sides share a parameter that is to be estimated."""
+        return bool(set(self.shared) - set(self.fixed))
+
     def is_plain(self, *families: Family) -> bool:
         """Whether both sides have one of these families, with every parameter its own and free."""
         alike = self.families[0] is self.families[1] and self.families[0] in families

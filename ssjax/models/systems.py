@@ -48,7 +48,8 @@ class System:
         raise NotImplementedError
 
     def _failure(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
-        raise NotImplementedError
+        component = failure(strength, stress, coupling)
+        return Average(self._combine(component.tails), component.error * math.sqrt(self.n))
 
     def _log_increments(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
         raise InputError(f"Increments are defined for standby and cascade systems, not {self}.")
@@ -73,8 +74,7 @@ class _KOutOfN(System):
     def _failure(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
         if self._shares_a_variable:
             return failure(OrderStatistic(strength, self.n - self.k + 1, self.n), stress, coupling)
-        component = failure(strength, stress, coupling)
-        return Average(self._combine(component.tails), component.error * math.sqrt(self.n))
+        return super()._failure(strength, stress, coupling)
 
 
 @dataclass(frozen=True, repr=False)
@@ -134,8 +134,7 @@ class Standby(System):
 
     def _failure(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
         if self.ratios is None and isinstance(strength, Law) and isinstance(stress, Law):
-            component = failure(strength, stress, coupling)
-            return Average(self._combine(component.tails), component.error * math.sqrt(self.n))
+            return super()._failure(strength, stress, coupling)
         components = self._components(strength, stress, coupling)
         return Average(all_of(components.tails), components.error.sum())
 
@@ -221,6 +220,13 @@ def standby(
             factors = [_positive(f"Each of {name}_factors", factor) for factor in given]
             label, ratios = f"{label}, {name}_factors={factors}", ratios * np.power(factors, power)
     return Standby(f"{label})", n, None if np.all(ratios == 1) else tuple(ratios))
+
+
+def system_failure(
+    system: System | None, strength: Any, stress: Any, coupling: Coupling
+) -> Average:
+    """The failure probability of a system, or without one of a single component."""
+    return (system._failure if system else failure)(strength, stress, coupling)
 
 
 def checked_system(system: Any, copula: Any) -> System | None:

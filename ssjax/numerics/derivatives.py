@@ -33,6 +33,10 @@ def value_and_slope(function: Callable[[Array], Any], x: Array) -> tuple[Any, An
     return jax.jvp(function, (x,), (jnp.ones_like(x),))
 
 
+def slope_of(function: Callable[[Array], Any], x: Array) -> Any:
+    return value_and_slope(function, x)[1]
+
+
 def forward_mode(function: Callable[..., Any], elementwise: bool = False) -> Callable[..., Any]:
     """Give `function` derivatives of every order and mode, all computed in forward mode.
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 
@@ -42,6 +43,12 @@ def log1mexp(x: Array) -> Array:
     """log(1 - exp(x)) for x ≤ 0."""
     value = jnp.where(x > -math.log(2), jnp.log(-jnp.expm1(x)), jnp.log1p(-jnp.exp(x)))
     return jnp.where(x < -750, 0.0, value)
+
+
+def expit(log_odds: Any) -> Any:
+    """1 / (1 + exp(-x)) in NumPy, which spares a study the time to import SciPy."""
+    with np.errstate(invalid="ignore"):
+        return np.exp(-np.logaddexp(0, -np.asarray(log_odds, float)))
 
 
 def softplus(x: Array) -> Array:

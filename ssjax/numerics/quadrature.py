@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from ssjax.numerics.derivatives import with_derivatives_of
-from ssjax.numerics.elementary import log_sum, log_tiny
+from ssjax.numerics.elementary import expit, log_sum, log_tiny
 from ssjax.numerics.precision import tolerance
 from ssjax.numerics.tails import Tails, from_logit, from_one_tail
 
@@ -164,7 +164,7 @@ def sinh_nodes(low: float, high: float, count: int) -> tuple[np.ndarray, np.ndar
     """Logits from `low` to `high` and their probabilities: the tanh-sinh rule."""
     s = np.linspace(np.arcsinh(low / np.pi), np.arcsinh(high / np.pi), count)
     t = np.pi * np.sinh(s)
-    weights = np.cosh(s) * np.exp(-np.logaddexp(0, t) - np.logaddexp(0, -t))
+    weights = np.cosh(s) * expit(t) * expit(-t)
     return t, weights / weights.sum()
 
 

@@ -43,6 +43,10 @@ def from_logit(t: Array) -> Tails:
     return Tails(lower, upper, log_odds=t)
 
 
+def from_probability(p: Array) -> Tails:
+    return Tails(jnp.log(p), jnp.log1p(-p))
+
+
 def from_one_tail(log_p: Array, is_lower: Any) -> Tails:
     tails = Tails(log_p, log1mexp(log_p))
     return choose(is_lower, tails, tails.flipped())

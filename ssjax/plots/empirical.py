@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssjax.models.data import Censored
+from ssjax.inference.censoring import product_limit
+from ssjax.models.data import Censored, thinned
 
 _MOST_VALUES, _MOST_STEPS = 20_000, 2000
 
@@ -31,17 +32,13 @@ def steps(sample: Censored) -> Steps:
     if ((low == high) | (low == -np.inf)).all():
         mirrored = _kaplan_meier(-high, low != high)
         return Steps(-mirrored.high[::-1], -mirrored.low[::-1], mirrored.mass[::-1])
-    if len(low) > _MOST_VALUES:
-        order = np.lexsort((high, low))
-        kept = order[np.linspace(0, len(low) - 1, _MOST_VALUES).astype(int)]
-        low, high = low[kept], high[kept]
-    return _turnbull(low, high)
+    return _turnbull(*thinned(Censored(low, high), _MOST_VALUES))
 
 
 def _kaplan_meier(values: np.ndarray, censored: np.ndarray) -> Steps:
     order = np.lexsort((censored, values))
     values, failed = values[order], ~censored[order]
-    survival = np.cumprod(1 - failed / np.arange(len(values), 0, -1))
+    survival = product_limit(failed)
     exact, mass = values[failed], -np.diff(survival, prepend=1.0)[failed]
     if failed[-1]:
         return Steps(exact, exact, mass)

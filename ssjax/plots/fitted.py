@@ -15,7 +15,7 @@ from ssjax.inference.fit import Fit
 from ssjax.models.data import Censored, is_censored
 from ssjax.models.structure import SIDES
 from ssjax.numerics.compiling import compiled
-from ssjax.numerics.tails import Tails
+from ssjax.numerics.tails import from_probability
 from ssjax.plots import style
 from ssjax.plots.empirical import Steps, steps
 
@@ -29,7 +29,7 @@ _TICKS = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.05, 0.1, 0.25])
 @compiled(1)
 def _curves(family: Family, values: Any, x: Array, p: Array) -> tuple[Array, Array]:
     law = family._law(values)
-    return jnp.exp(law.log_pdf(Point.of(x))), law.quantile(Tails(jnp.log(p), jnp.log1p(-p))).x
+    return jnp.exp(law.log_pdf(Point.of(x))), law.quantile(from_probability(p)).x
 
 
 def _evaluate(fit: Any, side: int, given: Any, quantiles: bool) -> np.ndarray:
@@ -174,10 +174,8 @@ def probability(
         raise InputError(f"The {side} is a known distribution, and has no sample to plot.")
     ax, colour = style.axes(ax), style.COLOURS[index]
     x, level = steps(sample).positions()
-    if len(x) > _POINTS:
-        logit = np.log(level / (1 - level))
-        kept = np.unique(np.searchsorted(logit, np.linspace(logit[0], logit[-1], _POINTS)))
-        x, level = x[kept], level[kept]
+    kept = style.evenly_spread(np.log(level / (1 - level)), _POINTS)
+    x, level = x[kept], level[kept]
     logarithmic = family._positive and (x > 0).all()
 
     def height(levels: Any) -> np.ndarray:

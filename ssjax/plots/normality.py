@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ssjax.inference.normality import checked_values
+from ssjax.plots import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,16 +26,9 @@ def normal_probability(values: Any, ax: "Axes | None" = None) -> "Axes":
     from scipy.special import ndtri
 
     ordered = np.sort(checked_values(values, least=2))
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(layout="constrained")[1]
-    n = len(ordered)
+    ax, n = style.axes(ax), len(ordered)
     scores = ndtri((np.arange(n) + 0.5) / n)
-    shown = np.arange(n)
-    if n > _MOST_MARKERS:
-        levels = np.linspace(scores[0], scores[-1], _MOST_MARKERS)
-        shown = np.unique(np.searchsorted(scores, levels))
+    shown = style.evenly_spread(scores, _MOST_MARKERS)
     ends = 1.08 * scores[[0, -1]]
     ax.plot(ordered[shown], scores[shown], "o", markersize=3.5, alpha=0.8, label=f"{n:,} values")
     line = ordered.mean() + ordered.std(ddof=1) * ends

@@ -1,6 +1,8 @@
-"""What the plots of a fit have in common."""
+"""What the plots have in common."""
 
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ssjax.errors import InputError
 from ssjax.inference.fit import Fit
@@ -14,13 +16,20 @@ COLOURS, DASHES = ("#0072b2", "#d55e00"), ("-", "--")
 INK = "#333333"
 
 
-def axes(ax: "Axes | None") -> "Axes":
+def axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.0)) -> "Axes":
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")[1]
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def evenly_spread(scores: np.ndarray, most: int) -> np.ndarray:
+    """The positions of at most `most` of these sorted scores, which keep both tails whole."""
+    if len(scores) <= most:
+        return np.arange(len(scores))
+    return np.unique(np.searchsorted(scores, np.linspace(scores[0], scores[-1], most)))
 
 
 def literal(text: object) -> str:

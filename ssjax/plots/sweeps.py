@@ -9,13 +9,14 @@ import numpy as np
 from ssjax.checks import one_of
 from ssjax.errors import InputError
 from ssjax.files import replacing
+from ssjax.plots.style import axes
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
 Names = str | Sequence[str] | None
-_BARS = 1.96
+_BARS, _SIZE = 1.96, (7.5, 4.2)
 _MARKERS, _DASHES = "os^Dv<>P", ("-", "--", ":", "-.")
 
 
@@ -48,14 +49,6 @@ def _lines(table: Any, x: str, groups: list[str]) -> Iterator[tuple[str, Any]]:
         values = (f"{value:g}" if isinstance(value, float) else value for value in key)
         label = ", ".join(f"{name} = {value}" for name, value in zip(groups, values, strict=True))
         yield label, rows.sort_values(x)
-
-
-def _axes(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot as plt
-
-    return plt.subplots(figsize=(7.5, 4.2), layout="constrained")[1]
 
 
 def _draw(ax: "Axes", rows: Any, x: str, measure: str, **style: Any) -> None:
@@ -111,7 +104,7 @@ def coverage(
     if not (available := _methods(table)):
         raise InputError('This sweep has no coverage. Run it with intervals=["auto"], for example.')
     methods = [one_of("interval", name, available) for name in _listed(intervals) or available]
-    ax = _axes(ax)
+    ax = axes(ax, _SIZE)
     for level in table["level"].unique() if "level" in table else ():
         ax.axhline(level, color="0.3", linewidth=0.9)
     for i, method in enumerate(methods):
@@ -135,7 +128,7 @@ def bias(
 ) -> "Axes":
     """The bias of the estimate of R over a sweep. The arguments are those of `coverage`."""
     x, groups = _arrange(table, x, by)
-    ax = _axes(ax)
+    ax = axes(ax, _SIZE)
     ax.axhline(0, color="0.3", linewidth=0.9)
     for k, (label, rows) in enumerate(_lines(table, x, groups)):
         _draw(ax, rows, x, "bias", label=label or None, marker=_MARKERS[k % len(_MARKERS)])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ssjax.checks import probability, whole_number
+from ssjax.display import percent
 from ssjax.errors import FitError, InputError
 from ssjax.inference.comparison import Pairing, as_pairings, preferred
 from ssjax.inference.doubts import extremes
@@ -56,7 +57,7 @@ def profile(fit: Fit, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes
     ax = style.axes(ax)
     x, y = np.array(sorted(point for point in points if 0 < point[0] < 1)).reshape(-1, 2).T
     ax.plot(x, y, color=style.COLOURS[0], linewidth=2)
-    label = f"{100 * level:.12g}% profile interval"
+    label = f"{percent(level)} profile interval"
     shown = np.maximum(limits, x.min(initial=1)) if small else limits
     ax.plot(shown, [-cut * cut / 2] * 2, "|-", color=style.INK, lw=1, markersize=9, label=label)
     ax.set_ylabel("Log-likelihood, from its maximum")
@@ -112,7 +113,7 @@ def intervals(
             marker = "|" if end == at else arrow
             ax.plot(at, row, marker, color=style.COLOURS[0], markersize=9, markeredgewidth=2)
     ax.axvline(centre, color=style.INK, linewidth=1, linestyle=":")
-    kinds = [f"{100 * lv:.12g}%{'' if s == 'two-sided' else ' ' + s}" for _, lv, s in rows]
+    kinds = [f"{percent(lv)}{'' if s == 'two-sided' else ' ' + s}" for _, lv, s in rows]
     ax.set_yticks(range(len(rows)), [f"{key[0]}, {k}" for key, k in zip(rows, kinds, strict=True)])
     ax.set_ylim(len(rows) - 0.4, -0.6)
     _label_axis(ax, small)

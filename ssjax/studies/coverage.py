@@ -6,9 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from ssjax.display import table
+from ssjax.display import percent, table
 from ssjax.errors import InputError
-from ssjax.inference.censoring import watch_like
 from ssjax.inference.fit import Fit
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.registry import resolve
@@ -43,7 +42,7 @@ class CoverageCheck:
         above, below = self.study.missed[self.method]
         verdict = "holds its level" if self.ok else "does not hold its level"
         return table(
-            f"The {100 * self.level:g}% {self.side} {self.method} interval {verdict} at this fit",
+            f"The {percent(self.level)} {self.side} {self.method} interval {verdict} at this fit",
             [
                 ("coverage", f"{self.coverage:.2%} ± {self.standard_error:.2%}"),
                 ("claimed too much", f"{above:.2%}"),
@@ -100,9 +99,7 @@ def check_coverage(
         replicates, [name], level, side, "auto", problem.estimator, resamples, None, None, None
     )
     model, params = (fit.model, fit.params) if fit.model else _stand_in(fit)
-    sides = zip(fit._data, fit.n, (model.strength, model.stress), strict=True)
-    watches = tuple(watch_like(data, n, family._positive) for data, n, family in sides)
     sizes = (fit.n[0] or fit.n[1], fit.n[1] or fit.n[0])
-    study = run_study(model, params, sizes, watches, seed, options)
+    study = run_study(model, params, sizes, fit._watches(fit.n), seed, options)
     error = study.mcse[f"coverage_{name}"]
     return CoverageCheck(study.coverage[name], error, float(level), study, name, side)

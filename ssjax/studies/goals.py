@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssjax.checks import probability
-from ssjax.display import format_reliability
+from ssjax.display import format_log_odds, percent
 from ssjax.errors import InputError
+from ssjax.numerics.elementary import expit
 
 MARGIN = 2.5
 _score = NormalDist().inv_cdf
@@ -29,10 +30,9 @@ class Verdict(NamedTuple):
 
 def _width(low: Any, high: Any, truth: float) -> Any:
     """The distance in R between two log-odds, from the end of (0, 1) that keeps its digits."""
-    from scipy import special
 
     sign = -1 if truth > 0 else 1
-    return sign * (special.expit(sign * high) - special.expit(sign * low))
+    return sign * (expit(sign * high) - expit(sign * low))
 
 
 @dataclass(frozen=True)
@@ -66,18 +66,18 @@ class Goal:
         return max(100, round(10 / (1 - (self.assurance or 0))))
 
     def __str__(self) -> str:
-        level = f"{100 * self.level:.10g}%"
+        level = percent(self.level)
         if self.assurance is None:
             return f"a {level} interval of mean width at most {self.width:g}"
         what = f"interval of width at most {self.width}"
         if self.width is None:
             what = f"lower bound of at least {self.lower_bound}"
-        return f"a {level} {what}, with {100 * self.assurance:.10g}% assurance"
+        return f"a {level} {what}, with {percent(self.assurance)} assurance"
 
     def check_possible(self, truth: float) -> None:
         from scipy import special
 
-        shown = format_reliability(special.expit(truth), special.expit(-truth))
+        shown = format_log_odds(truth)
         if not math.isfinite(truth):
             raise InputError(
                 f"R is exactly {shown} at these parameters, so there is no interval to plan for."

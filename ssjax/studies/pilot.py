@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssjax.models.joint import integrates
+from ssjax.numerics.elementary import expit
 from ssjax.numerics.quadrature import Rule, fixed_rule
 from ssjax.numerics.variates import root_stream
 from ssjax.studies.engine import joined, run
@@ -31,7 +32,7 @@ def _agree(coarse: Any, fine: Any, truth: float, tolerance: float) -> bool:
     spread = np.subtract(*np.quantile(second.log_odds[usable], [0.84, 0.16])) / 2
     side = -1 if truth > 0 else 1
     with np.errstate(all="ignore"):
-        a, b = (np.exp(-np.logaddexp(0, -side * each.log_odds[usable])) for each in (first, second))
+        a, b = (expit(side * each.log_odds[usable]) for each in (first, second))
         if not (
             abs(by_rule - truth) <= 3 * tolerance * spread
             and np.sqrt(np.mean(((a - b) / b.std()) ** 2)) <= tolerance

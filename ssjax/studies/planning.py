@@ -11,13 +11,13 @@ import numpy as np
 from ssjax.checks import whole_number
 from ssjax.display import format_reliability, table
 from ssjax.errors import InputError, SsjaxWarning
-from ssjax.families.law import record, static
 from ssjax.inference.censoring import Censoring
 from ssjax.inference.delta import estimator_moments
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.replicates import Watches
 from ssjax.models.model import Model, checked_model
 from ssjax.models.structure import SIDES, Structure
+from ssjax.records import record, static
 from ssjax.studies.engine import joined
 from ssjax.studies.goals import Goal, Verdict
 from ssjax.studies.job import Job, watches_of

@@ -10,11 +10,12 @@ import numpy as np
 from ssjax.checks import whole_number
 from ssjax.display import format_reliability, table
 from ssjax.errors import Status
-from ssjax.families.law import record, static
 from ssjax.families.observations import INTERVAL, LEFT, RIGHT
 from ssjax.inference.delta import estimator_moments
 from ssjax.models.data import Censored
+from ssjax.numerics.elementary import expit
 from ssjax.numerics.quadrature import BLOCK_SIZE
+from ssjax.records import record, static
 from ssjax.studies.engine import joined, run
 from ssjax.studies.job import Job
 from ssjax.studies.provenance import environment, seed_number
@@ -22,11 +23,6 @@ from ssjax.studies.replicate import samples_of
 from ssjax.studies.totals import Outcome, error_unit
 
 _samples_of = jax.jit(samples_of, static_argnums=0)
-
-
-def _expit(log_odds: Any) -> Any:
-    with np.errstate(invalid="ignore"):
-        return np.exp(-np.logaddexp(0, -np.asarray(log_odds, float)))
 
 
 class Replicate(NamedTuple):
@@ -178,13 +174,13 @@ class Study:
         strength, stress = (_as_data(sample, n) if drawn else None for sample, n, drawn in sides)
         intervals = {}
         for name, limits in zip(self.methods, outcome.limits, strict=True):
-            low, high = _expit(limits[[0, -1]]).tolist()
+            low, high = expit(limits[[0, -1]]).tolist()
             side = job.options.side
             intervals[name] = (0.0 if side == "upper" else low, 1.0 if side == "lower" else high)
         return Replicate(
             strength,
             stress,
-            float(_expit(outcome.log_odds)),
+            float(expit(outcome.log_odds)),
             Status(int(outcome.status)),
             intervals,
         )
@@ -248,7 +244,7 @@ def summarize(job: Job, kept: Outcome | None = None) -> Study:
             errors[f"coverage_{name}"] = np.sqrt(share * (1 - share) / found)
             spread = np.maximum(squares / found - (total / found) ** 2, 0)
             errors[f"length_{name}"] = unit * np.sqrt(spread / (found - 1))
-    reliability, failure = _expit([truth, -truth]).tolist()
+    reliability, failure = expit([truth, -truth]).tolist()
     return Study(
         reliability,
         failure,
@@ -263,7 +259,7 @@ def summarize(job: Job, kept: Outcome | None = None) -> Study:
         interval_failures=lacking,
         statuses={s.name: int(totals.statuses[s]) for s in Status if totals.statuses[s]},
         first_failure=None if totals.first_failed < 0 else totals.first_failed,
-        estimates=None if kept is None else _expit(kept.log_odds),
+        estimates=None if kept is None else expit(kept.log_odds),
         _errors={name: float(value) for name, value in errors.items()},
         _kept=kept,
         _job=job,

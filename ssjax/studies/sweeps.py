@@ -16,7 +16,7 @@ from ssjax.models.model import Model, checked_model
 from ssjax.studies.checkpoints import Checkpoint
 from ssjax.studies.job import Job, watches_of
 from ssjax.studies.plan import Options, make_plan, replicate_cost
-from ssjax.studies.provenance import environment
+from ssjax.studies.provenance import environment, seed_number
 from ssjax.studies.simulation import Progress
 from ssjax.studies.study import summarize
 
@@ -152,12 +152,9 @@ def sweep(
 
     table = pd.DataFrame([_row(job, unequal=any(a != b for a, b in sizes)) for job in jobs])
     table.attrs = {"format_version": RESULTS_VERSION, "model": repr(model)} | environment()
-    table.attrs |= {
-        "seed": summarize(jobs[0]).provenance["seed"],
-        "level": options.level,
-        "side": side,
-    }
-    table.attrs |= {name: getattr(options, name) for name in ("estimator", "dtype", "generator")}
+    table.attrs["seed"] = seed_number(seed)
+    for name in ("level", "side", "estimator", "resamples", "dtype", "generator"):
+        table.attrs[name] = getattr(options, name)
     table.attrs |= {"censoring": repr(censoring)} if censoring else {}
     return table
 

@@ -119,3 +119,24 @@ def test_a_maximum_on_the_edge_of_the_support_is_refused():
 def test_bad_definitions(make, message):
     with pytest.raises(ss.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("formula", "law"),
+    [
+        (lambda x, scale: -jnp.expm1(-x / scale), stats.expon(scale=2)),
+        (lambda x, scale: jax.nn.sigmoid(x / scale), stats.logistic(scale=2)),
+        (jax.jit(lambda x, scale: (1 + jnp.tanh(x / scale)) / 2), stats.logistic(scale=1)),
+    ],
+)
+def test_a_density_keeps_its_digits_where_the_cdf_has_rounded_to_one(formula, law):
+    member = ss.Family.from_cdf("own", formula, {"scale": "positive"})(scale=2)
+    x = np.array([1.0, 60, 80, 500])
+    np.testing.assert_allclose(member.log_prob(x), law.logpdf(x), rtol=1e-12)
+
+
+def test_second_derivatives_hold_where_the_square_of_a_tail_underflows():
+    gumbel = ss.Family.from_cdf("own", lambda x, loc: jnp.exp(-jnp.exp(loc - x)), {"loc": "real"})
+    for method in ("log_cdf", "log_prob"):
+        bend = jax.hessian(lambda loc, method=method: getattr(gumbel(loc), method)(-6.0))(0.0)
+        assert bend == pytest.approx(-np.exp(6), rel=1e-9)

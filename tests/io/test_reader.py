@@ -140,7 +140,7 @@ def test_result_describes_the_file(tmp_path):
         'Row 5 was skipped as a summary ("Mean").',
         "Skipped 1 missing strength value (row 3).",
     )
-    assert 'strength "Rm (MPa)": 2 used (1 censored), 1 skipped' in repr(data)
+    assert 'strength: "Rm (MPa)": 2 values used (1 censored), 1 skipped' in repr(data)
     with pytest.raises(dataclasses.FrozenInstanceError):
         data.stress = None
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from ssjax.families.law import record, static
 from ssjax.inference.case import Case, Evidence, Problem
 from ssjax.inference.replicates import Layout, Watches
 from ssjax.models.structure import Structure
 from ssjax.numerics.tails import Tails
 from ssjax.numerics.variates import Stream
+from ssjax.records import record, static
 
 
 @record

@@ -15,7 +15,10 @@ from ssjax.numerics.precision import tolerance
 
 
 class Peak(NamedTuple):
-    """The estimate's log-likelihood and standard errors; for r*, its terms in q and `most` r* - r."""
+    """The estimate's log-likelihood and standard errors, and for r* its terms in q.
+
+    `most` is the largest size allowed to r* - r.
+    """
 
     value: Array
     unit: Array
@@ -67,7 +70,9 @@ def _most_correction(evidence: Evidence, parameters: int) -> Array:
     its way to the exponential. The expansion behind r* does not hold there.
     """
     used = [evidence.samples[side] for side in (0, 1) if evidence.joint.structure.needs(side)]
-    counts = [s.total(jnp.ones(()) if s.kind is None else s.kind == EXACT) for s in used if s is not None]
+    counts = [
+        s.total(jnp.ones(()) if s.kind is None else s.kind == EXACT) for s in used if s is not None
+    ]
     return parameters * lax.rsqrt(jnp.maximum(jnp.stack(counts).min(), 1.0))
 
 

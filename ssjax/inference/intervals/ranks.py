@@ -16,7 +16,7 @@ from ssjax.numerics.tails import from_logit, from_normal_score
 
 def _obstacle(problem: Problem, sizes: tuple[int, int]) -> str | None:
     structure = problem.structure
-    single = structure is None or (structure.system is None and structure.custom is None)
+    single = structure is None or structure.single
     if problem.paired or problem.censored or not single or min(sizes) < 2:
         return "it needs two complete, independent samples of 2 or more, and a single component"
     return None

@@ -16,7 +16,7 @@ METHODS: dict[str, Method] = {
     for module in (exact, likelihood_root, wald, normal, bootstrap, ranks)
     for name, method in module.METHODS.items()
 }
-SIDES = ("two-sided", "lower", "upper")
+_KINDS = ("two-sided", "lower", "upper")
 # In order of measured coverage: see docs/intervals.md.
 _PREFERRED = ("exact", "rstar", "bca")
 
@@ -64,7 +64,7 @@ def problem_for(method: Method, problem: Problem) -> Problem:
 def normal_scores(level: float, side: str) -> np.ndarray:
     """The scores of the lower and upper limit. A one-sided interval uses only one of them."""
     level = probability("level", level)
-    tail = (1 - level) / 2 if one_of("side", side, SIDES) == "two-sided" else 1 - level
+    tail = (1 - level) / 2 if one_of("side", side, _KINDS) == "two-sided" else 1 - level
     return NormalDist().inv_cdf(tail) * np.array([1.0, -1.0])
 
 

@@ -15,11 +15,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ssjax.families.law import slope_of
 from ssjax.families.observations import EXACT, LEFT, RIGHT, Observations
 from ssjax.inference.likelihood import in_own, spread, take
 from ssjax.models.joint import Joint
-from ssjax.numerics.derivatives import value_and_jacobian
+from ssjax.numerics.derivatives import slope_of, value_and_jacobian
 
 
 def _velocities(
@@ -27,33 +26,32 @@ def _velocities(
 ) -> dict[Any, Array]:
     """How fast each value, keyed by side and field, moves with each of the term's parameters."""
     params, copula = joint.to_params(theta), joint.structure.copula
-    found: dict[Any, Array] = {}
 
-    def level(full: Any, side: int, field: str, amount: Any) -> Any:
+    def level(side: int, field: str, amount: Any, full: Any) -> Any:
         at = joint.law(params, side).nudged(getattr(samples[side], field), amount)
         return joint.law(joint.to_params(full), side).quick().log_tails(at)
 
-    # The stress comes first: under a copula the strength's level is conditional on it.
-    for side in reversed(sides):
-        for field in ("value",) if samples[side].upper is None else ("value", "upper"):
+    def pivot(side: int, field: str, amount: Any, full: Any) -> Array:
+        """What is held fixed. Under a copula the strength's level is conditional on the stress."""
+        tails = level(side, field, amount, full)
+        if copula is None or side == 1:
+            return tails.logit
+        given = level(1, "value", 0.0, theta)
+        return copula._conditional(tails, given, joint.dependence(joint.to_params(full))).logit
 
-            def pivot(full: Any, amount: Any, side: int = side, field: str = field) -> Array:
-                tails = level(full, side, field, amount)
-                if copula is None or side == 1:
-                    return tails.logit
-                given = level(theta, 1, "value", 0.0)
-                return copula._conditional(
-                    tails, given, joint.dependence(joint.to_params(full))
-                ).logit
+    def velocity(side: int, field: str) -> Array:
+        zero = jnp.zeros_like(samples[side].weight)
+        of_theta = in_own(partial(pivot, side, field, zero), theta, indices)
+        by_theta = value_and_jacobian(of_theta, take(theta, indices))[1]
+        found = -by_theta / slope_of(partial(pivot, side, field, full=theta), zero)
+        return jnp.where(jnp.isfinite(found), found, 0.0)
 
-            zero = jnp.zeros_like(samples[side].weight)
-            by_theta = value_and_jacobian(
-                in_own(lambda full, pivot=pivot, zero=zero: pivot(full, zero), theta, indices),  # type: ignore[misc]
-                take(theta, indices),
-            )[1]
-            velocity = -by_theta / slope_of(lambda e, pivot=pivot: pivot(theta, e), zero)
-            found[side, field] = jnp.where(jnp.isfinite(velocity), velocity, 0.0)
-    return found
+    return {
+        (side, field): velocity(side, field)
+        for side in sides
+        for field in ("value", "upper")
+        if getattr(samples[side], field) is not None
+    }
 
 
 def _fixed_limits(sample: Observations) -> Any:

@@ -59,9 +59,9 @@ def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Arra
         allowed = accuracy + noise / jnp.abs(aim(search)) ** 3
         allowed += jnp.minimum(search.at.error, USELESS)
         steady = jnp.abs(search.miss * search.damping) < allowed
-        # A maximum at a limit of the family is approached, but never reached.
-        settled = search.at.slack < jnp.maximum(allowed**2, 1e-10)
-        return steady & settled & (jnp.abs(search.at.root - aim(search)) < allowed)
+        # What is left of these two is made up to first order.
+        settled = search.at.slack < jnp.maximum(allowed**2, 1e-7)
+        return steady & settled & (abs(search.at.root - aim(search)) < jnp.maximum(allowed, 1e-5))
 
     def escaped(search: _Search) -> Array:
         """Past what can be computed with the likelihood still high: R's limit is 0 or 1."""
@@ -72,8 +72,13 @@ def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Arra
 
     def step(search: _Search) -> _Search:
         at, target = search.at, aim(search)
-        onward = jnp.where(search.length < 0.3, at.descend, at.advance)
-        move = at.settle + (target - at.root) * onward
+        astray = at.alignment < 0.7
+        loss = jnp.maximum(at.steepness + target**2 - at.root**2, 0)
+        move = jnp.where(
+            (search.length < 0.3) | astray,
+            at.uphill + jnp.sign(target) * jnp.sqrt(loss) * at.outward,
+            at.settle + (target - at.root) * at.advance,
+        )
         move /= jnp.maximum(1.0, jnp.abs(move / peak.unit).max() / (3 + jnp.abs(target)))
         move = search.length * limit_step(move, structure.logarithmic)
         # A step that would cross a bound stops on it, so that the next can slide along it.
@@ -83,9 +88,10 @@ def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Arra
 
         def merit(point: Look) -> Array:
             """An augmented Lagrangian: how far out ψ is, allowing for the likelihood spent."""
-            excess = point.root - target
-            reached = (point.log_odds - at.log_odds) / at.rate - excess
-            return jnp.sign(target) * reached - excess**2
+            reached = jnp.sign(target) * (point.log_odds - at.log_odds) / at.rate
+            excess = jnp.sign(target) * (point.root - target)
+            # Far off the profile, likelihood that is still to spend must not count as progress.
+            return reached - jnp.where(astray, 1.5 * jnp.maximum(excess, 0), excess + excess**2)
 
         closing = (distance(trial, target) < distance(at, target) / 2) & (at.slack < 1e-2)
         better = closing | (merit(trial) > merit(at))
@@ -95,7 +101,7 @@ def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Arra
         miss = score - trial.correction - search.wanted
         # On a bound, or far towards a limit of the family, the last correction found stands.
         ended = jnp.any(trial.theta <= structure.lower)
-        ended |= (trial.slack < 1e-8) & (search.wanted != score)
+        ended |= (trial.slack < 1e-6) & (search.wanted != score)
         miss = jnp.where(jnp.isnan(miss) & ended, 0.0, miss)
         known = jnp.isfinite(miss)
         cycling = (miss / search.miss < -0.3) & (distance(trial, target) < miss**2)
@@ -111,8 +117,8 @@ def _one_limit(evidence: Evidence, case: Case, peak: Peak, score: Array) -> Arra
 
     sd = jnp.sqrt(case.variance)
     zero, heading = jnp.zeros_like(sd), (case.covariance * case.slope).sum(-1) / sd
-    steps = 0 * heading, heading, heading
-    start = Look(case.theta, case.log_odds, case.error, zero, zero, zero, *steps, sd)
+    along, wary = (0 * heading, heading, sd), (0 * heading, zero, heading, zero + 1)
+    start = Look(case.theta, case.log_odds, case.error, zero, zero, zero, *along, *wary)
     first = _Search(start, score, zero + jnp.nan, zero + 1, zero + 1, jnp.zeros((), int))
     last = lax.while_loop(unfinished, step, first)
     remaining = last.wanted - last.at.root + last.at.slack / (2 * last.at.root)

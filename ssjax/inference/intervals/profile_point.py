@@ -34,8 +34,12 @@ class Look(NamedTuple):
 
     `settle` keeps r and moves to the profile, where ψ is farthest from the estimate; `slack` is its
     squared length in standard errors. `advance` follows the profile, raising r by 1 and ψ by
-    `rate`; `descend` raises r by the shortest way. `correction` is r* - r, or NaN off the profile.
-    `error` is that of ψ, from the quadrature or from a family's coarse tail.
+    `rate`. `correction` is r* - r, or NaN off the profile. `error` is that of ψ, from the
+    quadrature or from a family's coarse tail.
+
+    The rest sees only the likelihood's curvature, which is slower but holds anywhere. `uphill`
+    leads to the top of its quadratic, gaining `steepness` / 2, and `outward` from there raises ψ
+    for a loss of 1 / 2. `alignment` is the cosine between the two, and 1 on the profile.
     """
 
     theta: Array
@@ -46,8 +50,11 @@ class Look(NamedTuple):
     slack: Array
     settle: Array
     advance: Array
-    descend: Array
     rate: Array
+    uphill: Array
+    steepness: Array
+    outward: Array
+    alignment: Array
 
 
 def peak_of(evidence: Evidence, case: Case, canonical: Callable[[Array], Any] | None) -> Peak:
@@ -94,16 +101,20 @@ def look_from(evidence: Evidence, case: Case, peak: Peak, theta: Array) -> Look:
     root = side * jnp.sqrt(jnp.maximum(2 * (peak.value - value), 0))
 
     free = theta > lower
+    # Towards a limit of the family the likelihood is flat, and undamped steps would not end.
+    ridge = jnp.diag(1e-3 / peak.unit**2)
     # The local metric, because the estimate's own misjudges a ridge of the likelihood that curves.
-    metric = invert(hold(-hessian, ~free)).matrix
+    metric = invert(hold(ridge - hessian, ~free)).matrix
     uphill = apply(metric, gradient)
     steepness = _dot(gradient, uphill)
-    multiplier = side * jnp.sqrt(steepness / _dot(slope, apply(metric, slope)))
+    outward = apply(metric, slope)
+    sd = jnp.sqrt(_dot(slope, outward))
+    multiplier = side * jnp.sqrt(steepness) / sd
     residual = gradient + multiplier * slope
     # Adding a multiple of the gradient's square changes nothing at constant likelihood.
     stiffening = tolerance(1e4, 100) * gradient * gradient[:, None] / steepness
     lagrangian = stiffening - hessian - multiplier * curvature
-    inverse = invert(hold(lagrangian, ~free & (residual < 0)))
+    inverse = invert(hold(lagrangian + ridge, ~free & (residual < 0)))
     tangent = apply(inverse.matrix, gradient)
     tangent /= _dot(gradient, tangent)
     residual -= _dot(tangent, residual) * gradient
@@ -113,8 +124,7 @@ def look_from(evidence: Evidence, case: Case, peak: Peak, theta: Array) -> Look:
 
     correction = jnp.zeros_like(root)
     if peak.canonical is not None:
-        if (lower > -jnp.inf).any():
-            inverse = invert(lagrangian)
+        inverse = invert(lagrangian)
         phi, slopes = peak.canonical(theta)
         gap = (phi + apply(slopes.T, settle) - peak.phi) * peak.unit
         rows = jnp.concatenate([slopes * peak.unit * peak.unit[:, None], gap[None]])
@@ -127,5 +137,7 @@ def look_from(evidence: Evidence, case: Case, peak: Peak, theta: Array) -> Look:
         correction = jnp.where(near, correction.clip(-peak.most, peak.most), jnp.nan)
         # The expansion behind r* needs an interior estimate. On a bound, r stands in for it.
         correction = jnp.where(jnp.all(case.theta > lower), correction, 0.0)
-    steps = settle, -root * tangent, -root * uphill / steepness
-    return Look(theta, log_odds, error, root, correction, slack, *steps, root / multiplier)
+    alignment = -_dot(gradient, outward) / (multiplier * sd * sd)
+    along = settle, -root * tangent, root / multiplier
+    wary = uphill, steepness, outward / sd, alignment
+    return Look(theta, log_odds, error, root, correction, slack, *along, *wary)

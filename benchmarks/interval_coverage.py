@@ -4,22 +4,24 @@ python benchmarks/interval_coverage.py [--replicates 20000] [NAME ...]
 """
 
 import argparse
-from collections.abc import Iterator
-from typing import NamedTuple
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import ndtr
 from timing import print_table
 
 import ssjax as ss
 
 TARGETS = (0.5, 0.9, 0.99, 0.999)
-LOGLOGISTIC = ss.Family.from_cdf(
-    "from_cdf",
-    lambda x, shape, scale: 1 / (1 + jnp.exp(-shape * jnp.log(x / scale))),
-    params={"shape": "positive", "scale": "positive"},
-    support="positive",
-)
+
+
+def from_cdf(cdf: Callable[..., Any], support: str = "positive") -> ss.Model:
+    """A model from a bare distribution function, whose parameters are all positive."""
+    names = list(inspect.signature(cdf).parameters)[1:]
+    return ss.Model(ss.Family.from_cdf("own", cdf, dict.fromkeys(names, "positive"), support))
 
 
 class Scenario(NamedTuple):
@@ -54,7 +56,33 @@ SCENARIOS = {
     ),
     "Weibull against Gumbel": Scenario(ss.Model("weibull", "gumbel"), (5, 1, 1, 0.2)),
     "log-logistic": Scenario(ss.Model("loglogistic"), (4, 1, 3, 1)),
-    "log-logistic by from_cdf": Scenario(ss.Model(LOGLOGISTIC), (4, 1, 3, 1)),
+    "cdf: generalized exponential": Scenario(
+        from_cdf(lambda x, shape, scale: (-jnp.expm1(-x / scale)) ** shape), (3, 1, 2, 1)
+    ),
+    "cdf: Weibull with a rate": Scenario(
+        from_cdf(lambda x, shape, rate: 1 - jnp.exp(-rate * x**shape)),
+        (3, 1e-6, 2, 1e-4),
+        moved="strength.rate",
+    ),
+    "cdf: Gompertz": Scenario(
+        from_cdf(lambda x, shape, scale: -jnp.expm1(-shape * jnp.expm1(x / scale))),
+        (0.02, 1, 0.05, 1),
+    ),
+    "cdf: Lindley": Scenario(
+        from_cdf(lambda x, rate: 1 - (1 + rate * x / (1 + rate)) * jnp.exp(-rate * x)),
+        (1, 1),
+        moved="strength.rate",
+    ),
+    "cdf: Kumaraswamy": Scenario(
+        from_cdf(lambda x, a, b: 1 - (1 - x**a) ** b, "unit"), (3, 2, 2, 4), moved="strength.a"
+    ),
+    "cdf: Birnbaum-Saunders": Scenario(
+        from_cdf(lambda x, shape, scale: ndtr((x - scale) / (shape * jnp.sqrt(x * scale)))),
+        (0.3, 1, 0.5, 1),
+    ),
+    "cdf: Fréchet": Scenario(
+        from_cdf(lambda x, shape, scale: jnp.exp(-((x / scale) ** -shape))), (3, 1, 2, 1)
+    ),
     "Weibull, 30% censored at a time": Scenario(
         WEIBULL,
         (3, 1, 2, 1),
@@ -69,7 +97,7 @@ SCENARIOS = {
         WEIBULL.replace(system=ss.systems.k_out_of_n(3, 5)), (3, 1, 2, 1), 30
     ),
     "Weibull pairs, Clayton 2": Scenario(
-        WEIBULL.replace(dependence="clayton"), (4, 3, 2.5, 2, 2), 30, share=0.25
+        WEIBULL.replace(dependence="clayton"), (4, 3, 2.5, 2, 2), 30
     ),
     "normal, resampled": Scenario(
         ss.Model("normal"), (1, 2, 0, 1), 10, LOC, ("bca", "bootstrap"), share=0.25

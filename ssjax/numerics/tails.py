@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from ssjax.numerics.elementary import horner, log1mexp
+from ssjax.numerics.elementary import horner, log1mexp, log_tiny
 from ssjax.numerics.precision import tolerance
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -44,7 +44,7 @@ def from_logit(t: Array) -> Tails:
 
 
 def from_probability(p: Array) -> Tails:
-    return Tails(jnp.log(p), jnp.log1p(-p))
+    return Tails(log_tiny(p), jnp.log1p(-p))
 
 
 def from_one_tail(log_p: Array, is_lower: Any) -> Tails:
@@ -80,9 +80,9 @@ def from_normal_score(z: Array) -> Tails:
     near = size < tolerance(35, 10)
     mills = _mills_series(z * z) / size
     exponent = jnp.where(near, 0.0, 0.5 * z * z + LOG_ROOT_TWO_PI)
-    small = jnp.log(jnp.where(near, tail, mills)) - exponent
+    small = log_tiny(jnp.where(near, tail, mills)) - exponent
     tails = Tails(small, jnp.where(size > 40, 0.0, jnp.log1p(-tail)))
-    odds = jnp.log(jnp.where(near, tail / (1 - tail), mills)) - exponent
+    odds = log_tiny(jnp.where(near, tail / (1 - tail), mills)) - exponent
     return Tails(*choose(z < 0, tails, tails.flipped())[:2], z, jnp.where(z < 0, odds, -odds))
 
 

@@ -143,3 +143,11 @@ def test_reverse_mode_passes_loops_and_untaken_branches():
         return jnp.where(x < 0, cube, jnp.sqrt(x))
 
     assert jax.grad(jax.grad(forward_mode(awkward)))(-2.0) == pytest.approx(-12)
+
+
+@pytest.mark.parametrize("z", [-5.0, -27.0, -34.0, -60.0])
+def test_second_derivative_of_a_normal_tail_whose_square_underflows(z):
+    with mpmath.workdps(40):
+        expected = float(mpmath.diff(lambda x: mpmath.log(mpmath.ncdf(x)), z, 2))
+    found = jax.jacfwd(jax.jacfwd(lambda x: from_normal_score(x).lower))(z)
+    assert found == pytest.approx(expected, rel=1e-8)

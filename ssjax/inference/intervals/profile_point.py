@@ -111,10 +111,14 @@ def look_from(evidence: Evidence, case: Case, peak: Peak, theta: Array) -> Look:
     sd = jnp.sqrt(_dot(slope, outward))
     multiplier = side * jnp.sqrt(steepness) / sd
     residual = gradient + multiplier * slope
-    # Adding a multiple of the gradient's square changes nothing at constant likelihood.
-    stiffening = tolerance(1e4, 100) * gradient * gradient[:, None] / steepness
-    lagrangian = stiffening - hessian - multiplier * curvature
-    inverse = invert(hold(lagrangian + ridge, ~free & (residual < 0)))
+    held = ~free & (residual < 0)
+
+    def lagrangian(normal: Array) -> Array:
+        # Adding a multiple of the normal's square changes nothing along the constraint.
+        stiffening = tolerance(1e4, 100) * normal * normal[:, None] / steepness
+        return stiffening - hessian - multiplier * curvature
+
+    inverse = invert(hold(lagrangian(gradient) + ridge, held))
     tangent = apply(inverse.matrix, gradient)
     tangent /= _dot(gradient, tangent)
     residual -= _dot(tangent, residual) * gradient
@@ -124,13 +128,15 @@ def look_from(evidence: Evidence, case: Case, peak: Peak, theta: Array) -> Look:
 
     correction = jnp.zeros_like(root)
     if peak.canonical is not None:
-        inverse = invert(lagrangian)
+        # On the profile this is the slope of ψ, scaled. So is the gradient, except at a bound.
+        normal = jnp.where(held, -multiplier * slope, gradient)
+        inverse = invert(lagrangian(normal))
         phi, slopes = peak.canonical(theta)
         gap = (phi + apply(slopes.T, settle) - peak.phi) * peak.unit
         rows = jnp.concatenate([slopes * peak.unit * peak.unit[:, None], gap[None]])
         bordered = jnp.concatenate([rows, jnp.append(slope * peak.unit, 0.0)[:, None]], 1)
         departure = -determinant(bordered) / peak.phi_determinant
-        across = _dot(gradient, apply(inverse.matrix, gradient)) / multiplier**2
+        across = _dot(normal, apply(inverse.matrix, normal)) / multiplier**2
         nuisance = inverse.log_determinant + jnp.log(across)
         correction = (jnp.log(departure / root) + (peak.log_information - nuisance) / 2) / root
         near = inverse.definite & (slack < 0.05 * jnp.minimum(root * root, 1.0))

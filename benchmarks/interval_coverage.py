@@ -81,7 +81,9 @@ SCENARIOS = {
         (0.3, 1, 0.5, 1),
     ),
     "cdf: Fréchet": Scenario(
-        from_cdf(lambda x, shape, scale: jnp.exp(-((x / scale) ** -shape))), (3, 1, 2, 1)
+        from_cdf(lambda x, shape, scale: jnp.exp(-((x / scale) ** -shape))),
+        (3, 1, 2, 1),
+        share=0.25,
     ),
     "Weibull, 30% censored at a time": Scenario(
         WEIBULL,

@@ -169,3 +169,23 @@ def test_a_method_that_does_not_apply_lists_those_that_do():
     ]:
         with pytest.raises(ss.InputError, match=message):
             fit.interval(*arguments)
+
+
+def test_a_large_correction_stands_for_one_parameter():
+    """A gamma of known shape is an exponential family, in which r* has a closed form."""
+    fixed = {"strength.shape": 0.02, "stress.scale": 1.0}
+    model = ss.Model(
+        "gamma",
+        "exponential",
+        fixed=fixed,
+        reliability=lambda p: p["strength.scale"] / (1 + p["strength.scale"]),
+    )
+    information = 0.02 * len(X)
+
+    def rstar(t):
+        r = np.sqrt(2 * information * (t - 1 - np.log(t)))
+        return r + np.log(np.sqrt(information) * (t - 1) / r) / r
+
+    scale = X.mean() / 0.02 / optimize.brentq(lambda t: rstar(t) - stats.norm.ppf(0.95), 1.1, 100)
+    bound = ss.estimate(X, None, model).interval(side="lower")
+    assert bound.failure_high == pytest.approx(1 / (1 + scale), rel=1e-6)

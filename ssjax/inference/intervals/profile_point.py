@@ -74,8 +74,11 @@ def _most_correction(evidence: Evidence, parameters: int) -> Array:
     """Several times the usual size of r* - r, which falls as the root of the sample size.
 
     It grows without end where the profile leaves through a limit of the family, as a Lomax does on
-    its way to the exponential. The expansion behind r* does not hold there.
+    its way to the exponential. The expansion behind r* does not hold there. A single parameter has
+    no such way out.
     """
+    if parameters == 1:
+        return jnp.asarray(jnp.inf)
     used = [evidence.samples[side] for side in (0, 1) if evidence.joint.structure.needs(side)]
     counts = [
         s.total(jnp.ones(()) if s.kind is None else s.kind == EXACT) for s in used if s is not None

@@ -11,7 +11,7 @@ from ssjax.numerics.derivatives import value_and_slope
 from ssjax.numerics.elementary import log1mexp, log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.saturation import evaluate
-from ssjax.numerics.tails import Tails, from_logit, from_one_tail
+from ssjax.numerics.tails import Tails, from_logit, from_one_tail, from_probability
 from ssjax.records import record, static
 
 Formula = Callable[..., Array]
@@ -38,7 +38,7 @@ class FormulaLaw(Law):
     def _formula_tails(self, x: Array) -> Tails:
         if self.log_cdf is None:
             cdf = jnp.clip(evaluate(self.cdf, x, self.params), 0, 1)
-            lower, upper = log_tiny(cdf), jnp.log1p(-cdf)
+            lower, upper = from_probability(cdf)[:2]
         else:
             lower = jnp.minimum(evaluate(self.log_cdf, x, self.params), 0)
             upper = log1mexp(lower)

@@ -16,7 +16,7 @@ from ssjax.models.accuracy import USELESS, one_tail
 from ssjax.models.joint import Joint, Samples
 from ssjax.models.structure import Structure
 from ssjax.numerics.compiling import once
-from ssjax.numerics.derivatives import value_and_jacobian, value_and_slope
+from ssjax.numerics.derivatives import slope_of, value_and_jacobian
 from ssjax.numerics.linalg import apply
 from ssjax.numerics.quadrature import Average, Rule
 
@@ -62,7 +62,7 @@ class Case(NamedTuple):
 
 def stretches(joint: Joint, theta: Array) -> Array:
     """The factors that turn a covariance of coordinates into one of parameters."""
-    slopes = value_and_slope(lambda t: joint.to_vector(joint.to_params(t)), theta)[1]
+    slopes = slope_of(lambda t: joint.to_vector(joint.to_params(t)), theta)
     return slopes * slopes[:, None]
 
 

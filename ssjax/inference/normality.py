@@ -81,8 +81,8 @@ def checked_values(values: Any, least: int) -> np.ndarray:
 
 
 def standardized(samples: np.ndarray, ddof: int = 1) -> np.ndarray:
-    """Each row sorted, less its mean, over its standard deviation."""
-    centred = np.sort(samples, -1) - samples.mean(-1, keepdims=True)
+    """Each row less its mean, over its standard deviation."""
+    centred = samples - samples.mean(-1, keepdims=True)
     centred /= np.abs(centred).max(-1, keepdims=True)
     return centred / centred.std(-1, ddof=ddof, keepdims=True)
 
@@ -92,7 +92,8 @@ def ks_distance(samples: np.ndarray) -> np.ndarray:
     from scipy.special import ndtr
 
     n = samples.shape[-1]
-    return np.abs(ndtr(standardized(samples)) - (np.arange(n) + 0.5) / n).max(-1) + 0.5 / n
+    levels = ndtr(np.sort(standardized(samples)))
+    return np.abs(levels - (np.arange(n) + 0.5) / n).max(-1) + 0.5 / n
 
 
 @lru_cache(maxsize=8)

@@ -102,6 +102,7 @@ def grouped_distances() -> np.ndarray:
     from scipy.special import ndtr
 
     z = standardized(np.random.default_rng(0).standard_normal((round(2 / ranges.RISK), RUNS)))
+    z.sort()
     edges = np.linspace(z[:, 0], z[:, -1], _CLASSES + 1)[1:]
     gaps = [np.abs((z <= edge[:, None]).mean(1) - ndtr(edge)) for edge in edges]
     return np.sort(np.max(gaps, axis=0))

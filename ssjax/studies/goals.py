@@ -30,7 +30,6 @@ class Verdict(NamedTuple):
 
 def _width(low: Any, high: Any, truth: float) -> Any:
     """The distance in R between two log-odds, from the end of (0, 1) that keeps its digits."""
-
     sign = -1 if truth > 0 else 1
     return sign * (expit(sign * high) - expit(sign * low))
 

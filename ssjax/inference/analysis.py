@@ -1,10 +1,18 @@
-"""`Analysis`: what stands behind a `Fit`, and all that other layers may read of one."""
+"""`Analysis`: what every kind of fit produces, and all that other layers may read of a `Fit`."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ssjax.errors import FitError, InputError
 from ssjax.families.definition import Values
-from ssjax.inference.averaging.weights import FamilyWeights
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
+from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
+from ssjax.inference.goodness.anderson_darling import FitTest, goodness_of_model
 from ssjax.inference.intervals.method import Resampling, Sizes
+from ssjax.inference.severity import FitWarning
+from ssjax.models.model import Model
 from ssjax.models.observing import Data
 from ssjax.models.sampling import SampleLayout
 from ssjax.numerics.precision import is_traced
@@ -21,31 +29,77 @@ from ssjax.sides import Side, each_side
 _MOST_PAIRS = 10**6
 
 
+class Statistics(NamedTuple):
+    """The numbers that a `Fit` reports, under the same names."""
+
+    reliability: Any
+    failure_probability: Any
+    standard_error: Any
+    params: dict[str, Any]
+    covariance: Any
+    log_likelihood: Any
+    kendall_tau: Any
+    status: Any
+
+
 @record
 class Analysis:
-    """One estimate from real data.
+    """One estimate from real data. A kind of fit that has more to say overrides the methods.
 
     Attributes:
         n: The units on each side; 0 without a sample.
-        remarks: Warnings about the data as they were passed.
         data: The samples as they were given.
-        inputs: The samples that the model needs, as compiled code takes them.
-        params: The estimates of the free parameters.
-        family_weights: How the candidates fared, if no family was named.
+        inputs: The model and the samples that it needs, as compiled code takes them.
+        params: The estimates of the free parameters of `inputs.joint`.
+        model: The model as its user sees it, which `statistics` describes. None if nonparametric.
+        warnings: Those that arose while fitting. `explaining.fit_warnings` adds the others.
     """
 
     problem: Problem = static()
     n: Sizes = static()
-    remarks: tuple[str, ...] = static()
     data: Data
     inputs: FitInputs
     estimate: Estimate
     params: Values
-    family_weights: FamilyWeights | None = None
+    model: Model | None = None
+    statistics: Statistics = None  # type: ignore[assignment]
+    warnings: tuple[FitWarning, ...] = static(default=())
+    remarks: tuple[str, ...] = static(default=())
+    family_weights: Any = None
 
     def used(self, side: Side) -> Sample | None:
         """The side's sample, if the estimate depends on it."""
         return None if self.inputs.samples[side] is None else self.data[side]
+
+    def fitted_rows(self, side: Side) -> np.ndarray | None:
+        """The positions of the rows that the side's family was fitted to, or None for all."""
+        return None
+
+    def tests_of_fit(self, side: Side, seed: object, screen: bool) -> Iterator[tuple[str, FitTest]]:
+        """Each family that the estimate rests on for this side, likeliest first, with its test.
+
+        With `screen`, a sample that is plainly close to its fitted law passes without a p-value.
+        """
+        if self.problem.structure is not None and self.used(side) is not None:
+            joint, data = self.inputs.joint, each_side(self.used)
+            # The simulated samples are fitted by maximum likelihood, so the real one must be too.
+            params = self.params if self.problem.estimator is MAXIMUM_LIKELIHOOD else None
+            test = goodness_of_model(joint, params, data, side, seed, screen)
+            yield joint.structure.families[side].name, test
+
+    @property
+    def weights(self) -> dict[str, dict[str, float]] | None:
+        """The weight of each family on each estimated side, largest first, if there are several."""
+        found = self.family_weights
+        return found and {str(side): found.ranked(side) for side in Side if found.weights[side]}
+
+    def choice_in_words(self, level: float, side: str) -> list[str]:
+        """How the families were chosen, if they were, and what that means for this interval."""
+        return []
+
+    def details(self) -> dict[str, Any]:
+        """Further plain values for `fit.to_dict()` and the command's JSON."""
+        return {}
 
     def schemes(self, lengths: Sizes) -> Schemes:
         """How to draw samples like the real ones, into arrays of these lengths."""

@@ -2,7 +2,7 @@
 
 import warnings
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,18 +14,20 @@ from ssjax.inference.analysis import Analysis
 from ssjax.inference.averaging.weights import in_words
 from ssjax.inference.bias import bias_of, corrected
 from ssjax.inference.confidence import find_interval
-from ssjax.inference.explaining.fit_warnings import cautions
+from ssjax.inference.explaining.fit_warnings import all_warnings
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.intervals.registry import applicable
 from ssjax.inference.reliability_index import reliability_index
+from ssjax.inference.severity import notes_of, texts_of
 from ssjax.models.covariates import is_setting
 from ssjax.models.model import Model
+from ssjax.numerics.precision import is_traced
 from ssjax.pytrees import record, static
-from ssjax.sides import Side
 
 RECORD_VERSION = 1
+_Fit = TypeVar("_Fit", bound="Fit")
 
 
 @record
@@ -59,7 +61,7 @@ class Fit:
     @property
     def params(self) -> dict[str, float]:
         """The estimates of the free parameters."""
-        values: dict[str, Any] = self._analysis.params
+        values: dict[str, Any] = (self._analysis.statistics or self._analysis).params
         return {name: values[name] for name in (self.model.names if self.model else ())}
 
     @property
@@ -70,8 +72,7 @@ class Fit:
     @property
     def weights(self) -> dict[str, dict[str, float]] | None:
         """With no family named, each candidate's weight on each estimated side, largest first."""
-        found = self._analysis.family_weights
-        return found and {str(side): found.ranked(side) for side in Side if found.weights[side]}  # type: ignore[return-value]
+        return self._analysis.weights
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -81,7 +82,12 @@ class Fit:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Reasons for caution, in plain words."""
-        return cautions(self._analysis)
+        return texts_of(all_warnings(self._analysis))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done on the way to the estimate, where that is no reason for caution."""
+        return notes_of(self._analysis.warnings)
 
     @cached_property
     def bias(self) -> float:
@@ -150,7 +156,9 @@ class Fit:
             "weights": self.weights,
             "n": list(self.n),
             "status": Status(self.status).name,
+            **self._analysis.details(),
             "warnings": list(self.warnings),
+            "notes": list(self.notes),
             "ssjax_version": __version__,
         }
 
@@ -174,7 +182,17 @@ class Fit:
         if self.weights:
             title = f"Average over families, with the parameters of the likeliest: {self.model}"
             rows += [(f"{side} weights", in_words(each)) for side, each in self.weights.items()]
-        return "\n".join([table(title, rows), *(f"Warning: {text}" for text in self.warnings)])
+        warned = [f"Warning: {text}" for text in self.warnings]
+        return "\n".join([table(title, rows), *warned, *(f"Note: {text}" for text in self.notes)])
+
+
+def fit_of(analysis: Analysis, kind: type[_Fit] = Fit, **more: Any) -> _Fit:  # type: ignore[assignment]
+    """The one place where a `Fit` is made. `more` are the fields that a subclass `kind` adds."""
+    fields = analysis.statistics._asdict()
+    del fields["params"]
+    if not is_traced(fields["status"]):
+        fields["status"] = Status(int(fields["status"]))
+    return kind(**fields, model=analysis.model, n=analysis.n, _analysis=analysis, **more)
 
 
 def analysis_of(fit: Fit) -> Analysis:

@@ -7,6 +7,7 @@ from ssjax.families.builtin import generalized_pareto
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.explaining.runaways import rise_to_limit
 from ssjax.inference.explaining.support_ends import IRREGULAR_POWER, moving_ends
+from ssjax.inference.severity import FitWarning, Severity, texts_of, with_severity
 from ssjax.inference.thresholds import cases
 from ssjax.inference.thresholds.interval import SPACINGS
 from ssjax.models.accuracy import ADVICE, promised
@@ -25,15 +26,20 @@ NO_DERIVATIVE = (
 )
 
 
-def urgent(analysis: Analysis) -> list[str]:
-    """Those that put the number itself in doubt, and so are also raised as Python warnings."""
+def serious_warnings(analysis: Analysis) -> tuple[FitWarning, ...]:
+    """Those that put the number itself in doubt. They are cheap, and every estimate raises them."""
     structure, found = analysis.problem.structure, list(analysis.remarks)
+    found += texts_of(analysis.warnings, Severity.SERIOUS)
     if structure is not None:
         found += _on_boundary(analysis, structure) + _inaccuracy(analysis, structure)
         found += _at_limit(analysis) + _irregular_ends(analysis, structure, certain=True)
         found += cases.unbounded(analysis, structure) + cases.without_overlap(analysis)
         found += [NO_DERIVATIVE] if lacks_derivative(analysis) else []
-    return found
+    return with_severity(Severity.SERIOUS, found)
+
+
+def urgent(analysis: Analysis) -> tuple[str, ...]:
+    return texts_of(serious_warnings(analysis))
 
 
 def lacks_derivative(analysis: Analysis) -> bool:
@@ -44,8 +50,8 @@ def lacks_derivative(analysis: Analysis) -> bool:
     return not np.isfinite(estimate.slope).all()
 
 
-def cautions(analysis: Analysis) -> tuple[str, ...]:
-    problem, found = analysis.problem, urgent(analysis)
+def all_warnings(analysis: Analysis) -> tuple[FitWarning, ...]:
+    problem, found = analysis.problem, []
     structure = problem.structure
     if (structure is None or structure.single) and analysis.estimate.log_odds < 0:
         found.append(
@@ -58,7 +64,11 @@ def cautions(analysis: Analysis) -> tuple[str, ...]:
         found += _irregular_ends(analysis, structure, certain=False)
         for side in Side:
             found += _of_side(analysis, structure, side)
-    return tuple(found)
+    return (
+        *serious_warnings(analysis),
+        *analysis.warnings,
+        *with_severity(Severity.CAUTION, found),
+    )
 
 
 def _on_boundary(analysis: Analysis, structure: Structure) -> list[str]:

@@ -13,8 +13,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from ssjax.errors import Status
-from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
-from ssjax.inference.fit import Fit, analysis_of
+from ssjax.families.definition import Values
 from ssjax.inference.goodness.null_distribution import (
     LARGEST,
     RESAMPLES,
@@ -35,7 +34,6 @@ from ssjax.inference.goodness.single_sample import (
     row_levels,
 )
 from ssjax.models.joint import JointModel
-from ssjax.models.model import joint_of
 from ssjax.models.observing import Data, observe
 from ssjax.numerics.variates import seed_words
 from ssjax.samples.sample import Sample
@@ -180,35 +178,36 @@ def goodness_of_side(
     return _judge(statistic, null_batches(joint, fitted.params, data, side, seed, others, refit))
 
 
-def goodness_of_fit(fit: Fit, seed: object = 0, screen: bool = False) -> Sides[FitTest | None]:
-    """The test of each side's family, or None if it was not fitted. A copula is not tested."""
-    if fit.model is None:
-        return Sides(strength=None, stress=None)
-    joint, analysis = joint_of(fit.model), analysis_of(fit)
-    structure, data = joint.structure, each_side(analysis.used)
-    # The simulated samples are fitted by maximum likelihood, so the real one must be too.
-    is_maximum = analysis.problem.estimator is MAXIMUM_LIKELIHOOD
+def goodness_of_model(
+    joint: JointModel, params: Values | None, data: Data, side: Side, seed: object, screen: bool
+) -> FitTest:
+    """Test the family of one side of a model. A copula is not tested.
+
+    `params` are the model's maximum-likelihood estimates, or None if they are still to be found.
+    """
+    structure = joint.structure
+    if structure.tied:
+        return goodness_of_side(joint, params, data, side, seed, screen=screen)
+    own = one_sample_model(structure.families[side], joint.side_values({}, side))
+    if not own.structure.free:
+        return _untested(np.nan, "all its parameters are fixed")
+    estimates = None
+    if params is not None and structure.copula is None:
+        values = joint.side_values(params, side)
+        estimates = {name: values[name.partition(".")[2]] for name in own.structure.free}
     same_family = len(set(structure.families)) == 1
+    return goodness_of_side(
+        own,
+        estimates,
+        Sides(strength=data[side], stress=None),
+        STRENGTH,
+        seed,
+        others=[each for each in data if each and same_family],
+        screen=screen,
+    )
 
-    def test(side: Side) -> FitTest | None:
-        if data[side] is None:
-            return None
-        if structure.tied:
-            estimates = fit.params if is_maximum else None
-            return goodness_of_side(joint, estimates, data, side, seed, screen=screen)
-        own = one_sample_model(structure.families[side], joint.side_values({}, side))
-        if not own.structure.free:
-            return _untested(np.nan, "all its parameters are fixed")
-        values = joint.side_values(fit.params, side)
-        params = {name: values[name.partition(".")[2]] for name in own.structure.free}
-        return goodness_of_side(
-            own,
-            params if is_maximum and structure.copula is None else None,
-            Sides(strength=data[side], stress=None),
-            STRENGTH,
-            seed,
-            others=[each for each in data if each and same_family],
-            screen=screen,
-        )
 
-    return each_side(test)
+def goodness_of_fit(fit: object, seed: object = 0, screen: bool = False) -> Sides[FitTest | None]:
+    """The test of each side's family, or None if it was not fitted."""
+    tests = vars(fit)["_analysis"].tests_of_fit
+    return each_side(lambda side: next(tests(side, seed, screen), (None, None))[1])

@@ -216,6 +216,8 @@ class Findings:
     def choice(self) -> list[str]:
         """What was chosen, if anything was, and how much the choice matters."""
         analysis, ci = analysis_of(self.fit), self.interval
+        if said := analysis.choice_in_words(ci.level, ci.side):
+            return said
         if analysis.family_weights is not None and analysis.estimate.posterior is not None:
             return [
                 "No family was named, so R is averaged over the candidates, and the interval "
@@ -278,7 +280,7 @@ class Findings:
     def notes(self) -> list[str]:
         read = self.data.notes if self.data else ()
         weights = analysis_of(self.fit).family_weights
-        unfitted = [] if weights is None else left_out_notes(weights.left_out)
+        unfitted = self.fit.notes or left_out_notes(getattr(weights, "left_out", ("", "")))
         return [*read, *self.remarks, *unfitted, *comparison_notes(self.pairings)]
 
     @property

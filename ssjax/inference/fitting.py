@@ -1,0 +1,217 @@
+"""From two samples to an `Analysis`, under a named model or none."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ssjax.display import to_host
+from ssjax.errors import InputError, Status
+from ssjax.inference.analysis import Analysis, Statistics
+from ssjax.inference.estimators.estimator import (
+    Estimate,
+    Estimator,
+    FitInputs,
+    Problem,
+    reported_status,
+    stretches,
+)
+from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
+from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
+from ssjax.inference.estimators.registry import check_estimator
+from ssjax.inference.severity import Severity, with_severity
+from ssjax.models.joint import Samples
+from ssjax.models.model import Model, joint_of
+from ssjax.models.observing import (
+    Data,
+    check_sizes,
+    check_support,
+    checked_samples,
+    observe,
+    sizes_of,
+)
+from ssjax.numerics.compiling import compiled
+from ssjax.numerics.precision import is_traced
+from ssjax.samples.inputs import as_sample, check_pairs, misalignment
+from ssjax.samples.observations import RIGHT, Observations
+from ssjax.samples.sample import Sample, to_observations
+from ssjax.sides import Side, Sides, each_side
+
+# A user's loss is evaluated on hundreds of samples of the full size, for its standard error.
+_MOST_REPEATED = 10**6
+
+
+def analyse_ranks(given: Sides[Any], estimator: Estimator, paired: bool) -> Analysis:
+    """The nonparametric estimate."""
+    estimator = NONPARAMETRIC if estimator is MAXIMUM_LIKELIHOOD else estimator
+    if estimator.parametric:
+        raise InputError(f"The estimator {estimator.name!r} needs a parametric model.")
+    if given.strength is None or given.stress is None:
+        raise InputError("A nonparametric estimate needs data on both sides.")
+    data = each_side(lambda side: as_sample(given[side], str(side)))
+    if any(sample.is_summary for sample in data):
+        raise InputError("A summary has no values to rank. Use the normal family.")
+    for sample in data:
+        if not sample.is_complete:
+            kind = "Censored samples" if sample.scheme is None else f"Values {sample.scheme.label}"
+            raise InputError(f"{kind} need a parametric model, such as weibull.")
+    if paired:
+        check_pairs(*data)
+    for side in Side:
+        if data[side].n < 2:
+            raise InputError(
+                f"The {side} sample has one value; an estimate needs at least 2 a side."
+            )
+    problem = Problem(structure=None, estimator=estimator, paired=paired)
+    check_estimator(problem)
+    return analyse(problem, None, given, data, Sides(*map(to_observations, data)))  # type: ignore[arg-type]
+
+
+def analyse_model(
+    given: Sides[Any],
+    model: Model,
+    estimator: Estimator = MAXIMUM_LIKELIHOOD,
+    allow_limit: bool = False,
+) -> Analysis:
+    """The estimate under a model, once the samples are checked against it and the estimator."""
+    structure = joint_of(model, estimable=True).structure
+    if not estimator.parametric:
+        raise InputError('For a nonparametric estimate, give "nonparametric" as the model.')
+    data = checked_samples(structure, *given)
+    used = each_side(lambda side: data[side] if structure.needs(side) else None)
+    problem = Problem(
+        structure=structure,
+        estimator=estimator,
+        paired=structure.copula is not None,
+        complete=all(sample.is_complete for sample in used if sample),
+        allow_limit=allow_limit,
+    )
+    check_estimator(problem)
+    for side, sample in zip(Side, used, strict=True):
+        if sample is not None:
+            check_support(structure.families[side], sample, side)
+            _check_values(estimator, sample, side)
+    check_sizes(structure, sizes_of(data))
+    if estimator.needs_exact_length:
+        used = each_side(lambda side: (sample := used[side]) and sample.repeated())
+        data = each_side(lambda side: used[side] or data[side])
+        return analyse(problem, model, given, data, each_side(lambda side: _unpadded(used[side])))
+    return analyse(problem, model, given, data, observe(structure, used))
+
+
+def _check_values(estimator: Estimator, sample: Sample, side: Side) -> None:
+    if reason := estimator.sample_obstacle(sample, side):
+        raise InputError(f"The {estimator.name} estimator {reason}.")
+    if sample.is_summary and estimator.needs_every_value:
+        raise InputError(
+            f"The {estimator.name} estimator needs the {side} values themselves, which a summary "
+            'does not hold. Give them, or use "mle".'
+        )
+    if estimator.needs_exact_length and sample.n > max(_MOST_REPEATED, len(sample.low)):
+        raise InputError(
+            f"The {estimator.name} estimator needs a row for each unit, and {sample.n:,} are too "
+            'many. Built-in estimators, such as "mps", work from the counts.'
+        )
+
+
+def _unpadded(sample: Sample | None) -> Observations | None:
+    if sample is None:
+        return None
+    return jax.tree.map(lambda rows: rows[: sample.n], to_observations(sample))
+
+
+def analyse(
+    problem: Problem,
+    model: Model | None,
+    given: Sides[Any],
+    data: Data,
+    samples: Samples,
+    found: Estimate | None = None,
+) -> Analysis:
+    """Run the problem's estimator, unless its estimate was `found` by other means."""
+    sizes = sizes_of(data)
+    joint: Any = model and joint_of(model)
+    inputs = FitInputs(joint=joint, samples=samples, sizes=np.array(sizes, float))  # type: ignore[arg-type]
+    statistics, estimate = _compute(problem, inputs, found)
+    statistics = to_host(statistics)
+    return Analysis(
+        problem=problem,
+        n=sizes,
+        data=data,
+        inputs=inputs,
+        estimate=estimate if is_traced(estimate) else jax.device_get(estimate),
+        params=statistics.params,
+        model=model,
+        statistics=statistics,
+        warnings=with_severity(Severity.SERIOUS, misalignment(given) if problem.paired else ()),
+    )
+
+
+@compiled(1)
+def _compute(
+    problem: Problem, inputs: FitInputs, found: Estimate | None = None
+) -> tuple[Statistics, Estimate]:
+    estimate = _validated(found or problem.estimator.solve(problem, inputs), inputs)
+    blank = jnp.where(estimate.status == Status.OK, 1.0, jnp.nan)
+    reliability, failure = lax.logistic(estimate.log_odds), lax.logistic(-estimate.log_odds)
+    statistics = Statistics(
+        reliability=reliability,
+        failure_probability=failure,
+        standard_error=jnp.sqrt(estimate.variance) * blank,
+        params={},
+        covariance=jnp.zeros((0, 0)),
+        log_likelihood=None,
+        kendall_tau=None,
+        status=reported_status(problem, estimate),
+    )
+    if problem.structure is None:
+        return statistics, estimate
+    joint, copula = inputs.joint, problem.structure.copula
+    params = joint.to_params(estimate.theta * blank)
+    sd = statistics.standard_error * reliability * failure
+    statistics = statistics._replace(
+        standard_error=jnp.where(jnp.isinf(estimate.log_odds), 0.0, sd),
+        params=params,
+        covariance=estimate.covariance * stretches(joint, estimate.theta) * blank,
+        log_likelihood=joint.log_likelihood(params, inputs.samples),
+        kendall_tau=None if copula is None else copula.tau(joint.dependence(params)),
+    )
+    return _at_limit(statistics, estimate), estimate
+
+
+def _at_limit(statistics: Statistics, estimate: Estimate) -> Statistics:
+    """With the log-likelihood's supremum, and no variance for a parameter that diverges."""
+    if estimate.limit is None or estimate.at_limit is None:
+        return statistics
+    undefined = estimate.at_limit | estimate.at_limit[:, None]
+    return statistics._replace(
+        covariance=jnp.where(undefined, jnp.nan, statistics.covariance),
+        log_likelihood=statistics.log_likelihood + estimate.limit.rise,
+    )
+
+
+def _validated(estimate: Estimate, inputs: FitInputs) -> Estimate:
+    """The estimate, failed if its data were invalid or its information is singular."""
+    invalid = jnp.stack([_is_invalid(inputs, side) for side in Side])
+    statuses = jnp.where(invalid.any(), invalid * Status.INVALID_DATA, estimate.statuses)
+    if estimate.covariance is not None:
+        flat = ~jnp.isfinite(estimate.covariance).all() & (statuses.max() == Status.OK)
+        statuses = jnp.where(flat, Status.NO_MAXIMUM, statuses)
+    blank = jnp.where(statuses.max() == Status.OK, 1.0, jnp.nan)
+    return estimate._replace(statuses=statuses, log_odds=estimate.log_odds * blank)
+
+
+def _is_invalid(inputs: FitInputs, side: Side) -> Array:
+    """The checks of `models.observing` again, for values that were traced when those ran."""
+    sample = inputs.samples[side]
+    if sample is None:
+        return jnp.zeros((), bool)
+    x = sample.value.x
+    bad = ~jnp.isfinite(x)
+    family = None if inputs.joint is None else inputs.joint.structure.families[side]
+    if family and family.positive:
+        outside = x < 0 if family.allows_zero else x <= 0
+        bad |= outside if sample.kind is None else outside & (sample.kind != RIGHT)
+    return bad.any()

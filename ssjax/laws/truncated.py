@@ -14,7 +14,7 @@ from ssjax.pytrees import record
 
 @record
 class TruncatedLaw(Law):
-    """`base` between `low` and `high`, either of which may be None.
+    """`base` between `low` and `high`, each of which is None, one number, or one for each row.
 
     The density is not set to 0 outside them, because samples are checked against them first.
     """
@@ -41,7 +41,14 @@ class TruncatedLaw(Law):
         return below, above, log_between(below, above)
 
     def _level(self, limit: ArrayLike) -> Tails:
-        return self.base.log_tails(Point.of(jnp.asarray(limit, float)))
+        """The base's tails at a limit. One that cuts nothing off has no derivatives."""
+        x = jnp.asarray(limit, float)
+        lower, upper = self.base.log_tails(Point.of(x))[:2]
+        first, last = (x == -jnp.inf) | (lower == -jnp.inf), (x == jnp.inf) | (upper == -jnp.inf)
+        return Tails(
+            jnp.where(first, -jnp.inf, jnp.where(last, 0.0, lower)),
+            jnp.where(first, 0.0, jnp.where(last, -jnp.inf, upper)),
+        )
 
     def log_pdf(self, at: Point) -> Array:
         _, _, mass = self._window()

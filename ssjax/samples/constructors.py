@@ -1,5 +1,6 @@
 """Samples that are more than a column of numbers: censored, counted or summarised."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from ssjax.arguments import finite, whole_number
 from ssjax.errors import InputError
 from ssjax.numerics.precision import is_traced
+from ssjax.samples.origin import Origin, origin_of, origin_of_rows, with_origin
 from ssjax.samples.sample import Censored, Sample, refuse
 
 # Above this, floats no longer tell one whole number from the next.
@@ -41,7 +43,9 @@ def finite_column(given: ArrayLike, name: str, advice: str = "") -> np.ndarray:
     return values
 
 
-def _with_counts(low: np.ndarray, high: np.ndarray, counts: ArrayLike) -> Sample:
+def _with_counts(
+    low: np.ndarray, high: np.ndarray, counts: ArrayLike, origin: Origin | None
+) -> Sample:
     """The rows that have a count above 0."""
     if is_traced(counts):
         raise InputError("counts set the sample's size, so they cannot be traced by jit or vmap.")
@@ -57,11 +61,18 @@ def _with_counts(low: np.ndarray, high: np.ndarray, counts: ArrayLike) -> Sample
         raise InputError(f"The counts add up to {weights.sum():.3g}, and at most 9e15 can be used.")
     kept = weights > 0
     kept_low = low[kept]
-    return Sample(low=kept_low, high=kept_low if high is low else high[kept], counts=weights[kept])
+    if not kept.all():
+        origin = replace(origin_of_rows(origin, np.flatnonzero(kept)), has_count=kept)
+    kept_high = kept_low if high is low else high[kept]
+    return Sample(low=kept_low, high=kept_high, counts=weights[kept], origin=origin)
 
 
-def _censored(low: np.ndarray, high: np.ndarray, counts: ArrayLike | None) -> Censored | Sample:
-    return Censored(low=low, high=high) if counts is None else _with_counts(low, high, counts)
+def _censored(
+    low: np.ndarray, high: np.ndarray, counts: ArrayLike | None, origin: Origin | None
+) -> Censored | Sample:
+    if counts is None:
+        return Censored(low=with_origin(low, origin), high=high)
+    return _with_counts(low, high, counts, origin)
 
 
 def counted(values: ArrayLike, counts: ArrayLike) -> Sample:
@@ -73,7 +84,7 @@ def counted(values: ArrayLike, counts: ArrayLike) -> Sample:
     Sample of 91 values in 3 rows
     """
     column = finite_column(values, "values")
-    return _with_counts(column, column, counts)
+    return _with_counts(column, column, counts, origin_of(values))
 
 
 def _opened(values: ArrayLike, censored: ArrayLike, end: float) -> tuple[np.ndarray, np.ndarray]:
@@ -97,7 +108,7 @@ def right_censored(
     Censored(low=array([120.,  95.]), high=array([inf, 95.]))
     """
     low, high = _opened(values, censored, np.inf)
-    return _censored(low, high, counts)
+    return _censored(low, high, counts, origin_of(values))
 
 
 def left_censored(
@@ -108,7 +119,7 @@ def left_censored(
     `counts` says how many units each row stands for.
     """
     high, low = _opened(values, censored, -np.inf)
-    return _censored(low, high, counts)
+    return _censored(low, high, counts, origin_of(values))
 
 
 def checked_limits(low: ArrayLike, high: ArrayLike) -> Censored:
@@ -131,7 +142,7 @@ def interval_censored(
     Equal limits give an exact value, and -inf or inf an open side, so any mixture can be written.
     With `counts`, each row is a bin and the number of units in it.
     """
-    return _censored(*checked_limits(low, high), counts)
+    return _censored(*checked_limits(low, high), counts, origin_of(low))
 
 
 def summary(mean: float, sd: float, n: int) -> Sample:

@@ -7,11 +7,12 @@ import numpy as np
 
 from ssjax.errors import InputError
 from ssjax.samples.constructors import as_column, checked_limits
+from ssjax.samples.origin import Origin, origin_of
 from ssjax.samples.sample import Censored, Sample, refuse
 from ssjax.sides import Sides
 
 
-def _is_censored_data(given: object) -> bool:
+def is_censored_data(given: object) -> bool:
     """Whether it is SciPy's `CensoredData`. One cannot exist unless SciPy has been imported."""
     return "scipy.stats" in sys.modules and isinstance(
         given, sys.modules["scipy.stats"].CensoredData
@@ -41,18 +42,20 @@ def _refuse_distribution(given: object, role: str) -> None:
 def as_sample(given: Any, role: str) -> Sample:
     """Any kind of sample, checked for what no model could use. `role` names it in errors."""
     _refuse_distribution(given, role)
-    if _is_censored_data(given):
-        given = _from_censored_data(given)
     if isinstance(given, Sample):
         sample = given
+    elif is_censored_data(given):
+        limits = checked_limits(*_from_censored_data(given))
+        origin = Origin(numbers=np.arange(len(limits.low)), kind="unknown")
+        sample = Sample(low=limits.low, high=limits.high, origin=origin)
     elif isinstance(given, Censored):
         limits = checked_limits(given.low, given.high)
-        sample = Sample(low=limits.low, high=limits.high)
+        sample = Sample(low=limits.low, high=limits.high, origin=origin_of(given.low))
     else:
         values = as_column(given, role)
         advice = "Remove missing values first (from both sides if paired), or use ss.read."
         refuse(~(abs(values) < np.inf), values, f"{role} has {{where}}. {advice}", role)
-        sample = Sample(low=values, high=values)
+        sample = Sample(low=values, high=values, origin=origin_of(given))
     if len(sample.low) == 0:
         raise InputError(f"The {role} sample is empty.")
     return sample
@@ -78,12 +81,29 @@ def check_pairs(strength: Sample, stress: Sample) -> None:
         raise InputError("Censored values cannot be combined with paired data or a copula.")
 
 
+def _indexes_differ(*columns: object) -> bool:
+    """Whether two pandas objects, which will be matched by position, have different labels."""
+    indexes: list[Any] = [getattr(each, "index", None) for each in columns]
+    return all(hasattr(each, "equals") for each in indexes) and not indexes[0].equals(indexes[1])
+
+
+def check_row_order(values: object, others: object, name: str) -> None:
+    """Refuse values that cannot be matched by position with the `others`, which are the `name`."""
+    if is_censored_data(values):
+        raise InputError(
+            f"SciPy's CensoredData reorders its values, so they cannot be matched to {name}. "
+            "Use ss.right_censored, ss.left_censored or ss.interval_censored."
+        )
+    if _indexes_differ(values, others):
+        raise InputError(
+            f"The values and the {name} have different indexes, so a value may be matched with "
+            "another row. Align them, or pass .to_numpy() if the positions are right."
+        )
+
+
 def misalignment(given: Sides[Any]) -> tuple[str, ...]:
-    """A warning if two pandas objects, which will be paired by position, have different labels."""
-    first, second = (getattr(side, "index", None) for side in given)
-    if first is None or not hasattr(first, "equals") or not hasattr(second, "equals"):
-        return ()
-    if first.equals(second):
+    """A warning if the sides, which will be paired by position, have different pandas indexes."""
+    if not _indexes_differ(*given):
         return ()
     return (
         "The two samples were paired by position, but their indexes differ, so a strength may be "

@@ -21,6 +21,12 @@ class Recording(Protocol):
     @property
     def is_life_test(self) -> bool: ...
 
+    @property
+    def is_identically_distributed(self) -> bool: ...
+
+    @property
+    def truncation_limits(self) -> tuple[Any, Any]: ...
+
     def recorded_law(self, law: Law) -> Law: ...
 
 
@@ -47,6 +53,11 @@ class Observations(NamedTuple):
     def is_life_test(self) -> bool:
         """Whether the design makes every value an exact or a right-censored one."""
         return self.kind is not None and self.scheme is not None and self.scheme.is_life_test
+
+    @property
+    def is_identically_distributed(self) -> bool:
+        """Whether the values, before any censoring, are independent draws from one law."""
+        return self.scheme is None or self.scheme.is_identically_distributed
 
     def recorded_law(self, law: Law) -> Law:
         """The law of each value, given the population's."""

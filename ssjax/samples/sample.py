@@ -11,6 +11,7 @@ from ssjax.laws.law import Point
 from ssjax.numerics.precision import is_traced
 from ssjax.pytrees import record, static
 from ssjax.samples.observations import EXACT, INTERVAL, LEFT, RIGHT, Observations
+from ssjax.samples.origin import Origin, origin_of_rows
 from ssjax.samples.scheme import Scheme
 from ssjax.text import plural
 
@@ -30,6 +31,7 @@ class Sample:
         counts: How many units each row stands for; None if one.
         scheme: How the sample was observed, if that changes the law of its values.
         is_summary: The rows are not data, but two points with a given mean and variance.
+        origin: Where the user can find each row; None if by its position here.
     """
 
     low: np.ndarray
@@ -37,6 +39,7 @@ class Sample:
     counts: np.ndarray | None = None
     scheme: Scheme | None = None
     is_summary: bool = static(default=False)
+    origin: Origin | None = None
 
     @property
     def weights(self) -> np.ndarray:
@@ -69,6 +72,37 @@ class Sample:
         """Whether some of the rows would still be a sample of the same kind."""
         return self.scheme is None or self.scheme.has_independent_rows
 
+    @property
+    def differs_by_row(self) -> bool:
+        """Whether each row has truncation limits or covariates of its own."""
+        return self.scheme is not None and self.scheme.differs_by_row
+
+    def truncation_limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest value that each row could have had; infinite if open."""
+        low, high = (None, None) if self.scheme is None else self.scheme.truncation_limits
+        return (
+            np.broadcast_to(-np.inf if low is None else low, self.low.shape),
+            np.broadcast_to(np.inf if high is None else high, self.low.shape),
+        )
+
+    def place(self, row: int) -> str:
+        """Where the user finds a row: "in row 5" of a file, "at index 7" or "at position 3"."""
+        if self.origin is None:
+            return f"at position {row}"
+        kind, number = self.origin.kind, self.origin.numbers[row]
+        if kind == "unknown":
+            return "among the values given"
+        return f"in row {number}" if kind == "row" else f"at {kind} {number}"
+
+    def original_order(self) -> np.ndarray | None:
+        """The rows in the order of the user's file or array; None if the units have no order."""
+        kind = None if self.origin is None else self.origin.kind
+        if self.counts is not None or not self.has_independent_rows or kind == "unknown":
+            return None
+        if self.origin is not None and kind == "row":
+            return np.argsort(self.origin.numbers, kind="stable")
+        return np.arange(len(self.low))
+
     def repeated(self) -> "Sample":
         """The same sample with a row for each unit."""
         if self.counts is None:
@@ -92,10 +126,19 @@ class Sample:
         ranks = np.floor((np.arange(size) + 0.5) * self.n / size)
         return self._of_rows(order[np.searchsorted(np.cumsum(self.weights[order]), ranks, "right")])
 
+    def of_rows(self, kept: np.ndarray) -> "Sample":
+        """The rows at the positions `kept`, with their counts and their part of the scheme."""
+        return Sample(
+            low=self.low[kept],
+            high=self.high[kept],
+            counts=None if self.counts is None else self.counts[kept],
+            scheme=self.scheme and self.scheme.of_rows(kept, len(self.low)),
+            origin=origin_of_rows(self.origin, kept),
+        )
+
     def _of_rows(self, kept: np.ndarray) -> "Sample":
-        """One unit from each of the rows `kept`, with that row's part of the scheme."""
-        scheme = self.scheme and self.scheme.of_rows(kept, len(self.low))
-        return replace(self, low=self.low[kept], high=self.high[kept], counts=None, scheme=scheme)
+        """One unit from each of the rows `kept`."""
+        return replace(self, counts=None).of_rows(kept)
 
     def _spread_out(self, size: int) -> "Sample":
         """`size` points with a summary's mean and mean square."""

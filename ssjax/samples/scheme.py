@@ -3,14 +3,21 @@
 from typing import ClassVar, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ssjax.errors import InputError
 from ssjax.laws.law import Law
 from ssjax.numerics.tails import Tails
 from ssjax.numerics.variates import Stream
 from ssjax.samples.observations import Observations
 from ssjax.sides import Sides
+
+# Its multiples, taken modulo 1, fill the unit interval evenly however many are taken.
+GOLDEN_RATIO = (5**0.5 - 1) / 2
+# Up to this many units, each has enough of the quadrature's nodes for an integral of its own.
+_FEW_UNITS = 64
 
 
 class Scheme:
@@ -27,6 +34,7 @@ class Scheme:
 
     has_independent_rows: ClassVar[bool] = True
     is_life_test: ClassVar[bool] = False
+    takes_covariates: ClassVar[bool] = False
 
     @property
     def label(self) -> str:
@@ -37,6 +45,30 @@ class Scheme:
     def cost(self) -> float:
         """The time to fit such a sample over that for a complete one, to size a study's tasks."""
         return 10.0
+
+    @property
+    def is_identically_distributed(self) -> bool:
+        """Whether the values, before any censoring, are independent draws from one law."""
+        return self.is_life_test
+
+    @property
+    def censors(self) -> bool:
+        """Whether some of the values that it draws may be censored."""
+        return self.is_life_test
+
+    @property
+    def differs_by_row(self) -> bool:
+        """Whether each row has truncation limits or covariates that it keeps when resampled."""
+        return False
+
+    @property
+    def truncation_limits(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """The least and the greatest value that can be recorded, for all rows or for each."""
+        return None, None
+
+    def groups(self, rows: int) -> np.ndarray:
+        """A number from 0 for each row, which rows that were tested alike share."""
+        return np.zeros(rows, int)
 
     def obstacle(self, n: int) -> str | None:
         """Why a sample of `n` cannot be observed so, as in "cannot stop at failure 12"."""
@@ -95,12 +127,22 @@ class Scheme:
         """This scheme with its values then censored, or None if it does its own censoring."""
         return None
 
+    def truncated_by(self, truncation: "Scheme") -> "Scheme":
+        """This scheme with its values truncated too."""
+        raise InputError(f"Values {self.label} cannot be combined with truncation.")
+
     def identity(self) -> list[object]:
         """Plain values that tell it from any other scheme, for checkpoints."""
         return [self.label, *(np.asarray(field).tolist() for field in jax.tree.leaves(self))]
 
     def __repr__(self) -> str:
         return f"Scheme({self.label})"
+
+
+def units_at_nodes(nodes: int, n: Array) -> Array:
+    """Which of `n` units each quadrature node stands for, where each has limits of its own."""
+    node = jnp.arange(nodes)
+    return jnp.where(n <= _FEW_UNITS, node % n, (node * GOLDEN_RATIO % 1 * n) % n).astype(int)
 
 
 Schemes = Sides[Scheme | None]

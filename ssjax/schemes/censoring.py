@@ -15,7 +15,7 @@ from ssjax.numerics.tails import Tails, from_probability
 from ssjax.numerics.variates import Stream
 from ssjax.pytrees import record
 from ssjax.samples.observations import EXACT, INTERVAL, LEFT, RIGHT, Observations
-from ssjax.samples.scheme import Scheme, Schemes
+from ssjax.samples.scheme import Scheme, Schemes, units_at_nodes
 from ssjax.sides import Side, each_side
 
 _BY_UNIT = ("right", "left", "inspected")
@@ -43,6 +43,14 @@ class CensoringRule(Scheme):
     def label(self) -> str:
         return "censored"
 
+    @property
+    def is_identically_distributed(self) -> bool:
+        return True
+
+    @property
+    def censors(self) -> bool:
+        return True
+
     def obstacle(self, n: int) -> str | None:
         if self.failures is not None and self.failures > n:
             return f"cannot stop at failure {self.failures}"
@@ -53,8 +61,8 @@ class CensoringRule(Scheme):
 
     def expected_sample(self, law: Law, levels: Tails, weight: Array, n: Array) -> Observations:
         """The nodes take the units' limits in turn. A stop at a failure is one at its quantile."""
-        unit = jnp.arange(len(weight)) % n.astype(int)
-        rule = replace(self, **{name: limits[unit] for name, limits in self._by_unit().items()})
+        unit = units_at_nodes(len(weight), n)
+        rule = replace(self, **{k: jnp.asarray(v)[unit] for k, v in self._by_unit().items()})
         if self.failures is not None:
             share = jnp.maximum(1 - self.failures / n, 1e-12)
             share = share if self.share is None else jnp.maximum(share, self.share)

@@ -14,11 +14,10 @@ from ssjax.laws.regression import RegressionLaw
 from ssjax.numerics.precision import is_traced
 from ssjax.numerics.variates import Stream
 from ssjax.pytrees import record, static
-from ssjax.samples.inputs import as_sample
+from ssjax.samples.inputs import as_sample, check_row_order
 from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample
 from ssjax.samples.scheme import Scheme
-from ssjax.schemes.truncation import Truncation
 from ssjax.text import plural, quoted
 
 # A DataFrame, or a dict of columns.
@@ -49,6 +48,22 @@ class Design(Scheme):
     def label(self) -> str:
         own = f"recorded with their {', '.join(self.columns)}"
         return own if self.inner is None else f"{own}, and {self.inner.label}"
+
+    @property
+    def censors(self) -> bool:
+        return self.inner is not None and self.inner.censors
+
+    @property
+    def differs_by_row(self) -> bool:
+        return True
+
+    @property
+    def truncation_limits(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        return (None, None) if self.inner is None else self.inner.truncation_limits
+
+    def groups(self, rows: int) -> np.ndarray:
+        conditions = np.column_stack([*self.columns.values()])
+        return np.unique(conditions, axis=0, return_inverse=True)[1].ravel()
 
     @property
     def rows(self) -> int:
@@ -98,6 +113,10 @@ class Design(Scheme):
 
     def censored_by(self, rule: Scheme) -> Scheme:
         return replace(self, inner=rule if self.inner is None else self.inner.censored_by(rule))
+
+    def truncated_by(self, truncation: Scheme) -> Scheme:
+        inner = truncation if self.inner is None else self.inner.truncated_by(truncation)
+        return replace(self, inner=inner)
 
     def identity(self) -> list[object]:
         columns = {name: np.asarray(column).tolist() for name, column in self.columns.items()}
@@ -171,27 +190,17 @@ def with_covariates(sample: object, frame: Frame) -> Sample:
     >>> with_covariates([410, 395, 340], {"temperature": [20, 20, 80]})
     Sample of 3 values in 3 rows, recorded with their temperature
     """
-    if type(sample).__name__ == "CensoredData":
-        raise InputError(
-            "SciPy's CensoredData reorders its values, so they cannot be matched to covariates. "
-            "Use ss.right_censored, ss.left_censored or ss.interval_censored."
-        )
+    check_row_order(sample, frame, "covariates")
     given, conditions = as_sample(sample, "sample"), design(frame)
     if given.is_summary:
         raise InputError("A summary cannot have covariates. Give the values themselves.")
-    if given.scheme is not None and not isinstance(given.scheme, Truncation):
+    if given.scheme is not None and not given.scheme.takes_covariates:
         raise InputError(f"Covariates cannot be added to values {given.scheme.label}.")
     if conditions.rows != len(given.low):
         dropped = " A row with a count of 0 is not in the sample: drop it from the covariates too."
         raise InputError(
             f"The sample has {plural(len(given.low), 'row')}, but the covariates have "
             f"{conditions.rows:,}.{dropped * (given.counts is not None)}"
-        )
-    labels = getattr(sample, "index", None), getattr(frame, "index", None)
-    if all(hasattr(each, "equals") for each in labels) and not labels[0].equals(labels[1]):  # type: ignore[union-attr]
-        raise InputError(
-            "The values and the covariates have different indexes, so a value may be matched with "
-            "another row's condition. Align them, or pass .to_numpy() if the positions are right."
         )
     return replace(given, scheme=replace(conditions, inner=given.scheme))
 

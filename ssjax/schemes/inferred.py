@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssjax.errors import InputError
 from ssjax.samples.observations import EXACT, INTERVAL, LEFT, RIGHT
 from ssjax.samples.sample import Sample, padded_length
 from ssjax.samples.scheme import Scheme
 from ssjax.schemes.censoring import CensoringRule
-from ssjax.schemes.design import Design
 from ssjax.schemes.unit_limits import limits_by_unit
 
 # An inferred grid of inspections is never finer than this.
 _MOST_CELLS = 1000
+# Rows that differ have no table of cells to stand in for them, so every unit must be drawn.
+_MOST_DRAWN = 10**6
 
 
 def product_limit(events: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
@@ -114,20 +116,25 @@ def _rule_like(sample: Sample, positive: bool) -> CensoringRule:
     return replace(rule, inspected=inspected, grid=pattern.grid)
 
 
-def _design_like(sample: Sample, design: Design, positive: bool) -> Scheme:
-    """The design with a row for each unit, and each unit censored as those like it were."""
-    units, counts = sample.repeated(), sample.weights.astype(int)
-    design = replace(design, columns={k: np.repeat(v, counts) for k, v in design.columns.items()})
-    if not sample.is_censored:
-        return design
+def _by_unit(sample: Sample, positive: bool) -> Scheme | None:
+    """The scheme with a row for each unit, and each unit censored as those like it were."""
+    if sample.n > max(_MOST_DRAWN, 4 * len(sample.low)):
+        raise InputError(
+            f"{sample.n:,} units with covariates or truncation limits of their own are too many to "
+            "simulate. With so many, the default interval needs no resampling and no check."
+        )
+    units = sample.repeated()
+    if units.scheme is None or not units.is_censored:
+        return units.scheme
     rule, kinds = _rule_like(units, positive), units.kinds(positive)
+    (lowest, highest), groups = units.truncation_limits(), units.scheme.groups(units.n)
     if rule.right is not None:
         values = np.where(kinds == RIGHT, units.low, units.high)
-        rule = replace(rule, right=limits_by_unit(design, values, kinds == RIGHT, _right_limits))
+        rule = replace(rule, right=limits_by_unit(values, kinds == RIGHT, lowest, groups))
     if rule.left is not None:
         values = np.where(kinds == LEFT, units.high, units.low)
-        rule = replace(rule, left=-limits_by_unit(design, -values, kinds == LEFT, _right_limits))
-    return design.censored_by(rule)
+        rule = replace(rule, left=-limits_by_unit(-values, kinds == LEFT, -highest, groups))
+    return units.scheme.censored_by(rule)
 
 
 def scheme_like(sample: Sample | None, length: int, positive: bool) -> Scheme | None:
@@ -135,9 +142,9 @@ def scheme_like(sample: Sample | None, length: int, positive: bool) -> Scheme | 
     if sample is None or sample.is_complete:
         return None
     scheme = sample.scheme
-    if isinstance(scheme, Design):
-        return _design_like(sample, scheme, positive).padded(length)
-    if sample.is_censored and sample.has_independent_rows:
+    if sample.differs_by_row:
+        scheme = _by_unit(sample, positive)
+    elif sample.is_censored and sample.has_independent_rows:
         rule = _rule_like(sample.repeated(), positive)
         scheme = rule if scheme is None else scheme.censored_by(rule) or scheme
     return None if scheme is None else scheme.padded(length)

@@ -12,6 +12,7 @@ from ssjax.laws.law import Law
 from ssjax.numerics.precision import is_traced
 from ssjax.numerics.tails import from_log_hazard
 from ssjax.samples.constructors import as_column, finite_column
+from ssjax.samples.inputs import is_censored_data
 from ssjax.samples.observations import EXACT, LEFT, RIGHT, Observations
 from ssjax.samples.sample import Censored, Sample, refuse
 
@@ -23,7 +24,7 @@ _LARGEST_COUNT = 10**12
 
 def exact_values(given: ArrayLike, name: str, design: str) -> np.ndarray:
     """The values of a sample whose `design` allows no other censoring, counts or scheme."""
-    if isinstance(given, Sample | Censored) or type(given).__name__ == "CensoredData":
+    if isinstance(given, Sample | Censored) or is_censored_data(given):
         raise InputError(
             f"{design} cannot be combined with censoring, counts, a summary or another scheme. "
             f"Give the {name} as plain numbers."

@@ -55,8 +55,8 @@ class Tabulation(Scheme):
 
 
 def is_too_large(sample: Sample | None) -> bool:
-    """Whether drawing every unit would cost far more than the sample's rows do."""
-    if sample is None or not sample.has_independent_rows:
+    """Whether drawing every unit would cost far more than a table of cells in their place."""
+    if sample is None or not sample.has_independent_rows or sample.differs_by_row:
         return False
     return sample.n > max(MOST_UNITS, 4 * len(sample.low))
 

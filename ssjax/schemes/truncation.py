@@ -1,41 +1,73 @@
 """Truncation: values outside two limits leave no trace, not even a count."""
 
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from ssjax.arguments import finite
 from ssjax.errors import InputError
 from ssjax.laws.law import Law
 from ssjax.laws.truncated import TruncatedLaw
+from ssjax.numerics.precision import is_traced
 from ssjax.numerics.tails import Tails
 from ssjax.numerics.variates import Stream
 from ssjax.pytrees import record
-from ssjax.samples.inputs import as_sample
+from ssjax.samples.constructors import as_column
+from ssjax.samples.inputs import as_sample, check_row_order
 from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample, refuse
-from ssjax.samples.scheme import Scheme
+from ssjax.samples.scheme import Scheme, units_at_nodes
+from ssjax.text import plural
 
 
 @record
 class Truncation(Scheme):
-    """Only values from `low` to `high` are recorded, and those are then censored by `censoring`."""
+    """Only values from `low` to `high` are recorded, and those are then censored by `censoring`.
+
+    A limit is None, one number, or a number for each row, which is infinite in a row without one.
+    """
 
     low: np.ndarray | None
     high: np.ndarray | None
     censoring: Scheme | None = None
 
+    takes_covariates = True
+
     @property
     def label(self) -> str:
-        if self.low is not None and self.high is not None:
-            return f"recorded only between {self.low:g} and {self.high:g}"
-        if self.high is None:
-            return f"recorded only above {self.low:g}"
-        return f"recorded only below {self.high:g}"
+        low, high = (
+            "each row's own limit" if np.ndim(limit) else limit is not None and f"{limit:g}"
+            for limit in self.truncation_limits
+        )
+        if self.low is None or self.high is None:
+            return f"recorded only above {low}" if low else f"recorded only below {high}"
+        between = "each row's own limits" if low == high else f"{low} and {high}"
+        return f"recorded only between {between}"
+
+    @property
+    def is_identically_distributed(self) -> bool:
+        return not self.differs_by_row
+
+    @property
+    def censors(self) -> bool:
+        return self.censoring is not None
+
+    @property
+    def differs_by_row(self) -> bool:
+        return bool(self._by_row())
+
+    @property
+    def truncation_limits(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        return self.low, self.high
 
     def obstacle(self, n: int) -> str | None:
+        for limits in self._by_row().values():
+            if len(limits) != n:
+                return f"does not match the truncation limits of {plural(len(limits), 'row')}"
         return None if self.censoring is None else self.censoring.obstacle(n)
 
     def recorded_law(self, law: Law) -> Law:
@@ -49,73 +81,156 @@ class Truncation(Scheme):
     def expected_sample(
         self, law: Law, levels: Tails, weight: Array, n: Array
     ) -> Observations | None:
-        recorded = self.recorded_law(law)
+        unit = units_at_nodes(len(weight), n)
+        own = replace(self, **{name: jnp.asarray(v)[unit] for name, v in self._by_row().items()})
+        recorded = own.recorded_law(law)
         if self.censoring is None:
-            return self._marked(Observations(value=recorded.quantile(levels), weight=weight))
+            return own._marked(Observations(value=recorded.quantile(levels), weight=weight))
         censored = self.censoring.expected_sample(recorded, levels, weight, n)
-        return None if censored is None else self._marked(censored)
+        return None if censored is None else own._marked(censored)
 
     def array_length(self, n: int) -> int:
         return n if self.censoring is None else self.censoring.array_length(n)
 
     def padded(self, length: int) -> Self:
-        return replace(self, censoring=self.censoring and self.censoring.padded(length))
+        limits = {k: np.pad(v, (0, length - len(v)), "edge") for k, v in self._by_row().items()}
+        return replace(self, censoring=self.censoring and self.censoring.padded(length), **limits)
 
     def censored_by(self, rule: Scheme) -> Scheme:
         return replace(self, censoring=rule)
+
+    def truncated_by(self, truncation: Scheme) -> Scheme:
+        raise InputError(f"The sample is already {self.label}. Give both limits at once.")
 
     def identity(self) -> list[object]:
         limits = [np.asarray(limit).tolist() for limit in (self.low, self.high)]
         return ["truncated", *limits, self.censoring and self.censoring.identity()]
 
+    def _by_row(self) -> dict[str, Any]:
+        limits = {"low": self.low, "high": self.high}
+        return {name: limit for name, limit in limits.items() if np.ndim(limit)}
+
     def _marked(self, sample: Observations) -> Observations:
         return sample._replace(scheme=replace(self, censoring=None))
 
 
-def _limit(name: str, given: float | None, open_end: float) -> np.ndarray | None:
-    if given is not None and np.ndim(given):
-        raise InputError(f"{name} must be one limit for the whole sample, not one for each value.")
+def _limit(name: str, given: Any, open_end: float) -> np.ndarray | None:
+    """None for no limit. Limits that are the same in every row become one number."""
+    if np.ndim(given):
+        column = as_column(given, name)
+        message = f"{name} has {{where}}. Write {open_end} for a row without that limit."
+        refuse((column != column) | (column == -open_end), column, message)
+        if is_traced(column) or not len(column) or (column != column[0]).any():
+            return column
+        given = column[0]
     return None if given is None or given == open_end else np.asarray(finite(name, given))
 
 
-def truncation(low: float | None = None, high: float | None = None) -> Truncation:
-    """The scheme in which only values from `low` to `high` are recorded. n counts those.
-
-    >>> truncation(low=22)
-    Scheme(recorded only above 22)
-    """
+def _checked(low: ArrayLike | None, high: ArrayLike | None) -> Truncation | None:
+    """None if every row's limits are infinite."""
+    if np.ndim(low) and np.ndim(high) and np.size(low) != np.size(high):
+        raise InputError(f"low has {np.size(low):,} limits but high has {np.size(high):,}.")
     first, last = _limit("low", low, -np.inf), _limit("high", high, np.inf)
-    if first is None and last is None:
-        raise InputError("Truncation needs a finite limit: low, high or both.")
-    if first is not None and last is not None and first >= last:
+    if first is None or last is None:
+        return None if first is last else Truncation(low=first, high=last)
+    if np.ndim(first) or np.ndim(last):
+        lows = first if np.ndim(first) else np.full(len(last), first)
+        refuse(first >= last, lows, "low must be below high, but is {where}.")
+    elif first >= last:
         raise InputError(f"low must be below high, but they are {first:g} and {last:g}.")
     return Truncation(low=first, high=last)
 
 
-def truncated(sample: object, low: float | None = None, high: float | None = None) -> Sample:
+def truncation(low: ArrayLike | None = None, high: ArrayLike | None = None) -> Truncation:
+    """The scheme in which only values from `low` to `high` are recorded. n counts those.
+
+    Either limit is one number, or one for each of the n units.
+
+    >>> truncation(low=22)
+    Scheme(recorded only above 22)
+    """
+    if (scheme := _checked(low, high)) is None:
+        raise InputError("Truncation needs a finite limit: low, high or both.")
+    return scheme
+
+
+def truncated(
+    sample: object, low: ArrayLike | None = None, high: ArrayLike | None = None
+) -> Sample:
     """A sample in which only values from `low` to `high` could have been recorded.
 
-    Parts that passed a proof test are such a sample, and so are loads logged only above a trigger.
-    R is still that of the whole population. The sample may be censored or counted.
+    Parts that passed a proof test are such a sample, and so are loads logged only above a trigger,
+    and units that came under observation at different ages (delayed entry). R is still that of the
+    whole population.
 
+    Parameters
+    ----------
+    sample : array_like or sample
+        The values, which may be censored or counted and may have covariates. Under delayed entry a
+        value is the unit's age, and not the time since it entered.
+    low, high : float or array_like, optional
+        One limit for the whole sample, or one for each row, with -inf or inf in a row without one.
+
+    Returns
+    -------
+    Sample
+
+    Notes
+    -----
+    Each row's likelihood is divided by F(high) - F(low). A row's limits are taken to be independent
+    of its value.
+
+    Examples
+    --------
     >>> truncated([24.1, 30.5, 27.2], low=22)
     Sample of 3 values in 3 rows, recorded only above 22
+    >>> truncated([24.1, 30.5, 27.2], low=[0, 12, 20])
+    Sample of 3 values in 3 rows, recorded only above each row's own limit
     """
-    scheme, given = truncation(low, high), as_sample(sample, "truncated")
+    given = as_sample(sample, "truncated")
     if given.is_summary:
         raise InputError("A summary cannot be truncated. Give the values themselves.")
-    if given.scheme is not None and not isinstance(given.scheme, Truncation):
-        raise InputError(f"Values {given.scheme.label} cannot be combined with truncation.")
-    if given.scheme is not None:
-        raise InputError(f"The sample is already {given.scheme.label}. Give both limits at once.")
+    if np.ndim(low) or np.ndim(high):
+        for limits in filter(np.ndim, (low, high)):
+            check_row_order(sample, limits, "truncation limits")
+        scheme = _checked(_for_rows(given, low, "low"), _for_rows(given, high, "high"))
+        if scheme is None:
+            return given
+    else:
+        scheme = truncation(low, high)
+    combined = scheme if given.scheme is None else given.scheme.truncated_by(scheme)
+    _check_within(given, scheme)
+    return replace(given, scheme=combined)
+
+
+def _for_rows(sample: Sample, limits: ArrayLike | None, name: str) -> ArrayLike | None:
+    """The limits of the sample's rows, without those of rows that had a count of 0."""
+    if not np.ndim(limits):
+        return limits
+    column, origin = as_column(limits, name), sample.origin
+    if origin is not None and np.shape(origin.has_count) == column.shape:
+        return column[origin.has_count]
+    if len(column) != len(sample.low):
+        raise InputError(
+            f"The sample has {plural(len(sample.low), 'row')}, but {name} has {len(column):,}. "
+            "Give one limit for the whole sample, or one for each row."
+        )
+    return column
+
+
+def _check_within(sample: Sample, scheme: Truncation) -> None:
+    """Refuse a value that could not have been recorded."""
+    if is_traced((sample.low, sample.high, scheme)):
+        return
     message = f"The sample is said to be {scheme.label}, but has {{where}}."
-    ranged = given.low != given.high
+    ranged = sample.low != sample.high
     if scheme.low is not None:
-        refuse(
-            (given.high < scheme.low) | (ranged & (given.high == scheme.low)), given.high, message
-        )
+        highest = sample.high
+        if np.ndim(scheme.low):
+            # A unit cannot have been withdrawn before it entered.
+            highest = np.where(np.isinf(highest) & (sample.low < scheme.low), sample.low, highest)
+            message += " Each value must be measured from the same origin as its limit."
+        refuse((highest < scheme.low) | (ranged & (highest == scheme.low)), highest, message)
     if scheme.high is not None:
-        refuse(
-            (given.low > scheme.high) | (ranged & (given.low == scheme.high)), given.low, message
-        )
-    return replace(given, scheme=scheme)
+        beyond = (sample.low > scheme.high) | (ranged & (sample.low == scheme.high))
+        refuse(beyond, sample.low, message)

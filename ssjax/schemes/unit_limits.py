@@ -1,39 +1,71 @@
-"""Where each unit of a design would have been censored, for resampling it.
+"""Where each unit would have been censored, for resampling units that are not alike.
 
-Units under different conditions are often stopped at different times, so a limit cannot be dealt
-to just any row. A censored unit keeps its own. Another gets one from beyond its value, by the law
-of the limits under its condition (the conditional bootstrap of Davison and Hinkley, 1997, §3.5).
+Units that entered at different ages, or were tested under different conditions, are often stopped
+at different times, so a limit cannot be dealt to just any row. A censored unit keeps its own.
+Another gets one from beyond its value, by the estimated distribution of the limits (the conditional
+bootstrap of Davison and Hinkley, 1997, §3.5).
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
-from ssjax.schemes.design import Design
+from ssjax.samples.scheme import GOLDEN_RATIO
 
-# From values, whether each is censored, and their weights, to the possible limits in rising order
-# and the share of units that have each or an earlier one.
-LawOfLimits = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
-# Multiples of this fill the unit interval evenly, however many are taken.
-_GOLDEN = (5**0.5 - 1) / 2
+# A step in the cumulative hazard that no unit outlasts.
+_CERTAIN = 50.0
+
+
+def at_risk(
+    times: np.ndarray, entries: np.ndarray, exits: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """The weight of the units that have entered by each of the `times`, and not left before it."""
+
+    def total(ends: np.ndarray, side: str) -> np.ndarray:
+        order = np.argsort(ends)
+        passed = np.searchsorted(ends[order], times, side)  # type: ignore[call-overload]
+        return np.append(0.0, np.cumsum(weights[order]))[passed]
+
+    # A unit that enters at a time is not at risk then, unless it also leaves at that time.
+    entries = np.minimum(entries, np.nextafter(exits, -np.inf))
+    return total(entries, "left") - total(exits, "left")
+
+
+def _beyond(
+    values: np.ndarray, censored: np.ndarray, entries: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """The quantile at each of the `levels` of a limit that is known to be at least the value.
+
+    The limits' distribution is the product-limit estimate with censoring as the event. A failure
+    at the same time as a limit is taken to have come first.
+    """
+    limits, stopped = np.unique(values[censored], return_counts=True)
+    exits = np.where(censored, values, np.nextafter(values, -np.inf))
+    share = stopped / at_risk(limits, entries, exits, np.ones(len(values)))
+    with np.errstate(divide="ignore"):
+        hazard = np.cumsum(np.minimum(-np.log1p(-share), _CERTAIN))
+    passed = np.append(0.0, hazard)[np.searchsorted(limits, values)]
+    found = np.append(limits, np.inf)[np.searchsorted(hazard, passed - np.log1p(-levels))]
+    return np.where(censored, values, found)
+
+
+def _limits(
+    values: np.ndarray, censored: np.ndarray, entries: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """Units are stopped at an age, or some time after their entry: whichever varies less."""
+    start = np.where(np.isfinite(entries), entries, min(0.0, values.min()))
+    followed = values - start
+    if np.ptp(start) == 0 or followed[censored].std() > values[censored].std():
+        return _beyond(values, censored, entries, levels)
+    found = start + _beyond(followed, censored, np.full(len(values), -np.inf), levels)
+    return np.where(censored, values, found)
 
 
 def limits_by_unit(
-    design: Design, values: np.ndarray, censored: np.ndarray, law_of_limits: LawOfLimits
+    values: np.ndarray, censored: np.ndarray, entries: np.ndarray, groups: np.ndarray
 ) -> np.ndarray:
-    """An upper limit for each row. A condition with no censored unit takes the pooled law."""
-
-    def within(rows: np.ndarray) -> np.ndarray:
-        own = values[rows]
-        limits, reached = law_of_limits(own, censored[rows], np.ones(len(rows)))
-        passed = np.append(0.0, reached)[np.searchsorted(limits, own)]
-        share = passed + (1 - passed) * ((rows + 1) * _GOLDEN % 1)
-        return np.where(censored[rows], own, limits[np.searchsorted(reached[:-1], share)])
-
-    found = within(np.arange(len(values)))
-    conditions = np.unique(np.column_stack([*design.columns.values()]), axis=0, return_inverse=True)
-    group = conditions[1].ravel()
-    for rows in np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1]):
-        if len(rows) > 1 and censored[rows].any():
-            found[rows] = within(rows)
+    """An upper limit for each unit, from the limits in its group or, if it has none, in all."""
+    levels = np.arange(1, len(values) + 1) * GOLDEN_RATIO % 1
+    found = _limits(values, censored, entries, levels)
+    for rows in np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]):
+        if 1 < len(rows) < len(values) and censored[rows].any():
+            found[rows] = _limits(values[rows], censored[rows], entries[rows], levels[rows])
     return found

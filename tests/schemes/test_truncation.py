@@ -40,7 +40,7 @@ def test_likelihood_with_counts_censoring_and_both_limits():
         (lambda: ss.truncated(ss.right_censored([1, 5], [0, 1]), high=5), "below 5, but has 5"),
         (lambda: ss.truncated([3]), "needs a finite limit"),
         (lambda: ss.truncated([3], low=4, high=2), "low must be below high"),
-        (lambda: ss.truncated([3, 4], low=[1, 2]), "one limit"),
+        (lambda: ss.truncated([3, 4], low=[1, 2, 3]), "one limit"),
         (lambda: ss.truncated(ss.truncated([3], low=1), high=5), "already"),
         (lambda: ss.truncated(ss.summary(5, 1, 9), low=1), "summary"),
         (lambda: ss.estimate(ss.truncated([3, 4], 1), [1, 2], "nonparametric"), "parametric model"),

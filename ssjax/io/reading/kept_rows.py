@@ -1,5 +1,6 @@
 """From each side's rows to its sample: which rows are kept, with a note of those that are not."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from ssjax.io.reading.designs import SampleDesign
 from ssjax.io.reading.pairs import counts_of_pairs, match_pairs
 from ssjax.io.reading.side_values import SideValues
 from ssjax.samples.constructors import counted, interval_censored
-from ssjax.samples.sample import BadValue
+from ssjax.samples.origin import Origin, with_origin
+from ssjax.samples.sample import BadValue, Censored, Sample
 from ssjax.sides import STRENGTH, STRESS, Side
 from ssjax.text import plural
 
@@ -26,6 +28,15 @@ class Kept(NamedTuple):
     size: int
     rows: np.ndarray
     skipped: int
+
+    def with_origin(self, warnings: tuple[str, ...]) -> Values:
+        """The sample with its rows and the reader's warnings, for those of a fit to repeat."""
+        origin = Origin(numbers=self.rows, kind="row", warnings=warnings)
+        if isinstance(self.sample, Sample):
+            return replace(self.sample, origin=origin)
+        if isinstance(self.sample, Censored):
+            return self.sample._replace(low=with_origin(self.sample.low, origin))
+        return with_origin(self.sample, origin)
 
 
 def keep_rows(sides: dict[Side, SideValues], paired: bool, notes: list[str]) -> dict[Side, Kept]:

@@ -295,7 +295,8 @@ def _data(
     values: dict[Side, SideValues], files: list[File], paired: bool, remarks: Remarks
 ) -> Data:
     kept = keep_rows(values, paired, remarks.notes)
-    samples = each_side(lambda side: kept[side].sample if side in kept else None)
+    warned = tuple(dict.fromkeys(remarks.warnings))
+    samples = each_side(lambda side: kept[side].with_origin(warned) if side in kept else None)
     names = each_side(lambda side: values[side].name if side in kept else None)
     used = each_side(lambda side: kept[side].size if side in kept else 0)
     skipped = each_side(lambda side: kept[side].skipped if side in kept else 0)
@@ -317,7 +318,7 @@ def _data(
         source=tuple(file.name for file in files),
         sha256=tuple(file.sha256 for file in files),
         notes=tuple(dict.fromkeys(remarks.notes)),
-        warnings=tuple(dict.fromkeys(remarks.warnings)),
+        warnings=warned,
         rows=each_side(lambda side: kept[side].rows if side in kept else None),
         covariates=each_side(covariates),
     )

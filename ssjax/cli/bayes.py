@@ -12,7 +12,8 @@ from ssjax.inference.bayes.limits import EQUAL_TAILED, LIMITS
 from ssjax.inference.bayes.losses import SQUARED
 from ssjax.inference.bayes.posterior import posterior
 from ssjax.inference.bayes.result import Posterior
-from ssjax.inference.goodness.anderson_darling import goodness_of_fit
+from ssjax.inference.explaining.fit_warnings import run_tests
+from ssjax.inference.fit import analysis_of
 from ssjax.inference.intervals.registry import AUTO
 from ssjax.inference.regression.preparing import with_levels
 from ssjax.io.reports.findings import Findings
@@ -77,13 +78,13 @@ def findings(flags: inputs.Flags, given: samples.Given) -> Findings:
     data = checked_samples(joint_of(model).structure, *given.samples)
     fit = as_fit(found, Bayes(prior, *loss), data)
     with progress_bar("Testing the fit"):
-        tests = goodness_of_fit(fit, seed, screen=flags["report"] is None)
+        tests = run_tests(analysis_of(fit), seed, screen=flags["report"] is None)
     return Findings(
         fit=fit,
         posterior=found,
         interval=interval,
         interval_warnings=[str(w.message) for w in caught if issubclass(w.category, SsjaxWarning)],
-        tests=tests,
+        side_tests=tests,
         seed=seed,
         data=given.data,
         remarks=inputs.known_notes(flags),

@@ -14,11 +14,12 @@ from ssjax.cli.progress import progress_bar
 from ssjax.errors import SsjaxWarning
 from ssjax.inference.averaging.real_data import averaged_fit
 from ssjax.inference.estimate import estimate as fit_model
+from ssjax.inference.explaining.fit_warnings import run_tests
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.intervals.averaged import AVERAGED
 from ssjax.inference.intervals.registry import AUTO, method_names, normal_scores, resolve
 from ssjax.inference.selection.best_pair import first_that_works
-from ssjax.inference.selection.candidates import fit_tests, left_out
+from ssjax.inference.selection.candidates import left_out
 from ssjax.io.reports.command_json import estimate_json
 from ssjax.io.reports.findings import Findings, interval_with_warnings, left_out_notes
 from ssjax.io.reports.requirement import checked_requirement
@@ -258,12 +259,12 @@ def _with_interval(flags: inputs.Flags, given: samples.Given, fit: Fit) -> Findi
             fit, flags["level"], flags["method"], flags["side"], seed
         )
     with progress_bar("Testing the fit"):
-        tests = fit_tests(fit, seed, screen=flags["report"] is None)
+        tests = run_tests(analysis_of(fit), seed, screen=flags["report"] is None)
     return Findings(
         fit=fit,
         interval=interval,
         interval_warnings=raised,
-        tests=tests,
+        side_tests=tests,
         seed=seed,
         data=given.data,
         remarks=inputs.known_notes(flags),

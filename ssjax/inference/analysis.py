@@ -97,6 +97,10 @@ class Analysis:
         """How the families were chosen, if they were, and what that means for this interval."""
         return []
 
+    def why_no_fit(self) -> str | None:
+        """The cause and remedy of a failure, if this kind of fit knows better than the statuses."""
+        return None
+
     def details(self) -> dict[str, Any]:
         """Further plain values for `fit.to_dict()` and the command's JSON."""
         return {}

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from ssjax.errors import FitError, InputError
+from ssjax.errors import InputError
 from ssjax.families.family import Family
+from ssjax.inference.analysis import Analysis
 from ssjax.inference.averaging.real_data import averaged_fit
 from ssjax.inference.estimators import own_loss
 from ssjax.inference.estimators.estimator import (
@@ -18,22 +17,19 @@ from ssjax.inference.estimators.estimator import (
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
 from ssjax.inference.estimators.registry import as_estimator
-from ssjax.inference.explaining.fit_failures import why_no_fit
-from ssjax.inference.explaining.fit_warnings import serious_warnings
-from ssjax.inference.fit import Fit, analysis_of, fit_of
+from ssjax.inference.fit import Fit, analysis_of, fit_of, result_of
 from ssjax.inference.fitting import analyse, analyse_model, analyse_ranks
 from ssjax.inference.regression.fitting import estimate_regression
 from ssjax.inference.selection.candidates import checked_families
 from ssjax.inference.selection.comparison import preferred, run_comparison
 from ssjax.inference.selection.switched_fit import Families
-from ssjax.inference.severity import raise_serious
+from ssjax.inference.severity import FitWarning, Severity
 from ssjax.models.joint import Samples
 from ssjax.models.model import Model
 from ssjax.models.observing import (
     Data,
 )
 from ssjax.models.systems import System, checked_system
-from ssjax.numerics.precision import is_traced
 from ssjax.sides import Sides
 
 
@@ -79,45 +75,37 @@ def estimate(
     if model is None:
         if method is not MAXIMUM_LIKELIHOOD or allow_limit:
             raise InputError("estimator and allow_limit need a model. Name a family.")
-        fit = _with_unknown_families(given, checked_families(families), system, bool(paired))
-    elif families is not None or system is not None:
+        return result_of(_with_unknown_families(given, checked_families(families), system, paired))
+    if families is not None or system is not None:
         raise InputError(
             "families and system are for an estimate with no model. Leave the model out, or give "
             "the system to ss.Model."
         )
-    elif isinstance(model, str) and model.lower() == NONPARAMETRIC.name:
-        fit = fit_of(analyse_ranks(given, method, bool(paired)))
-    else:
-        model = model if isinstance(model, Model) else Model(model)
-        if paired and model.dependence is None:
-            model = model.replace(dependence="gaussian")
-        if model.covariates:
-            return estimate_regression(given, model, method, allow_limit, _with_model, estimate)  # type: ignore[return-value]
-        fit = _with_model(given, model, method, bool(allow_limit))
-    if is_traced(fit):
-        return fit
-    if np.isnan(fit.reliability):
-        raise FitError(why_no_fit(analysis_of(fit)))
-    raise_serious(serious_warnings(analysis_of(fit)))
-    return fit
+    if isinstance(model, str) and model.lower() == NONPARAMETRIC.name:
+        return result_of(analyse_ranks(given, method, bool(paired)))
+    model = model if isinstance(model, Model) else Model(model)
+    if paired and model.dependence is None:
+        model = model.replace(dependence="gaussian")
+    if model.covariates:
+        return estimate_regression(given, model, method, allow_limit, _with_model, estimate)  # type: ignore[return-value]
+    return result_of(analyse_model(given, model, method, bool(allow_limit)))
 
 
 def _with_unknown_families(
     given: Sides[Any], families: Families, system: System | None, paired: bool
-) -> Fit:
+) -> Analysis:
     if not paired:
-        return averaged_fit(*given, families, checked_system(system, None))
+        return analysis_of(averaged_fit(*given, families, checked_system(system, None)))
     best = preferred(run_comparison(*given, families, "gaussian", system, seed=0).pairings)[0]
     named = {family.name: family.public for family in families}
     model = Model(named[best.strength], named[best.stress], dependence="gaussian", system=system)
-    fit = _with_model(given, model, MAXIMUM_LIKELIHOOD, allow_limit=False)
+    analysis = analyse_model(given, model)
     remark = (
         f"Pairs cannot be averaged over families. Chose {best.strength} for the strength and "
         f"{best.stress} for the stress, by the lowest AICc. The interval assumes that choice, and "
         "does not allow for having made it."
     )
-    analysis = analysis_of(fit)
-    return replace(fit, _analysis=replace(analysis, remarks=(*analysis.remarks, remark)))
+    return replace(analysis, warnings=(*analysis.warnings, FitWarning(remark, Severity.SERIOUS)))
 
 
 def _with_model(given: Sides[Any], model: Model, estimator: Estimator, allow_limit: bool) -> Fit:

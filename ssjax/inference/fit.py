@@ -9,18 +9,19 @@ import numpy as np
 import ssjax
 from ssjax._version import __version__
 from ssjax.display import format_error, format_reliability, is_single, table, to_host
-from ssjax.errors import InputError, SsjaxWarning, Status
+from ssjax.errors import FitError, InputError, SsjaxWarning, Status
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.averaging.weights import in_words
 from ssjax.inference.bias import bias_of, corrected
 from ssjax.inference.confidence import find_interval
-from ssjax.inference.explaining.fit_warnings import all_warnings
+from ssjax.inference.explaining.fit_failures import why_no_fit
+from ssjax.inference.explaining.fit_warnings import all_warnings, serious_warnings
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.intervals.registry import applicable
 from ssjax.inference.reliability_index import reliability_index
-from ssjax.inference.severity import notes_of, texts_of
+from ssjax.inference.severity import notes_of, raise_serious, texts_of
 from ssjax.models.covariates import is_setting
 from ssjax.models.model import Model
 from ssjax.numerics.precision import is_traced
@@ -81,7 +82,7 @@ class Fit:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons for caution, in plain words."""
+        """Reasons for caution, in plain words. The samples are checked when this is first read."""
         return texts_of(all_warnings(self._analysis))
 
     @property
@@ -193,6 +194,15 @@ def fit_of(analysis: Analysis, kind: type[_Fit] = Fit, **more: Any) -> _Fit:  # 
     if not is_traced(fields["status"]):
         fields["status"] = Status(int(fields["status"]))
     return kind(**fields, model=analysis.model, n=analysis.n, _analysis=analysis, **more)
+
+
+def result_of(analysis: Analysis, kind: type[_Fit] = Fit, **more: Any) -> _Fit:  # type: ignore[assignment]
+    """The `Fit`, once a failure is raised as an error and each serious warning as a warning."""
+    if not is_traced(analysis.statistics):
+        if np.isnan(analysis.statistics.reliability):
+            raise FitError(analysis.why_no_fit() or why_no_fit(analysis))
+        raise_serious(serious_warnings(analysis))
+    return fit_of(analysis, kind, **more)
 
 
 def analysis_of(fit: Fit) -> Analysis:

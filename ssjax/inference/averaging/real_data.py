@@ -1,6 +1,7 @@
 """The averaged estimate from real samples, as a `Fit` of the pair of families with most weight."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -11,7 +12,7 @@ from ssjax.errors import FitError, Status
 from ssjax.families.builtin import BUILTIN
 from ssjax.families.definition import FamilyDefinition
 from ssjax.families.known import Known
-from ssjax.inference.analysis import Analysis
+from ssjax.inference.analysis import Analysis, Statistics
 from ssjax.inference.averaging.estimator import (
     FOR_DATA,
     FamilyAverage,
@@ -23,7 +24,7 @@ from ssjax.inference.averaging.grid import Extent, extent_of_law, overlap
 from ssjax.inference.averaging.mixture import Mixture, mix, tempering
 from ssjax.inference.averaging.weights import FamilyWeights
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem, stretches
-from ssjax.inference.fit import Fit
+from ssjax.inference.fit import Fit, fit_of
 from ssjax.inference.goodness.single_sample import in_common_shape
 from ssjax.inference.selection.candidates import Candidate, left_out
 from ssjax.inference.selection.comparison import checked_sides, fit_candidates
@@ -184,7 +185,7 @@ def averaged_fit(
         family_weights=_weights(candidates, mixtures),
     )
     reliability, failure = expit([estimate.log_odds, -estimate.log_odds]).tolist()
-    return Fit(
+    statistics = Statistics(
         reliability=reliability,
         failure_probability=failure,
         standard_error=_standard_error(estimate),
@@ -192,10 +193,9 @@ def averaged_fit(
         log_likelihood=sum(each.log_likelihood for each in fitted),
         kendall_tau=None,
         status=Status.OK,
-        model=model,
-        n=analysis.n,
-        _analysis=analysis,
+        params=analysis.params,
     )
+    return fit_of(replace(analysis, model=model, statistics=statistics))
 
 
 def _weights(candidates: Sides[list[Candidate]], mixtures: Sides[Mixture | None]) -> FamilyWeights:

@@ -1,16 +1,22 @@
 """`Approximation`: the point estimates that Lindley's or Tierney and Kadane's method gives."""
 
 import math
+from dataclasses import replace
+from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
 
 from ssjax.display import format_reliability, table
 from ssjax.errors import FitError, InputError
+from ssjax.inference.analysis import Analysis
+from ssjax.inference.bayes.analysis import with_mean
 from ssjax.inference.bayes.density import Density
 from ssjax.inference.bayes.expansions import Expansion, Integrand, lindley, tierney_kadane
 from ssjax.inference.bayes.losses import ABSOLUTE, LINEX, SQUARED, Loss
 from ssjax.inference.bayes.priors import in_words
+from ssjax.inference.explaining.fit_warnings import all_warnings
+from ssjax.inference.severity import raise_serious, texts_of
 from ssjax.models.model import Model
 from ssjax.pytrees import record, static
 
@@ -32,7 +38,7 @@ class Approximation:
 
     model: Model
     method: str = static()
-    remarks: tuple[str, ...] = static()
+    _analysis: Analysis
     _density: Density
     _about: Expansion | np.ndarray
 
@@ -51,21 +57,10 @@ class Approximation:
         """The same approximation to the mean of 1 - R."""
         return self._probability(math.exp(self._log_mean(Integrand(failure_power=1.0))))
 
-    @property
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons for caution, in plain words."""
-        mean, failure = self.mean, self.failure_probability
-        if isinstance(self._about, Expansion):
-            first = math.exp(-np.logaddexp(0, abs(self._about.log_odds)))
-            poor = abs(min(mean, failure) - first) > _LARGEST_CORRECTION * first
-        else:
-            # A mean within 1e-9 of 1 cannot show its distance from it.
-            poor = abs(mean + failure - 1) > _LARGEST_GAP * min(mean, failure) + 1e-9
-        doubt = (
-            f"{TITLES[self.method]} is poor here: the samples are too small for it, or the prior "
-            f"too strong, or R too near 0 or 1. {_EXACT}"
-        )
-        return (*self.remarks, doubt) if poor else self.remarks
+        """Reasons for caution, in plain words. The samples are checked when this is first read."""
+        return texts_of(all_warnings(self._analysis))
 
     def estimate(self, loss: str = SQUARED, c: float | None = None) -> float:
         """The approximate Bayes estimate under "squared", "linex" or "entropy" loss."""
@@ -117,3 +112,24 @@ class Approximation:
         ]
         cautions = (f"Warning: {text}" for text in self.warnings)
         return "\n".join([table(f"{TITLES[self.method]} for {self.model}", rows), *cautions])
+
+
+def approximated(
+    model: Model, method: str, density: Density, about: Expansion | np.ndarray, analysis: Analysis
+) -> Approximation:
+    """The approximation `about` an expansion or a mode, with a warning if it is poor."""
+    found = Approximation(model, method, _analysis=analysis, _density=density, _about=about)
+    mean, failure = found.mean, found.failure_probability
+    if isinstance(about, Expansion):
+        first = math.exp(-np.logaddexp(0, abs(about.log_odds)))
+        poor = abs(min(mean, failure) - first) > _LARGEST_CORRECTION * first
+    else:
+        # A mean within 1e-9 of 1 cannot show its distance from it.
+        poor = abs(mean + failure - 1) > _LARGEST_GAP * min(mean, failure) + 1e-9
+    text = (
+        f"{TITLES[method]} is poor here: the samples are too small for it, or the prior too "
+        f"strong, or R too near 0 or 1. {_EXACT}"
+    )
+    analysis = with_mean(analysis, mean, failure, [text] if poor else [])
+    raise_serious(analysis.warnings)
+    return replace(found, _analysis=analysis)

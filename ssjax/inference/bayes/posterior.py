@@ -1,27 +1,36 @@
 """`posterior`: from two samples and a prior to the posterior of R."""
 
-import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 
 import jax
 import numpy as np
 from jax import Array
 
 from ssjax.arguments import one_of, whole_number
-from ssjax.errors import FitError, InputError, SsjaxWarning, Status
+from ssjax.errors import FitError, InputError, Status
 from ssjax.families.family import Family
-from ssjax.inference.bayes.approximation import LINDLEY, TIERNEY_KADANE, TITLES, Approximation
+from ssjax.inference.bayes.analysis import analyse_density
+from ssjax.inference.bayes.approximation import (
+    LINDLEY,
+    TIERNEY_KADANE,
+    TITLES,
+    Approximation,
+    approximated,
+)
 from ssjax.inference.bayes.density import Density
+from ssjax.inference.bayes.estimator import Bayes
 from ssjax.inference.bayes.expansions import Expansion, lindley_expansion
 from ssjax.inference.bayes.locating import locate
 from ssjax.inference.bayes.mode import Mode
 from ssjax.inference.bayes.priors import Priors, check_names, checked_priors
-from ssjax.inference.bayes.result import Posterior, summarized
+from ssjax.inference.bayes.result import Posterior, analysis_of_posterior, summarized
 from ssjax.inference.bayes.sampling import AUTO, IMPORTANCE, NUTS, sample_posterior
 from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
 from ssjax.inference.regression.preparing import centred, checked_regression, remarks_on_condition
+from ssjax.inference.severity import Severity, raise_serious, with_severity
 from ssjax.models.model import Model, joint_of
-from ssjax.models.observing import Data, check_support, checked_samples, observe, sizes_of
+from ssjax.models.observing import Data, check_support, checked_samples, observe
 from ssjax.numerics.compiling import compiled, is_top_level
 from ssjax.numerics.variates import seed_words
 from ssjax.samples.inputs import misalignment
@@ -78,22 +87,18 @@ def posterior(
             "vmap. ss.estimate(..., estimator=ss.Bayes(prior)) can."
         )
     generator = np.random.default_rng(seed_words(seed))
-    mode, remarks = locate(density)
+    mode, serious = locate(density)
     if model.dependence is not None:
-        remarks = (*misalignment(given), *remarks)
-    remarks = (*remarks_on_condition(model, data), *remarks)
-
-    result: Posterior | Approximation
+        serious = (*misalignment(given), *serious)
+    serious = (*remarks_on_condition(model, data), *serious)
+    analysis = analyse_density(density, data, Bayes(prior))
+    analysis = replace(analysis, warnings=with_severity(Severity.SERIOUS, serious))
     if method in TITLES:
         about = _expansion_point(density, mode, method)
-        result = Approximation(
-            model=model, method=method, remarks=remarks, _density=density, _about=about
-        )
-    else:
-        sampled = sample_posterior(density, mode, method, fewest, generator)
-        result = summarized(model, density, sampled, sizes_of(data), remarks, generator)
-    for text in result.warnings:
-        warnings.warn(text, SsjaxWarning, stacklevel=2)
+        return approximated(model, method, density, about, analysis)
+    sampled = sample_posterior(density, mode, method, fewest, generator)
+    result = summarized(model, density, sampled, analysis, generator)
+    raise_serious(analysis_of_posterior(result).warnings)
     return result
 
 

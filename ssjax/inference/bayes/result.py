@@ -13,6 +13,8 @@ from ssjax.arguments import finite, one_of
 from ssjax.display import format_reliability, table
 from ssjax.errors import InputError, SsjaxWarning
 from ssjax.families.definition import Values
+from ssjax.inference.analysis import Analysis
+from ssjax.inference.bayes.analysis import with_mean
 from ssjax.inference.bayes.density import Density
 from ssjax.inference.bayes.far_tails import doubt_of_expectation, doubt_of_limits
 from ssjax.inference.bayes.limits import EQUAL_TAILED, LIMITS
@@ -20,9 +22,11 @@ from ssjax.inference.bayes.losses import SQUARED, Loss, standard_deviation
 from ssjax.inference.bayes.priors import in_words
 from ssjax.inference.bayes.sample import PosteriorSample
 from ssjax.inference.bayes.sampling import NUTS, Diagnostics, Sampled
+from ssjax.inference.explaining.fit_warnings import all_warnings
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.registry import normal_scores
 from ssjax.inference.regression.preparing import with_usual_intercepts
+from ssjax.inference.severity import texts_of
 from ssjax.models.model import Model
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.elementary import expit
@@ -50,7 +54,6 @@ class Posterior:
             the "low" and "high" limits of the 95% equal-tailed interval.
         method: "importance" or "nuts".
         diagnostics: `points`, `effective_size`, and `pareto_k` or `r_hat` and `divergences`.
-        warnings: Reasons for caution, in plain words.
         n: The two sample sizes; 0 for a side without data.
     """
 
@@ -63,11 +66,16 @@ class Posterior:
     diagnostics: Diagnostics
     model: Model
     method: str = static()
-    warnings: tuple[str, ...] = static()
     n: tuple[int, int] = static()
+    _analysis: Analysis
     _density: Density
     _sample: PosteriorSample
     _kept: np.ndarray
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons for caution, in plain words. The samples are checked when this is first read."""
+        return texts_of(all_warnings(self._analysis))
 
     @property
     def prior(self) -> dict[str, str]:
@@ -199,8 +207,7 @@ def summarized(
     model: Model,
     density: Density,
     sampled: Sampled,
-    n: tuple[int, int],
-    remarks: tuple[str, ...],
+    analysis: Analysis,
     generator: np.random.Generator,
 ) -> Posterior:
     sample = sampled.sample
@@ -223,12 +230,16 @@ def summarized(
         diagnostics=sampled.diagnostics,
         model=model,
         method=sampled.method,
-        warnings=(*remarks, *sampled.warnings),
-        n=n,
+        n=analysis.n,
+        _analysis=with_mean(analysis, mean, failure, sampled.warnings),
         _density=density,
         _sample=sample,
         _kept=np.arange(size) if sampled.method == NUTS else sample.resampled(size, generator),
     )
+
+
+def analysis_of_posterior(posterior: Posterior) -> Analysis:
+    return posterior._analysis
 
 
 def weighted_points(posterior: Posterior) -> tuple[Density, PosteriorSample]:

@@ -1,19 +1,26 @@
 """Reasons for caution that can be read off a fit, in plain words."""
 
+import jax
 import numpy as np
+from jax.typing import ArrayLike
 
 from ssjax.errors import Status
 from ssjax.families.builtin import generalized_pareto
 from ssjax.inference.analysis import Analysis
+from ssjax.inference.diagnostics.exceedances import contradicted_estimate
+from ssjax.inference.diagnostics.misfit import side_test
+from ssjax.inference.diagnostics.samples import Tests, check_samples
 from ssjax.inference.explaining.runaways import rise_to_limit
 from ssjax.inference.explaining.support_ends import IRREGULAR_POWER, moving_ends
+from ssjax.inference.intervals.method import Sizes
 from ssjax.inference.severity import FitWarning, Severity, texts_of, with_severity
 from ssjax.inference.thresholds import cases
 from ssjax.inference.thresholds.interval import SPACINGS
 from ssjax.models.accuracy import ADVICE, promised
 from ssjax.models.structure import Structure
 from ssjax.numerics.elementary import expit
-from ssjax.sides import Side
+from ssjax.sides import Side, each_side
+from ssjax.text import plural
 
 # Past these log-odds a probability underflows, and is 0 however roughly it was computed.
 _UNDERFLOW = 700
@@ -30,7 +37,7 @@ def serious_warnings(analysis: Analysis) -> tuple[FitWarning, ...]:
     """Those that put the number itself in doubt. They are cheap, and every estimate raises them."""
     structure, found = analysis.problem.structure, list(analysis.remarks)
     found += texts_of(analysis.warnings, Severity.SERIOUS)
-    if structure is not None:
+    if structure is not None and analysis.estimate.theta is not None:
         found += _on_boundary(analysis, structure) + _inaccuracy(analysis, structure)
         found += _at_limit(analysis) + _irregular_ends(analysis, structure, certain=True)
         found += cases.unbounded(analysis, structure) + cases.without_overlap(analysis)
@@ -50,25 +57,44 @@ def lacks_derivative(analysis: Analysis) -> bool:
     return not np.isfinite(estimate.slope).all()
 
 
-def all_warnings(analysis: Analysis) -> tuple[FitWarning, ...]:
-    problem, found = analysis.problem, []
-    structure = problem.structure
-    if (structure is None or structure.single) and analysis.estimate.log_odds < 0:
-        found.append(
-            "Stress exceeds strength more often than not. If that is unexpected, check that the "
-            "two sides are not swapped."
+def run_tests(analysis: Analysis, seed: object = 0, screen: bool = True) -> Tests:
+    """Each side's test of fit. With `screen`, a plainly good fit passes without a p-value."""
+    analysis = jax.device_get(analysis)
+    return each_side(lambda side: side_test(analysis.tests_of_fit(side, seed, screen)))
+
+
+def all_warnings(
+    analysis: Analysis, tests: Tests | None = None, of_reliability: bool = True
+) -> tuple[FitWarning, ...]:
+    """Every warning and note of an estimate. The `tests` are run if they are not given.
+
+    Without `of_reliability`, those about the value of R are left out.
+    """
+    problem, structure, found = analysis.problem, analysis.problem.structure, []
+    if np.max(analysis.estimate.statuses) == Status.OK:
+        found += check_samples(
+            each_side(analysis.used),
+            tests or run_tests(analysis),
+            problem.paired,
+            named=analysis.weights is None,
+            rows=each_side(analysis.fitted_rows),
         )
-    found += problem.estimator.cautions(problem, analysis.data)
+    if of_reliability:
+        found += contradicted_estimate(analysis)
+        found += _swapped_sides(structure, analysis.estimate.log_odds)
+        found += problem.estimator.cautions(problem, analysis.data)
     if structure is not None:
-        found += _extrapolation(analysis, structure)
+        # Supports that do not meet have a serious warning of their own.
+        if of_reliability and not cases.supports_are_apart(analysis):
+            found += _extrapolation(structure, analysis.n, analysis.estimate.log_odds)
+        found += _unused_samples(structure, analysis.n)
+    if structure is not None and analysis.estimate.theta is not None:
         found += _irregular_ends(analysis, structure, certain=False)
-        for side in Side:
-            found += _of_side(analysis, structure, side)
-    return (
-        *serious_warnings(analysis),
-        *analysis.warnings,
-        *with_severity(Severity.CAUTION, found),
-    )
+        found += _irregular_shapes(analysis, structure)
+    cautions = with_severity(Severity.CAUTION, found)
+    origins = (sample.origin for sample in analysis.data if sample and sample.origin)
+    read = with_severity(Severity.CAUTION, (text for each in origins for text in each.warnings))
+    return (*read, *serious_warnings(analysis), *analysis.warnings, *cautions)
 
 
 def _on_boundary(analysis: Analysis, structure: Structure) -> list[str]:
@@ -142,33 +168,46 @@ def _inaccuracy(analysis: Analysis, structure: Structure) -> list[str]:
     ]
 
 
-def _extrapolation(analysis: Analysis, structure: Structure) -> list[str]:
-    log_odds, most = analysis.estimate.log_odds, max(analysis.n)
-    reliability, failure = expit([log_odds, -log_odds])
-    if cases.supports_are_apart(analysis):
-        return []  # That is urgent, and has been said.
-    if min(reliability, failure) < np.finfo(log_odds.dtype).tiny:
+def _swapped_sides(structure: Structure | None, log_odds: ArrayLike) -> list[str]:
+    if not ((structure is None or structure.single) and np.less(log_odds, 0)):
+        return []
+    return [
+        "Stress exceeds strength more often than not. If that is unexpected, check that the "
+        "two sides are not swapped."
+    ]
+
+
+def _extrapolation(structure: Structure, n: Sizes, log_odds: ArrayLike) -> list[str]:
+    """A warning if the failure probability is beyond the reach of the smaller sample in use."""
+    odds = np.asarray(log_odds)
+    reliability, failure = expit([odds, -odds])
+    if min(reliability, failure) < np.finfo(odds.dtype).tiny:
         return [
             "A probability shown as 0 is below 1e-300 or is ruled out by the model's bounds. That "
             'holds only as far as the model does: the model "nonparametric" gives what the data '
             "show."
         ]
-    if failure < 0.1 / most and structure.single:
-        return [
-            f"A failure probability of {failure:.2g} is far beyond what {most:,} values can show. "
-            "It is an extrapolation of the fitted tails, and another family that fits as well may "
-            "give a very different figure."
-        ]
-    return []
+    side = min(structure.needed, key=n.__getitem__)
+    if not (failure < 0.1 / n[side] and structure.single):
+        return []
+    whose = "" if n[side] == n[side.other] else f" of the {side}"
+    return [
+        f"A failure probability of {failure:.2g} is far beyond what {plural(n[side], 'value')}"
+        f"{whose} can show. It is an extrapolation of the fitted tails, and another family that "
+        "fits as well may give a very different figure."
+    ]
 
 
-def _of_side(analysis: Analysis, structure: Structure, side: Side) -> list[str]:
-    if analysis.n[side] and not structure.needs(side):
-        return [f"The {side} sample was not used: all its parameters are fixed."]
-    values = analysis.inputs.joint.side_values(analysis.params, side)
-    if structure.families[side] is generalized_pareto and values["shape"] < -0.5:
-        return [
-            f"The {side}'s generalized Pareto shape is below -0.5, where standard errors and "
-            "intervals from the likelihood do not hold."
-        ]
-    return []
+def _unused_samples(structure: Structure, n: Sizes) -> list[str]:
+    unused = (side for side in Side if n[side] and not structure.needs(side))
+    return [f"The {side} sample was not used: all its parameters are fixed." for side in unused]
+
+
+def _irregular_shapes(analysis: Analysis, structure: Structure) -> list[str]:
+    return [
+        f"The {side}'s generalized Pareto shape is below -0.5, where standard errors and "
+        "intervals from the likelihood do not hold."
+        for side in structure.needed
+        if structure.families[side] is generalized_pareto
+        and analysis.inputs.joint.side_values(analysis.params, side)["shape"] < -0.5
+    ]

@@ -6,7 +6,7 @@ one, which keeps the test's size (Besag and Clifford's sequential p-value).
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -33,15 +33,19 @@ from ssjax.inference.goodness.single_sample import (
     one_sample_model,
     row_levels,
 )
+from ssjax.inference.goodness.statistic import complete_distance
 from ssjax.models.joint import JointModel
 from ssjax.models.observing import Data, observe
 from ssjax.numerics.variates import seed_words
 from ssjax.samples.sample import Sample
-from ssjax.sides import STRENGTH, Side, Sides, each_side
+from ssjax.sides import STRENGTH, Side, Sides
 
 SIGNIFICANCE = 0.05
 # Stopping at this many larger distances gives a p-value to about 14% of itself.
 _ENOUGH = 50
+# One seed serves every sample of a size, so its error would shift the test's size. Where simulating
+# is cheap, a p-value in this range is found again from more samples.
+_CLOSE_CALL, _MORE_RESAMPLES = (0.025, 0.1), 4999
 # Even with known parameters, fewer than one sample in 10,000 is this far from its law.
 _HOPELESS = 10.0
 # About half of the smallest 5% point of the built-in families. It is trusted for at most two free
@@ -56,13 +60,23 @@ Estimates = SampleFit | Mapping[str, ArrayLike] | None
 class FitTest:
     """`p_value` is None where there is none, and `remark` then says why.
 
-    `fits` is None if the sample could not be tested.
+    `fits` is None if the sample could not be tested. `log_odds` are those of the fitted cdf at each
+    row's lower end, if there is a fit.
     """
 
     statistic: float
     p_value: float | None
     fits: bool | None
     remark: str = ""
+    log_odds: np.ndarray | None = field(default=None, compare=False, repr=False)
+
+    def at(self, log_cdf: ArrayLike, log_survival: ArrayLike) -> "FitTest":
+        """With its `log_odds`, in single precision since a comparison keeps many."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            return replace(self, log_odds=np.subtract(log_cdf, log_survival).astype(np.float32))
+
+    def to_dict(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in ("statistic", "p_value", "fits", "remark")}
 
     @property
     def evidence(self) -> str:
@@ -112,9 +126,15 @@ def _why_untestable(sample: Sample, free: int, positive: bool) -> str | None:
 
 def _pivotal_test(pivot: Pivot, sample: Sample, seed: object) -> FitTest:
     words = tuple(np.asarray(seed_words(seed)).tolist())
+    size, levels = min(sample.n, SETTLED), pivot.fitted(sample.low, sample.counts)
+    statistic = float(complete_distance(levels, sample.counts))
     # A generator, so that a hopeless sample is not simulated.
-    null = (pivot.null(size, RESAMPLES, words) for size in [min(sample.n, SETTLED)])
-    return _judge(pivot.distance(sample.low, sample.counts), null)
+    test = _judge(statistic, (pivot.null(size, count, words) for count in [RESAMPLES]))
+    if test.p_value is not None and _CLOSE_CALL[0] < test.p_value < _CLOSE_CALL[1]:
+        further = np.count_nonzero(pivot.null(size, _MORE_RESAMPLES, words) >= statistic)
+        p = (further + 1) / (_MORE_RESAMPLES + 1)
+        test = FitTest(statistic=statistic, p_value=p, fits=bool(p > SIGNIFICANCE))
+    return test.at(*levels)
 
 
 def _as_fit(
@@ -171,11 +191,14 @@ def goodness_of_side(
         return _untested(np.nan, "the family has no fit to this sample alone")
     statistic = float(distance(fitted.levels[side], len(sample.low), sample.counts))
     if screen and _is_plainly_close(statistic, sample, free):
-        return FitTest(statistic=statistic, p_value=None, fits=True, remark="no sign of misfit")
-    if statistic <= _HOPELESS and any(each and simulated_size(each) > LARGEST for each in data):
-        return _untested(statistic, "the sample is too large and too heavily censored to simulate")
-    refit = refit or partial(fit_batch, joint)
-    return _judge(statistic, null_batches(joint, fitted.params, data, side, seed, others, refit))
+        test = FitTest(statistic=statistic, p_value=None, fits=True, remark="no sign of misfit")
+    elif statistic <= _HOPELESS and any(each and simulated_size(each) > LARGEST for each in data):
+        test = _untested(statistic, "the sample is too large and too heavily censored to simulate")
+    else:
+        refit = refit or partial(fit_batch, joint)
+        null = null_batches(joint, fitted.params, data, side, seed, others, refit)
+        test = _judge(statistic, null)
+    return test.at(*np.asarray(fitted.levels[side][0])[:, : len(sample.low)])
 
 
 def goodness_of_model(
@@ -205,9 +228,3 @@ def goodness_of_model(
         others=[each for each in data if each and same_family],
         screen=screen,
     )
-
-
-def goodness_of_fit(fit: object, seed: object = 0, screen: bool = False) -> Sides[FitTest | None]:
-    """The test of each side's family, or None if it was not fitted."""
-    tests = vars(fit)["_analysis"].tests_of_fit
-    return each_side(lambda side: next(tests(side, seed, screen), (None, None))[1])

@@ -93,8 +93,11 @@ class Pivot(NamedTuple):
     levels: FittedLevels
     coordinate: Callable[[np.ndarray], np.ndarray]
 
-    def distance(self, values: np.ndarray, counts: Counts = None) -> float:
-        return float(complete_distance(self.levels(self.coordinate(values), counts), counts))
+    def fitted(self, values: np.ndarray, counts: Counts = None) -> Levels:
+        """The fitted cdf and survival function at each value."""
+        found = self.levels(self.coordinate(values), counts)
+        first, second = self.coordinate(np.array([1.0, 2.0]))
+        return found if first < second else found.flipped()
 
     def null(self, n: int, count: int, words: tuple[int, ...]) -> np.ndarray:
         """The distances of `count` samples of `n` from the family, for the seed `words`."""

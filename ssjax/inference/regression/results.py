@@ -1,6 +1,7 @@
 """`Regression`, which has coefficients but no R, and the `Fit` that it gives at a condition."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from ssjax.arguments import one_of
 from ssjax.display import is_single, table
 from ssjax.errors import InputError, Status
-from ssjax.inference.explaining.fit_warnings import urgent
+from ssjax.inference.explaining.fit_warnings import all_warnings
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.regression.conditions import Sweepable, meeting_bound
+from ssjax.inference.severity import texts_of
 from ssjax.models.covariates import in_words, is_setting, uses_of
 from ssjax.models.model import Model, joint_of
 from ssjax.models.observing import Data
@@ -135,10 +137,10 @@ class Regression(HasCovariates):
     def _data(self) -> Data:
         return analysis_of(self._central).data
 
-    @property
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """Doubts of the fit itself. Those of R come with a condition."""
-        return tuple(urgent(analysis_of(self._central)))
+        """Those about the fit and the samples. Those about R come with a condition."""
+        return texts_of(all_warnings(analysis_of(self._central), of_reliability=False))
 
     def to_dict(self) -> dict[str, Any]:
         """As a `Fit`'s, without what depends on the condition."""
@@ -172,7 +174,8 @@ class Regression(HasCovariates):
         ]
         for k, (name, value) in enumerate(self.params.items()):
             rows.append((name, f"{value:.6g} ± {self.covariance[k, k] ** 0.5:.3g}"))
-        return f"{table(f'Fit of {self.model}', rows)}\nFor R, use {self._example}."
+        lines = [table(f"Fit of {self.model}", rows), *(f"Warning: {w}" for w in self.warnings)]
+        return "\n".join([*lines, f"For R, use {self._example}."])
 
 
 def _unstated(model: Model) -> Model:

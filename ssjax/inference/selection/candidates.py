@@ -12,8 +12,7 @@ from ssjax.families.builtin import BUILTIN, normal
 from ssjax.families.by_name import named_families
 from ssjax.families.definition import FamilyDefinition, Values
 from ssjax.families.family import Family, as_family
-from ssjax.inference.fit import Fit, analysis_of
-from ssjax.inference.goodness.anderson_darling import FitTest, goodness_of_fit, goodness_of_side
+from ssjax.inference.goodness.anderson_darling import FitTest, goodness_of_side
 from ssjax.inference.goodness.single_sample import (
     SampleFit,
     as_batch_of_one,
@@ -31,7 +30,7 @@ from ssjax.inference.selection.switched_fit import (
 )
 from ssjax.models.observing import check_support
 from ssjax.samples.sample import Sample
-from ssjax.sides import STRENGTH, Side, Sides, each_side
+from ssjax.sides import STRENGTH, Sides
 
 _REASONS = {
     Status.INVALID_DATA: "some values are impossible under it",
@@ -163,18 +162,3 @@ def _fit_and_test(
         mode=Mode(theta=fit.theta, covariance=fit.covariance, aicc=np.float64(score)),  # type: ignore[arg-type]
         test=test,
     )
-
-
-def fit_tests(fit: Fit, seed: object, screen: bool = False) -> Sides[FitTest | None]:
-    """`goodness_of_fit`, which for an average over families reuses the code that fitted them."""
-    analysis = analysis_of(fit)
-    among, structure = analysis.problem.estimator.candidates, analysis.problem.structure
-    if not among or structure is None:
-        return goodness_of_fit(fit, seed, screen)
-    samples = [sample for sample in analysis.data if sample]
-
-    def test(side: Side) -> FitTest | None:
-        sample, family = analysis.data[side], structure.families[side]
-        return sample and fit_candidate(family, sample, samples, seed, among).test  # type: ignore[return-value]
-
-    return each_side(test)

@@ -8,7 +8,7 @@ from ssjax.errors import Status
 from ssjax.inference.fit import analysis_of, describe_model
 from ssjax.inference.selection.candidates import Candidate
 from ssjax.inference.selection.comparison import Comparison, Pairing, preferred
-from ssjax.inference.selection.diagnostics import extremes
+from ssjax.inference.selection.disagreement import extremes
 from ssjax.io.reading.data import Data, Usage
 from ssjax.io.reports.findings import Findings
 from ssjax.io.writing.formats import strict_json
@@ -82,7 +82,7 @@ def estimate_json(findings: Findings) -> str:
         "model": describe_model(fit) | {"chosen": findings.chosen},
         "counts": _counts(findings.usages),
         "samples": _samples(findings.usages),
-        "fit_tests": {s: t and asdict(t) for s, t in zip(SIDES, findings.tests, strict=True)},
+        "fit_tests": {s: t and t.to_dict() for s, t in zip(SIDES, findings.tests, strict=True)},
         "comparison": _spread(findings.pairings) if findings.pairings else None,
         "weights": fit.weights,
         **analysis_of(fit).details(),
@@ -106,7 +106,7 @@ def _candidate(candidate: Candidate) -> dict[str, object]:
         "family": candidate.family.name,
         "params": {name: float(value) for name, value in candidate.values.items()},
         "aicc": candidate.aicc if candidate.test else None,
-        "fit_test": candidate.test and asdict(candidate.test),
+        "fit_test": candidate.test and candidate.test.to_dict(),
         "reason": candidate.reason,
     }
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,15 +11,20 @@ from ssjax.display import format_reliability, percent
 from ssjax.errors import SsjaxWarning
 from ssjax.inference.averaging.weights import in_words, width_in_words
 from ssjax.inference.bayes.limits import LIMITS
-from ssjax.inference.bayes.result import Posterior
+from ssjax.inference.bayes.result import Posterior, analysis_of_posterior
+from ssjax.inference.diagnostics.exceedances import contradiction
+from ssjax.inference.diagnostics.misfit import no_fit_in_words
+from ssjax.inference.diagnostics.samples import Tests
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
+from ssjax.inference.explaining.fit_warnings import all_warnings
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.goodness.anderson_darling import FitTest
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.intervals.registry import label_of
 from ssjax.inference.selection.comparison import Pairing
-from ssjax.inference.selection.diagnostics import beyond_interval, extremes, misfits, unused_pairing
+from ssjax.inference.selection.disagreement import beyond_interval, extremes
+from ssjax.inference.severity import texts_of
 from ssjax.io.reading.data import Data, Usage, usage_of
 from ssjax.io.reports.bayes_wording import posterior_rows
 from ssjax.io.reports.covariates import assumed_of_covariates
@@ -101,7 +107,7 @@ class Findings:
 
     fit: Fit
     interval: Interval
-    tests: Sequence[FitTest | None]
+    side_tests: Tests
     seed: int
     data: Data | None = None
     pairings: Sequence[Pairing] = ()
@@ -119,8 +125,20 @@ class Findings:
         if bound.side != "lower":
             bound, more = interval_with_warnings(self.fit, bound.level, method, "lower", self.seed)
             raised += [f"For the requirement: {text}" for text in more if text not in raised]
-        verdict = Verdict(required=required, bound=bound)
+        objections = [
+            no_fit_in_words(side, found)
+            for side, found in zip(Side, self.side_tests, strict=True)
+            if found and found.all_rejected
+        ]
+        if refuted := contradiction(analysis_of(self.fit), bound.failure_high, bound.level):
+            objections.append(f"the samples contradict it: {refuted}")
+        verdict = Verdict(required=required, bound=bound, objections=tuple(objections))
         return replace(self, verdict=verdict, interval_warnings=raised)
+
+    @property
+    def tests(self) -> list[FitTest | None]:
+        """The test of each side's family, or of its likeliest."""
+        return [found.test if found else None for found in self.side_tests]
 
     @property
     def posterior_rows(self) -> list[tuple[str, str]]:
@@ -261,11 +279,12 @@ class Findings:
             f"{check.study.replicates:,} samples simulated from {source}{failed}"
         )
 
-    @property
+    @cached_property
     def warnings(self) -> list[str]:
         found = list(self.data.warnings) if self.data else []
-        found += [*misfits(self.fit, self.tests), *self.fit.warnings, *self.interval_warnings]
-        found += unused_pairing(self.fit)
+        own = analysis_of_posterior(self.posterior) if self.posterior else analysis_of(self.fit)
+        found += texts_of(all_warnings(own, self.side_tests))
+        found += self.interval_warnings
         if not self.fit.weights:
             found += beyond_interval(self.pairings, self.interval)
         if self.coverage is not None and not self.coverage.ok:
@@ -274,7 +293,7 @@ class Findings:
                 f"{percent(self.interval.level)} here: it covered R in {self.coverage_in_words}. "
                 "Try another method."
             )
-        return found
+        return list(dict.fromkeys(found))
 
     @property
     def notes(self) -> list[str]:

@@ -19,12 +19,12 @@ from ssjax.display import format_error, format_reliability
 from ssjax.errors import FitError, InputError, SsjaxWarning
 from ssjax.inference.bayes.limits import LIMITS
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
+from ssjax.inference.explaining.fit_warnings import run_tests
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.likelihood_root import PROFILE
 from ssjax.inference.intervals.registry import for_display
 from ssjax.inference.regression.tested_range import tested_values
-from ssjax.inference.selection.candidates import fit_tests
 from ssjax.inference.selection.comparison import as_pairings
 from ssjax.inference.thresholds.interval import SPACINGS
 from ssjax.io.reading.data import Data
@@ -95,7 +95,7 @@ def report(
         interval=interval,
         interval_warnings=raised,
         method_label=getattr(method, "label", None),
-        tests=fit_tests(fit, seed),
+        side_tests=run_tests(analysis_of(fit), seed, screen=False),
         seed=seed,
         data=data,
         pairings=pairings,

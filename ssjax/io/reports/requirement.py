@@ -18,13 +18,21 @@ def checked_requirement(required: object) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
-    """The `required` R, and the one-sided lower `bound` that is held against it."""
+    """The `required` R, and the one-sided lower `bound` that is held against it.
+
+    `objections` say why the bound cannot be relied on. With any, nothing is shown.
+    """
 
     required: float
     bound: Interval
+    objections: tuple[str, ...] = ()
 
     @property
     def shown(self) -> bool:
+        return self._is_reached and not self.objections
+
+    @property
+    def _is_reached(self) -> bool:
         if self.required < 0.5:
             return self.bound.low >= self.required
         return self.bound.failure_high <= 1 - self.required
@@ -37,14 +45,19 @@ class Verdict:
     def reason(self) -> str:
         low = format_reliability(self.bound.low, self.bound.failure_high)
         # A bound that falls just short must not be rounded up to the requirement, nor the reverse.
-        if not low.startswith("1 -") and (float(low) >= self.required) != self.shown:
+        if not low.startswith("1 -") and (float(low) >= self.required) != self._is_reached:
             low = repr(self.bound.low)
-        return f"the one-sided {percent(self.bound.level)} lower bound is {low}"
+        stated = f"the one-sided {percent(self.bound.level)} lower bound is {low}"
+        if not self.objections:
+            return stated
+        return f"{stated}, {'but' if self._is_reached else 'and'} {', and '.join(self.objections)}"
 
     def to_dict(self) -> dict[str, object]:
         return {
             "reliability": self.required,
             "shown": self.shown,
+            "reason": self.reason,
+            "objections": list(self.objections),
             "lower_bound": self.bound.low,
             "failure_high": self.bound.failure_high,
             "level": self.bound.level,

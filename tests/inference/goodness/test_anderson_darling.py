@@ -7,15 +7,16 @@ from scipy import integrate, stats
 
 import ssjax as ss
 from ssjax.families.family import as_family
+from ssjax.inference.explaining.fit_warnings import run_tests
+from ssjax.inference.fit import analysis_of
 from ssjax.inference.goodness import null_distribution
-from ssjax.inference.goodness.anderson_darling import goodness_of_fit
 from ssjax.inference.goodness.pivotal import PIVOTS
 from ssjax.inference.goodness.single_sample import fit_sample, one_sample_model
 from ssjax.inference.goodness.statistic import Levels, censored_distance, complete_distance
 from ssjax.inference.selection.candidates import fit_candidate
-from ssjax.inference.selection.diagnostics import misfits
 from ssjax.samples.inputs import as_sample
 from ssjax.samples.sample import Sample, to_observations
+from ssjax.sides import each_side
 
 SAMPLE = np.random.default_rng(0).gamma(4, size=25)
 
@@ -28,6 +29,15 @@ def levels(u):
 def check(family, sample, seed=0):
     sample = as_sample(sample, "strength")
     return fit_candidate(as_family(family), sample, [sample], seed).test
+
+
+def goodness_of_fit(fit, screen=False):
+    tests = run_tests(analysis_of(fit), screen=screen)
+    return each_side(lambda side: tests[side].test)
+
+
+def pivotal_distance(family, values, counts=None):
+    return complete_distance(PIVOTS[family].fitted(values, counts), counts)
 
 
 def stopped_at(values, limits):
@@ -57,8 +67,8 @@ def test_fast_path_has_the_general_statistic(family):
         one_sample_model(family), (to_observations(as_sample(SAMPLE, "strength")), None)
     )
     general = null_distribution.distance(fitted.levels.strength, len(SAMPLE))
-    assert PIVOTS[family].distance(SAMPLE) == pytest.approx(general, rel=1e-6)
-    assert PIVOTS[family].distance(SAMPLE * 1e120) == pytest.approx(general, rel=1e-6)
+    assert pivotal_distance(family, SAMPLE) == pytest.approx(general, rel=1e-6)
+    assert pivotal_distance(family, SAMPLE * 1e120) == pytest.approx(general, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -156,8 +166,8 @@ ROWS, COUNTS = SAMPLE[:9], np.array([1, 4, 2, 1, 3, 5, 1, 2, 6])
 
 @pytest.mark.parametrize("family", PIVOTS, ids=lambda family: family.name)
 def test_fast_path_takes_counts(family):
-    expected = PIVOTS[family].distance(np.repeat(ROWS, COUNTS))
-    assert PIVOTS[family].distance(ROWS, COUNTS * 1.0) == pytest.approx(expected, rel=1e-7)
+    expected = pivotal_distance(family, np.repeat(ROWS, COUNTS))
+    assert pivotal_distance(family, ROWS, COUNTS * 1.0) == pytest.approx(expected, rel=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -225,4 +235,4 @@ def test_a_summary_is_not_tested_and_not_warned_of(shared):
     tests = goodness_of_fit(fit)
     assert str(tests.strength) == "not tested: a summary has no values to test"
     assert tests.stress.fits
-    assert misfits(fit, tests) == []
+    assert not any("family" in text and "sample" in text for text in fit.warnings)

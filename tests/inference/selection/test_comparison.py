@@ -7,7 +7,7 @@ import ssjax as ss
 from ssjax.errors import FitError, InputError
 from ssjax.inference.selection.best_pair import first_that_works
 from ssjax.inference.selection.comparison import Pairing, as_pairings, preferred
-from ssjax.inference.selection.diagnostics import beyond_interval
+from ssjax.inference.selection.disagreement import beyond_interval
 
 TWO = ["normal", "exponential"]
 RANDOM = np.random.default_rng(0)

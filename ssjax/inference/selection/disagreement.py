@@ -1,0 +1,33 @@
+"""How far the pairs of families that all fit disagree on the failure probability."""
+
+from collections.abc import Sequence
+
+from ssjax.inference.intervals.interval import Interval
+from ssjax.inference.selection.pairings import Pairing
+
+
+def extremes(pairings: Sequence[Pairing]) -> tuple[Pairing, Pairing] | None:
+    """Of the pairings that fit, those with the lowest and the highest failure probability."""
+    fitting = sorted((row for row in pairings if row.fits), key=lambda r: r.failure_probability)
+    return (fitting[0], fitting[-1]) if fitting else None
+
+
+def beyond_interval(pairings: Sequence[Pairing], interval: Interval) -> list[str]:
+    """A warning if the families that fit disagree by more than the interval allows for."""
+    ends = extremes(pairings)
+    if ends is None:
+        return []
+    best, worst = ends
+    low, high = best.failure_probability, worst.failure_probability
+    if high <= interval.failure_high:
+        if high <= 100 * low:
+            return []
+        return [
+            "Families that all fit give failure probabilities more than a hundredfold apart. The "
+            "answer rests on tails that the data do not reach, so choose on physical grounds."
+        ]
+    return [
+        f"The choice of family matters more than the interval shows: {worst.strength} strength "
+        f"with {worst.stress} stress also fits, and gives a failure probability of "
+        f"{high:.3g}, above the interval's {interval.failure_high:.3g}."
+    ]

@@ -4,12 +4,35 @@ The proposal is Student's t along each whitened axis, whose tails outlast a post
 come from a lattice and not from random draws, so that errors fall nearly as 1 / count.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
+
+from ssjax.numerics.compiling import materialize
+
+_Result = TypeVar("_Result")
+
+# Points are taken in blocks whose terms fit a processor's cache, and never more than 64 at once.
+_TERMS_IN_A_BLOCK, _LARGEST_BLOCK = 2**14, 64
+
+
+class Target(NamedTuple):
+    """The `log_density` at one point (p,), up to a constant, which is a sum of so many `terms`."""
+
+    log_density: Callable[[Array], Array]
+    terms: int
+
+
+class Moments(NamedTuple):
+    """The `centre` (p,) and `covariance` (p, p) of a distribution."""
+
+    centre: Array
+    covariance: Array
 
 
 class Proposal(NamedTuple):
@@ -66,6 +89,22 @@ def student_proposal(levels: ArrayLike) -> Proposal:
     )
 
 
+def joint_student_proposal(levels: ArrayLike) -> Proposal:
+    """Like `student_proposal`, but each axis is stretched by the distance along those before it.
+
+    A multivariate t is built in that way. It suits a posterior, whose location is the less certain
+    the larger its spread, and it has heavy tails in every direction, not only along the axes.
+    """
+    standard = student_proposal(levels)
+    columns, log_density = [], standard.log_density
+    square = jnp.zeros_like(log_density)
+    for axis, column in enumerate(standard.points.T):
+        stretch = jnp.sqrt((4 + square) / (4 + axis))
+        columns.append(column * stretch)
+        square, log_density = square + columns[-1] ** 2, log_density - jnp.log(stretch)
+    return Proposal(points=jnp.stack(columns, -1), log_density=log_density)
+
+
 def placed(proposal: Proposal, centre: Array, covariance: Array) -> Array:
     """The proposal's points, moved to `centre` and spread by `covariance`'s Cholesky factor."""
     points, rest = jnp.broadcast_to(centre, proposal.points.shape), covariance
@@ -88,3 +127,41 @@ def normalized(log_weights: Array) -> Array:
 def effective_size(weights: Array) -> Array:
     """How many equally weighted draws these normalised weights are worth (Kish's measure)."""
     return 1 / (weights * weights).sum()
+
+
+def in_blocks(
+    function: Callable[[Array], _Result], points: Array, block: int = _LARGEST_BLOCK
+) -> _Result:
+    """`function` at each of `points` (count, p), where `block` divides the count."""
+    blocks = lax.map(jax.vmap(function), materialize(points).reshape(-1, block, points.shape[-1]))
+    return jax.tree.map(lambda each: each.reshape(len(points)), blocks)
+
+
+def weigh(target: Target, moments: Moments, proposal: Proposal) -> tuple[Array, Array]:
+    """The proposal's points (count, p) with these moments, and the logarithms of their weights."""
+    points = placed(proposal, moments.centre, moments.covariance)
+    room = max(_TERMS_IN_A_BLOCK // target.terms, 1)
+    block = min(1 << (room.bit_length() - 1), _LARGEST_BLOCK)
+    return points, in_blocks(target.log_density, points, block) - proposal.log_density
+
+
+def weighted_moments(points: Array, weights: Array) -> Moments:
+    points = jnp.where(weights[:, None] > 0, points, 0.0).T
+    centre = (points * weights).sum(-1)
+    gaps = points - centre[:, None]
+    return Moments(centre=centre, covariance=(gaps[:, None] * gaps * weights).sum(-1))
+
+
+def adapted(target: Target, start: Moments, count: int, rounds: int) -> Moments:
+    """The target's moments, after `rounds` of `count` points placed by the round before."""
+    proposal = jax.tree.map(materialize, joint_student_proposal(lattice(count, len(start.centre))))
+
+    def improve(_: Array, old: Moments) -> Moments:
+        points, log_weights = weigh(target, old, proposal)
+        weights = normalized(log_weights)
+        new = weighted_moments(points, weights)
+        # The old moments count as p points, so that a few heavy ones cannot collapse the new.
+        share = 1 / (1 + len(old.centre) / effective_size(weights))
+        return jax.tree.map(lambda a, b: jnp.where(share > 0, a + share * (b - a), a), old, new)
+
+    return lax.fori_loop(0, rounds, improve, start)

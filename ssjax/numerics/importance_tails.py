@@ -1,30 +1,13 @@
-"""Importance sampling where the tails matter: a proposal that reaches them, and a diagnostic."""
+"""Importance sampling where the tails matter: aligning the lattice, and a diagnostic."""
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
-from ssjax.numerics.importance import Proposal, placed, student_proposal
+from ssjax.numerics.importance import Proposal, placed
 
 # Above this Pareto shape an average of weights converges too slowly to be of use.
 WORST_SHAPE = 0.7
-
-
-def joint_student_proposal(levels: ArrayLike) -> Proposal:
-    """Like `student_proposal`, but each axis is stretched by the distance along those before it.
-
-    A multivariate t is built in that way. It suits a posterior, whose location is the less certain
-    the larger its spread, and it has heavy tails in every direction, not only along the axes.
-    """
-    standard = student_proposal(levels)
-    columns, log_density = [], standard.log_density
-    square = jnp.zeros_like(log_density)
-    for axis, column in enumerate(standard.points.T):
-        stretch = jnp.sqrt((4 + square) / (4 + axis))
-        columns.append(column * stretch)
-        square, log_density = square + columns[-1] ** 2, log_density - jnp.log(stretch)
-    return Proposal(points=jnp.stack(columns, -1), log_density=log_density)
 
 
 def aligned(proposal: Proposal, covariance: Array, slope: Array) -> Proposal:

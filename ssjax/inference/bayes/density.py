@@ -12,6 +12,7 @@ from ssjax.inference.bayes.priors import Priors, allowed_range, improper_names, 
 from ssjax.inference.bayes.ranges import Range
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.structure import Structure
+from ssjax.numerics.importance import Target
 from ssjax.pytrees import record
 
 # The coordinate of a parameter of which nothing is known. At 0 many formulas are 0 / 0.
@@ -72,6 +73,10 @@ class Density:
     def log_likelihood(self, params: Values) -> Array:
         terms = (self.joint.term(params, self.samples, t.sides) for t in self.structure.terms)
         return sum(terms, jnp.zeros(()))
+
+    @property
+    def target(self) -> Target:
+        return Target(log_density=self.height, terms=self.rows)
 
     def height(self, point: Array) -> Array:
         """The log-density up to a constant; -inf where the formulas give no number."""

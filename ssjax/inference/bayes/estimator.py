@@ -15,12 +15,23 @@ from ssjax.inference.bayes.losses import SQUARED, Loss, standard_deviation
 from ssjax.inference.bayes.mode import Mode, find_mode
 from ssjax.inference.bayes.priors import check_names, checked_priors, identity
 from ssjax.inference.bayes.sample import MOST_LOST, log_odds_at
-from ssjax.inference.bayes.weighting import Moments, adapted, in_blocks, weigh, weighted_moments
 from ssjax.inference.estimators.estimator import Estimate, Estimator, FitInputs, Problem
 from ssjax.numerics.compiling import materialize
 from ssjax.numerics.derivatives import value_and_jacobian
-from ssjax.numerics.importance import Proposal, WeightedDraws, effective_size, lattice, normalized
-from ssjax.numerics.importance_tails import aligned, joint_student_proposal
+from ssjax.numerics.importance import (
+    Moments,
+    Proposal,
+    WeightedDraws,
+    adapted,
+    effective_size,
+    in_blocks,
+    joint_student_proposal,
+    lattice,
+    normalized,
+    weigh,
+    weighted_moments,
+)
+from ssjax.numerics.importance_tails import aligned
 from ssjax.numerics.linalg import apply, invert
 
 # The points for a study's replicate, whose own error then adds under 0.1% to the estimates'
@@ -91,8 +102,9 @@ class Bayes(Estimator):
         mode = materialize(find_mode(density, density.data_start(), irregular=not regular))
         count = self.points * (1 if in_study else _FACTOR_FOR_ONE_SAMPLE)
         rounds = _ROUNDS_IF_REGULAR if regular and in_study else _ROUNDS
-        moments = materialize(adapted(density, mode, count // 4, rounds))
-        points, log_weights = weigh(density, moments, _proposal(density, inputs, moments, count))
+        moments = materialize(adapted(density.target, mode.moments, count // 4, rounds))
+        proposal = _proposal(density, inputs, moments, count)
+        points, log_weights = weigh(density.target, moments, proposal)
         values, errors = in_blocks(lambda at: log_odds_at(density, at, inputs.rule), points)
 
         weights = normalized(log_weights)

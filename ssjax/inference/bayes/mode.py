@@ -10,6 +10,7 @@ from jax import Array, lax
 from ssjax.errors import Status
 from ssjax.inference.bayes.density import Density
 from ssjax.numerics.derivatives import value_gradient_hessian
+from ssjax.numerics.importance import Moments
 from ssjax.numerics.linalg import invert
 from ssjax.numerics.newton import maximize
 from ssjax.numerics.pattern_search import pattern_search
@@ -35,6 +36,10 @@ class Mode(NamedTuple):
     @property
     def spread(self) -> Array:
         return jnp.sqrt(jnp.diagonal(self.covariance))
+
+    @property
+    def moments(self) -> Moments:
+        return Moments(centre=self.point, covariance=self.covariance)
 
 
 def find_mode(density: Density, start: Array, irregular: bool = True) -> Mode:

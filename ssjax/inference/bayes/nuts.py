@@ -7,9 +7,9 @@ from jax import Array
 
 from ssjax.inference.bayes.density import Density
 from ssjax.inference.bayes.sample import BATCH_SIZE
-from ssjax.inference.bayes.weighting import Moments
 from ssjax.numerics.compiling import compiled, optimised
 from ssjax.numerics.derivatives import forward_mode
+from ssjax.numerics.importance import Moments
 
 # Chains start from weighted points of the posterior, so the warm-up has only a step size to find.
 _WARM_UP = 256

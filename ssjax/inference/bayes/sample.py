@@ -9,11 +9,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ssjax.inference.bayes.density import Density
-from ssjax.inference.bayes.weighting import Moments, in_blocks
 from ssjax.models.joint import integrates
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.elementary import expit
-from ssjax.numerics.importance import WeightedDraws
+from ssjax.numerics.importance import Moments, WeightedDraws, in_blocks
 from ssjax.numerics.quadrature import Rule
 
 # Sixteen batches give a standard error to within a fifth. Each round of sampling adds that many.

@@ -12,16 +12,10 @@ from ssjax.inference.bayes.density import Density
 from ssjax.inference.bayes.mode import Mode
 from ssjax.inference.bayes.nuts import run_chains, split_r_hat
 from ssjax.inference.bayes.sample import BATCH_SIZE, BATCHES, MOST_LOST, PosteriorSample, slope_at
-from ssjax.inference.bayes.weighting import Moments, adapted, weigh
 from ssjax.models.accuracy import ADVICE, USELESS
 from ssjax.numerics.compiling import compiled
-from ssjax.numerics.importance import lattice
-from ssjax.numerics.importance_tails import (
-    WORST_SHAPE,
-    aligned,
-    joint_student_proposal,
-    pareto_shape,
-)
+from ssjax.numerics.importance import Moments, adapted, joint_student_proposal, lattice, weigh
+from ssjax.numerics.importance_tails import WORST_SHAPE, aligned, pareto_shape
 
 AUTO, IMPORTANCE, NUTS = "auto", "importance", "nuts"
 
@@ -109,7 +103,7 @@ def _is_large(density: Density, *_: object) -> bool:
 
 @compiled(heavy=_is_large)
 def _fitted_proposal(density: Density, mode: Mode) -> Moments:
-    return adapted(density, mode, _FITTING_POINTS, _FITTING_ROUNDS)
+    return adapted(density.target, mode.moments, _FITTING_POINTS, _FITTING_ROUNDS)
 
 
 @compiled(heavy=_is_large)
@@ -117,7 +111,8 @@ def _weighted(
     density: Density, moments: Moments, slope: Array, levels: Array
 ) -> tuple[Array, Array]:
     proposal = joint_student_proposal(levels.reshape(-1, levels.shape[-1]))
-    points, log_weights = weigh(density, moments, aligned(proposal, moments.covariance, slope))
+    proposal = aligned(proposal, moments.covariance, slope)
+    points, log_weights = weigh(density.target, moments, proposal)
     return points.reshape(levels.shape), log_weights.reshape(levels.shape[:-1])
 
 

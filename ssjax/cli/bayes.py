@@ -12,9 +12,9 @@ from ssjax.inference.bayes.limits import EQUAL_TAILED, LIMITS
 from ssjax.inference.bayes.losses import SQUARED
 from ssjax.inference.bayes.posterior import posterior
 from ssjax.inference.bayes.result import Posterior
-from ssjax.inference.explaining.fit_warnings import run_tests
+from ssjax.inference.diagnostics.fit_warnings import run_tests
 from ssjax.inference.fit import analysis_of
-from ssjax.inference.intervals.registry import AUTO
+from ssjax.inference.registry import AUTO
 from ssjax.inference.regression.preparing import with_levels
 from ssjax.io.reports.findings import Findings
 from ssjax.io.specs.priors import parse_loss, parse_priors

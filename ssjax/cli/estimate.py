@@ -12,12 +12,13 @@ from ssjax.cli import bayes as bayes_flags
 from ssjax.cli import covariates, family_files, inputs, options, samples, wording
 from ssjax.cli.progress import progress_bar
 from ssjax.errors import SsjaxWarning
+from ssjax.inference.averaging.interval import AVERAGED
 from ssjax.inference.averaging.real_data import averaged_fit
+from ssjax.inference.diagnostics.fit_warnings import run_tests
 from ssjax.inference.estimate import estimate as fit_model
-from ssjax.inference.explaining.fit_warnings import run_tests
 from ssjax.inference.fit import Fit, analysis_of
-from ssjax.inference.intervals.averaged import AVERAGED
-from ssjax.inference.intervals.registry import AUTO, method_names, normal_scores, resolve
+from ssjax.inference.intervals.method import normal_scores
+from ssjax.inference.registry import AUTO, method_names, resolve
 from ssjax.inference.selection.best_pair import first_that_works
 from ssjax.inference.selection.candidates import left_out
 from ssjax.io.reports.command_json import estimate_json

@@ -107,7 +107,7 @@ def _model(findings: Findings) -> str:
     ]
     if fit.kendall_tau is not None:
         model.append(("Kendall's tau", f"{fit.kendall_tau:.4g}"))
-    is_usual = analysis_of(fit).problem.estimator is MAXIMUM_LIKELIHOOD
+    is_usual = analysis_of(fit).problem.estimator.name == MAXIMUM_LIKELIHOOD.name
     if fit.model is not None and not is_usual and not findings.posterior_rows:
         model.append(("estimator", analysis_of(fit).problem.estimator.name))
     tests = zip(SIDES, findings.tests, strict=True)

@@ -52,7 +52,7 @@ class Analysis:
         inputs: The model and the samples that it needs, as compiled code takes them.
         params: The estimates of the free parameters of `inputs.joint`.
         model: The model as its user sees it, which `statistics` describes. None if nonparametric.
-        warnings: Those that arose while fitting. `explaining.fit_warnings` adds the others.
+        warnings: Those that arose while fitting. `diagnostics.fit_warnings` adds the others.
     """
 
     problem: Problem = static()
@@ -83,7 +83,7 @@ class Analysis:
         if self.problem.structure is not None and self.used(side) is not None:
             joint, data = self.inputs.joint, each_side(self.used)
             # The simulated samples are fitted by maximum likelihood, so the real one must be too.
-            params = self.params if self.problem.estimator is MAXIMUM_LIKELIHOOD else None
+            params = self.params if self.problem.estimator.name == MAXIMUM_LIKELIHOOD.name else None
             test = goodness_of_model(joint, params, data, side, seed, screen)
             yield joint.structure.families[side].name, test
 

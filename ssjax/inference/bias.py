@@ -32,7 +32,7 @@ def bias_of(analysis: Analysis) -> float:
             "The bias is not defined at a limit of the family. Fit the limiting family itself to "
             "find its bias."
         )
-    unbounded = analysis.estimate.by_spacings
+    unbounded = analysis.estimate.unbounded
     if unbounded is not None and not is_traced(unbounded) and unbounded.any():
         raise FitError("The bias is not defined here: the likelihood has no maximum.")
     if problem.complete and problem.structure.smooth and problem.estimator.has_bias_formula:

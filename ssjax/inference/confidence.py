@@ -7,17 +7,11 @@ from jax import Array
 
 from ssjax.errors import FitError
 from ssjax.inference.analysis import Analysis
-from ssjax.inference.explaining.fit_warnings import NO_DERIVATIVE, lacks_derivative
+from ssjax.inference.diagnostics.fit_warnings import NO_DERIVATIVE, lacks_derivative
 from ssjax.inference.intervals.interval import Interval, limits_of
-from ssjax.inference.intervals.method import IntervalMethod
-from ssjax.inference.intervals.registry import (
-    AUTO,
-    applicable,
-    enough_resamples,
-    normal_scores,
-    resolve,
-)
-from ssjax.inference.thresholds.cases import supports_are_apart
+from ssjax.inference.intervals.method import IntervalMethod, enough_resamples, normal_scores
+from ssjax.inference.registry import AUTO, applicable, resolve
+from ssjax.inference.thresholds.fit_warnings import supports_are_apart
 from ssjax.inference.thresholds.separation import SEPARATION
 from ssjax.models.accuracy import ADVICE, USELESS
 from ssjax.numerics.precision import is_traced

@@ -16,9 +16,9 @@ from ssjax.inference.estimators.estimator import (
 )
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
-from ssjax.inference.estimators.registry import as_estimator
 from ssjax.inference.fit import Fit, analysis_of, fit_of, result_of
 from ssjax.inference.fitting import analyse, analyse_model, analyse_ranks
+from ssjax.inference.registry import as_estimator
 from ssjax.inference.regression.fitting import estimate_regression
 from ssjax.inference.selection.candidates import checked_families
 from ssjax.inference.selection.comparison import preferred, run_comparison

@@ -14,12 +14,12 @@ from ssjax.inference.analysis import Analysis
 from ssjax.inference.averaging.weights import in_words
 from ssjax.inference.bias import bias_of, corrected
 from ssjax.inference.confidence import find_interval
+from ssjax.inference.diagnostics.fit_warnings import all_warnings, serious_warnings
 from ssjax.inference.explaining.fit_failures import why_no_fit
-from ssjax.inference.explaining.fit_warnings import all_warnings, serious_warnings
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.method import IntervalMethod
-from ssjax.inference.intervals.registry import applicable
+from ssjax.inference.registry import applicable
 from ssjax.inference.reliability_index import reliability_index
 from ssjax.inference.severity import notes_of, raise_serious, texts_of
 from ssjax.models.covariates import is_setting

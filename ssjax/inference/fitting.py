@@ -20,7 +20,7 @@ from ssjax.inference.estimators.estimator import (
 )
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
-from ssjax.inference.estimators.registry import check_estimator
+from ssjax.inference.registry import checked_problem
 from ssjax.inference.severity import Severity, with_severity
 from ssjax.models.joint import Samples
 from ssjax.models.model import Model, joint_of
@@ -64,8 +64,7 @@ def analyse_ranks(given: Sides[Any], estimator: Estimator, paired: bool) -> Anal
             raise InputError(
                 f"The {side} sample has one value; an estimate needs at least 2 a side."
             )
-    problem = Problem(structure=None, estimator=estimator, paired=paired)
-    check_estimator(problem)
+    problem = checked_problem(Problem(structure=None, estimator=estimator, paired=paired))
     return analyse(problem, None, given, data, Sides(*map(to_observations, data)))  # type: ignore[arg-type]
 
 
@@ -88,7 +87,7 @@ def analyse_model(
         complete=all(sample.is_complete for sample in used if sample),
         allow_limit=allow_limit,
     )
-    check_estimator(problem)
+    problem = checked_problem(problem)
     for side, sample in zip(Side, used, strict=True):
         if sample is not None:
             check_support(structure.families[side], sample, side)

@@ -10,8 +10,7 @@ from ssjax.display import percent
 from ssjax.errors import FitError, InputError, SsjaxWarning
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.goodness.single_sample import row_levels
-from ssjax.inference.intervals.method import IntervalMethod
-from ssjax.inference.intervals.registry import normal_scores
+from ssjax.inference.intervals.method import IntervalMethod, normal_scores
 from ssjax.inference.regression.conditions import Sweepable, checked_range
 from ssjax.inference.regression.results import HasCovariates
 from ssjax.inference.regression.tested_range import tested_values

@@ -14,7 +14,7 @@ from ssjax.errors import FitError, InputError
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.likelihood_root import PROFILE
-from ssjax.inference.intervals.registry import AUTO, for_display, resolve
+from ssjax.inference.registry import AUTO, for_display, resolve
 from ssjax.inference.selection.comparison import Pairing, as_pairings, preferred
 from ssjax.inference.selection.disagreement import extremes
 from ssjax.plots import style

@@ -11,7 +11,7 @@ from ssjax.inference.analysis import Analysis
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.method import IntervalMethod, Sizes
-from ssjax.inference.intervals.registry import resolve
+from ssjax.inference.registry import resolve
 from ssjax.models.model import Model
 from ssjax.models.sampling import has_sufficient
 from ssjax.samples.scheme import COMPLETE, Schemes

@@ -11,8 +11,8 @@ import numpy as np
 
 from ssjax.arguments import one_of, sample_sizes
 from ssjax.errors import InputError
-from ssjax.inference.estimators.registry import as_estimator
 from ssjax.inference.intervals.method import Sizes
+from ssjax.inference.registry import as_estimator
 from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, Params, joint_of
 from ssjax.models.structure import Structure

@@ -13,10 +13,9 @@ from ssjax.families.family import Family
 from ssjax.inference.averaging.estimator import FamilyAverage
 from ssjax.inference.estimators.estimator import Estimator, Problem
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
-from ssjax.inference.estimators.registry import EstimatorArgument, as_estimator, check_estimator
 from ssjax.inference.intervals.bootstrap import RESAMPLES
-from ssjax.inference.intervals.method import IntervalMethod, Sizes
-from ssjax.inference.intervals.registry import enough_resamples, normal_scores, resolve
+from ssjax.inference.intervals.method import IntervalMethod, Sizes, enough_resamples, normal_scores
+from ssjax.inference.registry import EstimatorArgument, as_estimator, checked_problem, resolve
 from ssjax.models.design_checks import check_designs
 from ssjax.models.joint import integrates
 from ssjax.models.model import Model, joint_of
@@ -214,7 +213,7 @@ def _checked_problem(
     )
     if problem.paired and not problem.complete:
         raise InputError("Censoring or a scheme cannot be combined with paired data or a copula.")
-    check_estimator(problem)
+    problem = checked_problem(problem)
     check_designs(structure, schemes)
     check_sizes(structure, sizes)
     for side, scheme in zip(Side, schemes, strict=True):

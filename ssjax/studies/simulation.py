@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 
 from ssjax.arguments import sample_sizes
-from ssjax.inference.estimators.registry import EstimatorArgument
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.method import IntervalMethod
+from ssjax.inference.registry import EstimatorArgument
 from ssjax.models.model import Model, Params, joint_of
 from ssjax.samples.scheme import Schemes
 from ssjax.schemes.censoring import Censoring

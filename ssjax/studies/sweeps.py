@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import jax
 import numpy as np
 
-from ssjax.inference.estimators.registry import EstimatorArgument
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.method import IntervalMethod
+from ssjax.inference.registry import EstimatorArgument
 from ssjax.models.model import Model, Params
 from ssjax.schemes.censoring import Censoring
 from ssjax.studies.checkpoints import Checkpoint

@@ -5,7 +5,7 @@ import pytest
 import ssjax as ss
 from ssjax.inference.fit import analysis_of
 from ssjax.inference.intervals.method import IntervalMethod
-from ssjax.inference.intervals.registry import resolve
+from ssjax.inference.registry import resolve
 from ssjax.inference.selection.comparison import Pairing
 
 

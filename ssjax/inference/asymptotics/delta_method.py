@@ -15,7 +15,7 @@ from ssjax.families.constraints import REAL
 from ssjax.families.definition import Values
 from ssjax.inference.asymptotics.information import expected_moments
 from ssjax.inference.estimators.estimator import Estimator, Problem
-from ssjax.inference.estimators.registry import as_estimator, check_estimator
+from ssjax.inference.registry import as_estimator, checked_problem
 from ssjax.models.accuracy import one_tail, vouched
 from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, joint_of
@@ -193,7 +193,7 @@ def moments(
     """
     joint = joint_of(model, estimable=True)
     method = as_estimator(estimator)
-    check_estimator(Problem(structure=joint.structure, estimator=method))
+    checked_problem(Problem(structure=joint.structure, estimator=method))
     if not method.parametric:
         raise InputError("moments is for parametric estimators. Use ss.simulate for this one.")
     if not method.has_moments:

@@ -19,9 +19,9 @@ from ssjax.inference.averaging.grid import (
     overlap,
     shared_grid,
 )
+from ssjax.inference.averaging.interval import AVERAGED
 from ssjax.inference.averaging.mixture import Mixture, mix
 from ssjax.inference.estimators.estimator import Estimate, Estimator, FitInputs, Problem
-from ssjax.inference.intervals.averaged import AVERAGED
 from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.selection.switched_fit import Families, Mode, fit_among, group_of, mode_of
 from ssjax.laws.law import Law

@@ -15,7 +15,7 @@ from ssjax.inference.bayes.density import Density
 from ssjax.inference.bayes.expansions import Expansion, Integrand, lindley, tierney_kadane
 from ssjax.inference.bayes.losses import ABSOLUTE, LINEX, SQUARED, Loss
 from ssjax.inference.bayes.priors import in_words
-from ssjax.inference.explaining.fit_warnings import all_warnings
+from ssjax.inference.diagnostics.fit_warnings import all_warnings
 from ssjax.inference.severity import raise_serious, texts_of
 from ssjax.models.model import Model
 from ssjax.pytrees import record, static

@@ -22,9 +22,9 @@ from ssjax.inference.bayes.losses import SQUARED, Loss, standard_deviation
 from ssjax.inference.bayes.priors import in_words
 from ssjax.inference.bayes.sample import PosteriorSample
 from ssjax.inference.bayes.sampling import NUTS, Diagnostics, Sampled
-from ssjax.inference.explaining.fit_warnings import all_warnings
+from ssjax.inference.diagnostics.fit_warnings import all_warnings
 from ssjax.inference.intervals.interval import Interval
-from ssjax.inference.intervals.registry import normal_scores
+from ssjax.inference.intervals.method import normal_scores
 from ssjax.inference.regression.preparing import with_usual_intercepts
 from ssjax.inference.severity import texts_of
 from ssjax.models.model import Model

@@ -83,7 +83,7 @@ class Estimate(NamedTuple):
         at_limit: (p,) Which coordinates run to a limit of the family, if that is allowed.
         limit: More about that.
         posterior: Of the log-odds, from an estimator that has one.
-        by_spacings: (2,) The sides whose likelihood had no maximum, fitted by their spacings.
+        unbounded: (2,) The sides whose likelihood has no maximum, and which were fitted otherwise.
     """
 
     log_odds: Array
@@ -96,7 +96,7 @@ class Estimate(NamedTuple):
     at_limit: Array | None = None
     limit: FamilyLimit | None = None
     posterior: WeightedDraws | None = None
-    by_spacings: Array | None = None
+    unbounded: Array | None = None
 
     @property
     def status(self) -> Array:
@@ -111,8 +111,8 @@ class Estimate(NamedTuple):
 class Estimator:
     """A way to estimate R, written once for real and simulated samples.
 
-    A subclass needs `name`, `label` and `solve`. List an instance in `registry.py`, or pass it as
-    `estimator=`.
+    A subclass needs `name`, `label` and `solve`. List an instance in `inference/registry.py`, or
+    pass it as `estimator=`.
 
     Attributes:
         name: What users ask for, and results record.
@@ -123,7 +123,6 @@ class Estimator:
         needs_exact_length: Its samples must have a row for each unit, and no padding.
         is_unbiased: Whether its estimate of R has no bias at any sample size.
         fits_covariates: Whether it takes samples whose units were tested under several conditions.
-        allows_for_ends: Whether it has an answer wherever an end of the support is estimated.
         with_priors: The parameters of which it holds prior knowledge.
         cost: Its time over that of maximum likelihood, to size a study's tasks.
     """
@@ -136,7 +135,6 @@ class Estimator:
     needs_exact_length = False
     is_unbiased = False
     fits_covariates = False
-    allows_for_ends = False
     with_priors: tuple[str, ...] = ()
     cost = 1.0
 
@@ -247,8 +245,8 @@ def reported_status(problem: Problem, estimate: Estimate) -> Array:
     status = estimate.status
     if estimate.at_limit is not None:
         status = jnp.where((status == Status.OK) & estimate.is_at_limit, Status.LIMIT, status)
-    if estimate.by_spacings is not None:
-        unbounded = estimate.by_spacings.any()
+    if estimate.unbounded is not None:
+        unbounded = estimate.unbounded.any()
         status = jnp.where((status == Status.OK) & unbounded, Status.BOUNDARY, status)
     structure = problem.structure
     if structure is not None and estimate.theta is not None and (structure.lower > -jnp.inf).any():

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from ssjax.errors import Status
-from ssjax.families.builtin import BUILTIN
 from ssjax.families.definition import Values
 from ssjax.inference.estimators.estimator import (
     Estimate,
@@ -27,8 +26,6 @@ from ssjax.inference.estimators.likelihood import (
     outer_product,
     take,
 )
-from ssjax.inference.thresholds.fit import Summit, estimate_at_summits, find_summit
-from ssjax.models.ends import sides_with_ends
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.sampling import is_bivariate_normal
 from ssjax.models.structure import Structure
@@ -49,7 +46,7 @@ _Climber = Callable[[Search], tuple[Array, Array]]
 
 class MaximumLikelihood(Estimator):
     name, label = "mle", "maximum likelihood"
-    fits_covariates = allows_for_ends = True
+    fits_covariates = True
     needs_every_value = False
 
     def obstacle(self, problem: Problem) -> str | None:
@@ -57,8 +54,6 @@ class MaximumLikelihood(Estimator):
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         joint, samples = inputs.joint, inputs.samples
-        if _is_for_ends(problem):
-            return _solve_with_ends(inputs, with_variance)
         if problem.allow_limit and joint.structure.smooth:
             return _solve_allowing_limit(inputs, with_variance)
         theta, statuses = map(materialize, maximum_likelihood(joint, samples))
@@ -76,10 +71,11 @@ MAXIMUM_LIKELIHOOD = MaximumLikelihood()
 
 def maximum_likelihood(joint: JointModel, samples: Samples) -> tuple[Array, Array]:
     """The estimate's coordinates, and a `Status` for each side."""
-    return _maximum(joint, samples, _climb)
+    return maximize_by(joint, samples, local_maximum)
 
 
-def _maximum(joint: JointModel, samples: Samples, climb: _Climber) -> tuple[Array, Array]:
+def maximize_by(joint: JointModel, samples: Samples, climb: _Climber) -> tuple[Array, Array]:
+    """The same, with `climb` for each search that no formula replaces."""
     structure = joint.structure
     theta, direct = starting_point(joint, samples)
     if _has_formula(structure):
@@ -158,7 +154,7 @@ def _start_dependence(joint: JointModel, margins: Values, samples: Samples) -> V
     return {f"dependence.{name}": coordinate for name, coordinate in start.items()}
 
 
-def _climb(search: Search) -> tuple[Array, Array]:
+def local_maximum(search: Search) -> tuple[Array, Array]:
     """Newton's method, or a pattern search where the likelihood has corners."""
     objective = search.objective()
     if search.joint.structure.smooth:
@@ -178,27 +174,5 @@ def _solve_allowing_limit(inputs: FitInputs, with_variance: bool) -> Estimate:
         followed.append(search_and_follow(search))
         return followed[-1].found, followed[-1].status
 
-    theta, statuses = map(materialize, _maximum(inputs.joint, inputs.samples, climb))
+    theta, statuses = map(materialize, maximize_by(inputs.joint, inputs.samples, climb))
     return estimate_allowing_limit(inputs, theta, statuses, followed, with_variance)
-
-
-def _is_for_ends(problem: Problem) -> bool:
-    """Whether a side has an end to estimate. Those find their own limit, but not another's."""
-    structure, with_ends = problem.structure, sides_with_ends(problem.structure)
-    if structure is None or not with_ends:
-        return False
-    others = [structure.families[side] for side in structure.needed if side not in with_ends]
-    return not problem.allow_limit or all(family in BUILTIN.values() for family in others)
-
-
-def _solve_with_ends(inputs: FitInputs, with_variance: bool) -> Estimate:
-    summits: list[Summit] = []
-
-    def climb(search: Search) -> tuple[Array, Array]:
-        if not set(search.sides) & set(sides_with_ends(inputs.joint.structure)):
-            return _climb(search)
-        summits.append(find_summit(search))
-        return summits[-1].own, summits[-1].status
-
-    theta, statuses = map(materialize, _maximum(inputs.joint, inputs.samples, climb))
-    return estimate_at_summits(inputs, theta, statuses, summits, with_variance)

@@ -5,15 +5,13 @@ product has a maximum even where the likelihood is unbounded. A censored unit ad
 of what was seen of it, as in Ng, Luo, Hu and Duan (2012).
 """
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
 from jax import Array
 
-from ssjax.errors import InputError, Status
+from ssjax.errors import InputError
 from ssjax.families.definition import Values
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
-from ssjax.inference.estimators.likelihood import Search, observed_covariance
+from ssjax.inference.estimators.likelihood import observed_covariance
 from ssjax.inference.estimators.minimum_loss import (
     Losses,
     MinimumLoss,
@@ -22,24 +20,21 @@ from ssjax.inference.estimators.minimum_loss import (
     inverse_curvature,
 )
 from ssjax.inference.estimators.spacing_product import factors_of, has_spacings, log_product
-from ssjax.inference.thresholds.coordinates import LevelCoordinates
-from ssjax.models.ends import threshold_name
 from ssjax.models.joint import JointModel
 from ssjax.sides import Side
 
 
-class _ProductOfSpacings(MinimumLoss):
+class ProductOfSpacings(MinimumLoss):
     """`end_power` is that of the first and the last spacing."""
 
     name, label = "mps", "maximum product of spacings"
-    allows_for_ends = True
 
     def __init__(self, end_power: float = 1.0) -> None:
         self._end_power = end_power
 
     def centred(self, problem: Problem, inputs: FitInputs, theta: Array) -> Estimate:
         """The bias comes from n + 1 factors for n values, so the outer two count as halves."""
-        return _ProductOfSpacings(end_power=0.5).solve_from(problem, inputs, theta)
+        return type(self)(end_power=0.5).solve_from(problem, inputs, theta)
 
     def side_loss(self, problem: Problem, inputs: FitInputs, side: Side, start: Array) -> SideLoss:
         joint, sample = inputs.joint, inputs.samples[side]
@@ -50,15 +45,6 @@ class _ProductOfSpacings(MinimumLoss):
             )
         factors = factors_of(joint, sample, side, start, self._end_power)
         return lambda params: -log_product(joint.law(params, side), sample, factors)
-
-    def climb(self, search: Search, height: Callable[[Array], Array]) -> tuple[Array, Array]:
-        structure = search.joint.structure
-        if not (structure.smooth and any(threshold_name(structure, s) for s in search.sides)):
-            return super().climb(search, height)
-        coordinates = LevelCoordinates(search)
-        found = coordinates.climb(height)
-        own = coordinates.to_own(found.x)
-        return own, jnp.where(coordinates.penalties(own).any(), Status.NO_MAXIMUM, found.status)
 
     def covariance(
         self, problem: Problem, inputs: FitInputs, theta: Array, losses: Losses
@@ -80,4 +66,4 @@ class _ProductOfSpacings(MinimumLoss):
         return bias * jnp.nan, covariance
 
 
-PRODUCT_OF_SPACINGS = _ProductOfSpacings()
+PRODUCT_OF_SPACINGS = ProductOfSpacings()

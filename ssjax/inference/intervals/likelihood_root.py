@@ -20,13 +20,13 @@ from ssjax.inference.intervals.wald import LOGIT
 def _limits(inputs: FitInputs, estimate: Estimate, request: Request, modified: bool) -> Array:
     profile = profile_of(inputs, estimate, modified)
     limits = lax.map(partial(find_endpoint, profile), request.scores)
-    if estimate.by_spacings is None:
+    if estimate.unbounded is None:
         return limits
-    return jnp.where(estimate.by_spacings.any(), jnp.nan, limits)
+    return jnp.where(estimate.unbounded.any(), jnp.nan, limits)
 
 
 def _why_none(estimate: Estimate) -> str | None:
-    if estimate.by_spacings is None or not estimate.by_spacings.any():
+    if estimate.unbounded is None or not estimate.unbounded.any():
         return None
     return "The likelihood has no maximum to measure an interval from. Use the default interval."
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
+from ssjax.arguments import one_of, probability, whole_number
 from ssjax.inference.estimators.estimator import Estimate, Estimator, FitInputs, Problem
 from ssjax.models.sampling import SampleLayout
 from ssjax.models.structure import Structure
@@ -16,6 +18,7 @@ from ssjax.pytrees import record, static
 from ssjax.samples.scheme import Schemes
 
 Sizes = tuple[int, int]
+_KINDS = ("two-sided", "lower", "upper")
 
 
 @record
@@ -63,7 +66,7 @@ def needs_model(problem: Problem, sizes: Sizes) -> str | None:
 class IntervalMethod:
     """An interval method, written once for real and simulated samples.
 
-    List one in `registry.py`, or pass it as `method=` or among `intervals=`.
+    List one in `inference/registry.py`, or pass it as `method=` or among `intervals=`.
 
     Attributes:
         name: What users ask for. Methods that never apply together may share one.
@@ -129,3 +132,16 @@ def through_system(structure: Structure | None, reliability: Tails) -> Array:
     assert structure is not None
     failure = reliability.flipped()
     return -(structure.system.combine(failure) if structure.system else failure).logit
+
+
+def normal_scores(level: float, side: str) -> np.ndarray:
+    """The scores of the lower and upper limit. A one-sided interval uses only one of them."""
+    level = probability("level", level)
+    tail = (1 - level) / 2 if one_of("side", side, _KINDS) == "two-sided" else 1 - level
+    return NormalDist().inv_cdf(tail) * np.array([1.0, -1.0])
+
+
+def enough_resamples(resamples: int, level: float, side: str) -> int:
+    """`resamples`, if at least one of them is expected beyond each limit."""
+    tail = (1 - level) / (2 if side == "two-sided" else 1)
+    return whole_number("At this level, resamples", resamples, max(int(1 / tail - 1e-6), 19))

@@ -10,10 +10,10 @@ import numpy as np
 
 from ssjax.errors import FitError, InputError, SsjaxWarning, Status
 from ssjax.families.covariate import Covariate
+from ssjax.inference.diagnostics.fit_warnings import urgent
 from ssjax.inference.estimators.estimator import Estimator
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.explaining.fit_failures import why_no_fit
-from ssjax.inference.explaining.fit_warnings import urgent
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.regression.preparing import (
     centred,
@@ -88,7 +88,7 @@ def uncentred(
     for intercept, slope, origin in origins_of(joint):
         if slope in names:
             jacobian[names.index(intercept), names.index(slope)] = -origin
-    if analysis.problem.estimator is not MAXIMUM_LIKELIHOOD:
+    if analysis.problem.estimator.name != MAXIMUM_LIKELIHOOD.name:
         estimate = partial(estimate, estimator=analysis.problem.estimator)
     kept = {field.name: getattr(fit, field.name) for field in fields(Fit)}
     changes = {
@@ -104,7 +104,7 @@ def _raise_if_failed(fit: Fit) -> None:
     if not np.isnan(fit.reliability):
         return
     analysis = analysis_of(fit)
-    for side in Side if analysis.problem.estimator is MAXIMUM_LIKELIHOOD else ():
+    for side in Side if analysis.problem.estimator.name == MAXIMUM_LIKELIHOOD.name else ():
         if analysis.estimate.statuses[side] in (Status.NO_MAXIMUM, Status.NOT_CONVERGED):
             family = analysis.inputs.joint.structure.families[side]
             raise FitError(f"Cannot fit {family.name} to the {side} sample. {_NO_MAXIMUM}")

@@ -9,7 +9,7 @@ import numpy as np
 from ssjax.arguments import one_of
 from ssjax.display import is_single, table
 from ssjax.errors import InputError, Status
-from ssjax.inference.explaining.fit_warnings import all_warnings
+from ssjax.inference.diagnostics.fit_warnings import all_warnings
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.regression.conditions import Sweepable, meeting_bound

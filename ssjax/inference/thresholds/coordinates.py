@@ -1,7 +1,7 @@
 """Coordinates in which to search for a threshold.
 
-A threshold is searched through its level: the logit of the probability below the smallest value.
-Every level is then possible, and the ridge that leads to the family's limit is straight.
+A threshold is searched through the logit of the cdf at the smallest value. That coordinate has no
+bounds, and in it the ridge that leads to the family's limit is straight.
 """
 
 from collections.abc import Callable, Iterator
@@ -28,8 +28,8 @@ _MOST_STEPS = 50
 _FEWEST_FOR_LIMIT = 3
 # The penalty's weight for each unit, which stops a search within a tenth beyond the farthest gap.
 _PENALTY = 0.03
-# About the level of the smallest of fifty values.
-_SMALL_LEVEL = -4.0
+# About the logit of the cdf at the smallest of fifty values.
+_SMALLEST_LOGIT = -4.0
 
 
 def _farthest_gap() -> float:
@@ -73,8 +73,8 @@ def _thresholds(search: Search) -> Iterator[_Threshold]:
         )
 
 
-class LevelCoordinates:
-    """A search's own coordinates (k,), with each threshold replaced by a level. That is a point."""
+class CdfCoordinates:
+    """A search's own coordinates (k,), with a logit for each threshold. That is a point."""
 
     def __init__(self, search: Search) -> None:
         self.search, self._thresholds = search, tuple(_thresholds(search))
@@ -88,8 +88,8 @@ class LevelCoordinates:
     def to_own(self, point: Array) -> Array:
         own = point
         for each in self._thresholds:
-            level = from_logit(point[each.place.argmax()])
-            gap = self._excess_law(each, point).quantile(level).x
+            cdf = from_logit(point[each.place.argmax()])
+            gap = self._excess_law(each, point).quantile(cdf).x
             own = jnp.where(each.place, each.ceiling - gap, own)
         return own
 
@@ -99,9 +99,9 @@ class LevelCoordinates:
         own = point = self.search.start
         for each in self._thresholds:
             gap = Point.of(each.ceiling - own[each.place.argmax()])
-            level = self._excess_law(each, own).log_tails(gap).logit
+            logit = self._excess_law(each, own).log_tails(gap).logit
             point = jnp.where(
-                each.place, jnp.where(jnp.isfinite(level), level, _SMALL_LEVEL), point
+                each.place, jnp.where(jnp.isfinite(logit), logit, _SMALLEST_LOGIT), point
             )
         return point
 
@@ -126,19 +126,19 @@ class LevelCoordinates:
         own = self.search.joint.structure.logarithmic[self.search.indices]
         return np.any([own, *(each.place for each in self._thresholds)], axis=0)
 
-    def penalised(self, height: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    def penalised(self, function: Callable[[Array], Array]) -> Callable[[Array], Array]:
         """A function of a point, from one of the search's own coordinates."""
 
         def of_point(point: Array) -> Array:
             own = self.to_own(point)
-            return height(own) - self.penalties(own).sum()
+            return function(own) - self.penalties(own).sum()
 
         return of_point
 
-    def climb(self, height: Callable[[Array], Array], wanted: Array | bool = True) -> Ascent:
+    def maximize(self, function: Callable[[Array], Array], wanted: Array | bool = True) -> Ascent:
         """The point at which a function of the search's own coordinates is greatest."""
         objective = Objective(
-            expand=partial(value_gradient_hessian, self.penalised(height)),
+            expand=partial(value_gradient_hessian, self.penalised(function)),
             logarithmic=self.logarithmic,
             lower=self.search.joint.structure.lower[self.search.indices],
             most_steps=_MOST_STEPS,

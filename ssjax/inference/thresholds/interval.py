@@ -17,6 +17,7 @@ from jax import Array, lax
 from ssjax.errors import Status
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.intervals.method import Cost, IntervalMethod, Request, Sizes, needs_model
+from ssjax.inference.thresholds.estimators import is_for_thresholds
 from ssjax.inference.thresholds.region import Region
 from ssjax.inference.thresholds.separation import separation_limit
 from ssjax.inference.thresholds.spacings import HALF, WHOLE
@@ -60,7 +61,7 @@ class _Stage(NamedTuple):
     slack: Array
     rate: Array
     weight: Array
-    settled: Array
+    converged: Array
     certain: Array
     number: Array
 
@@ -85,7 +86,7 @@ def _limit(inputs: FitInputs, estimate: Estimate, score: Array) -> Array:
     limit = reached + sign * last.rate * (jnp.abs(score) - goal.radius * jnp.sqrt(1 - last.slack))
     # Where no supports in the region meet, the model would call failure impossible.
     limit = jnp.where(sign * reached == -jnp.inf, separation_limit(inputs, score), limit)
-    return jnp.where(last.certain, sign * jnp.inf, jnp.where(last.settled, limit, jnp.nan))
+    return jnp.where(last.certain, sign * jnp.inf, jnp.where(last.converged, limit, jnp.nan))
 
 
 def _init(goal: _Goal, log_odds: Array) -> _Stage:
@@ -98,7 +99,7 @@ def _init(goal: _Goal, log_odds: Array) -> _Stage:
         slack=jnp.ones_like(rate),
         rate=rate,
         weight=rate * goal.radius / 2 * _FIRST_SLACK,
-        settled=jnp.zeros((), bool),
+        converged=jnp.zeros((), bool),
         certain=goal.far == jnp.inf,
         number=jnp.zeros((), int),
     )
@@ -121,14 +122,14 @@ def _step(goal: _Goal, stage: _Stage) -> _Stage:
         slack=slack,
         rate=rate,
         weight=jnp.clip(rate * goal.radius / 2 * aim, stage.weight / 1e3, stage.weight * 10),
-        settled=found.status == Status.OK,
+        converged=found.status == Status.OK,
         certain=found.value == _RANK,
         number=stage.number + 1,
     )
 
 
 def _terminate(stage: _Stage) -> Array:
-    at_edge = stage.settled & (stage.slack < _LARGEST_SLACK)
+    at_edge = stage.converged & (stage.slack < _LARGEST_SLACK)
     return at_edge | stage.certain | jnp.isnan(stage.slack) | (stage.number >= _MOST_STAGES)
 
 
@@ -140,15 +141,19 @@ def _expand_merit(goal: _Goal, weight: Array, point: Array) -> tuple[Array, Arra
         apart = goal.region.overlap(point, goal.sign) - _RANK * weight
         return jnp.where(moved == -jnp.inf, apart, moved)
 
-    progress, slopes, curvatures = value_gradient_hessian(progress_at, point)
-    depth, deepening, bending = goal.region.expand_depth(point)
+    progress, progress_gradient, progress_hessian = value_gradient_hessian(progress_at, point)
+    depth, depth_gradient, depth_hessian = goal.region.expand_depth(point)
     room = goal.radius**2 / 2 - depth
-    push = deepening / room
+    barrier_gradient = depth_gradient / room
     # Newton's tolerance suits a likelihood. The merit needs five digits fewer, and is scaled so.
     scale = tolerance(1e-5, 1.0)
     value = scale * (progress / weight + jnp.log(room))
-    gradient = scale * (slopes / weight - push)
-    hessian = scale * (curvatures / weight - bending / room - push * push[:, None])
+    gradient = scale * (progress_gradient / weight - barrier_gradient)
+    hessian = scale * (
+        progress_hessian / weight
+        - depth_hessian / room
+        - barrier_gradient * barrier_gradient[:, None]
+    )
     certain = progress >= goal.far
     value = jnp.where(room > 0, jnp.where(certain, _RANK, value), -jnp.inf)
     return value, jnp.where(certain, 0.0, gradient), jnp.where(certain, 0.0, hessian)
@@ -157,7 +162,7 @@ def _expand_merit(goal: _Goal, weight: Array, point: Array) -> tuple[Array, Arra
 def _obstacle(problem: Problem, sizes: Sizes) -> str | None:
     if problem.structure is not None and not sides_with_ends(problem.structure):
         return "it is for a shifted family with a free threshold, or gev"
-    if problem.structure is not None and not problem.estimator.allows_for_ends:
+    if problem.structure is not None and not is_for_thresholds(problem.estimator):
         return 'it belongs to the estimators "mle" and "mps"'
     return needs_model(problem, sizes)
 

@@ -10,19 +10,19 @@ from jax import Array
 from ssjax.errors import Status
 from ssjax.inference.estimators.estimator import FitInputs
 from ssjax.inference.estimators.likelihood import Search, spread, take
-from ssjax.inference.thresholds.coordinates import LevelCoordinates
+from ssjax.inference.thresholds.coordinates import CdfCoordinates
 from ssjax.inference.thresholds.spacings import log_spacings
 from ssjax.numerics.derivatives import value_gradient_hessian
 from ssjax.sides import STRENGTH, STRESS
 
 
 class _Part(NamedTuple):
-    """One side, or both if they share a parameter. `height` is greatest at `centre`."""
+    """One side, or both if they share a parameter. `objective` is greatest at `centre`."""
 
-    coordinates: LevelCoordinates
-    height: Callable[[Array], Array]
+    coordinates: CdfCoordinates
+    objective: Callable[[Array], Array]
     centre: Array
-    top: Array
+    maximum: Array
 
     @property
     def indices(self) -> np.ndarray:
@@ -30,18 +30,18 @@ class _Part(NamedTuple):
 
 
 def _part(search: Search, end_power: Array) -> _Part:
-    coordinates, spacings = LevelCoordinates(search), log_spacings(search, end_power)
-    found = coordinates.climb(spacings)
+    coordinates, spacings = CdfCoordinates(search), log_spacings(search, end_power)
+    found = coordinates.maximize(spacings)
     return _Part(
         coordinates=coordinates,
-        height=coordinates.penalised(spacings),
+        objective=coordinates.penalised(spacings),
         centre=jnp.where(found.status == Status.OK, found.x, jnp.nan),
-        top=found.value,
+        maximum=found.value,
     )
 
 
 class Region:
-    """A point (p,) has `LevelCoordinates`. The `centre` is NaN if no maximum was found."""
+    """A point (p,) has `CdfCoordinates`. The `centre` is NaN if no maximum was found."""
 
     def __init__(self, inputs: FitInputs, theta: Array, end_power: Array) -> None:
         joint, structure = inputs.joint, inputs.joint.structure
@@ -66,7 +66,7 @@ class Region:
 
     def depth(self, point: Array) -> Array:
         """How far the logarithm of the product is below its maximum."""
-        depths = [part.top - part.height(take(point, part.indices)) for part in self._parts]
+        depths = [part.maximum - part.objective(take(point, part.indices)) for part in self._parts]
         return sum(depths[1:], depths[0])
 
     def expand_depth(self, point: Array) -> tuple[Array, Array, Array]:
@@ -74,12 +74,12 @@ class Region:
         size = self._size
         depth, gradient, hessian = jnp.zeros(()), jnp.zeros(size), jnp.zeros((size, size))
         for part in self._parts:
-            height, slopes, curvatures = value_gradient_hessian(
-                part.height, take(point, part.indices)
+            value, own_gradient, own_hessian = value_gradient_hessian(
+                part.objective, take(point, part.indices)
             )
-            depth += part.top - height
-            gradient -= spread(slopes, part.indices, size)
-            hessian -= spread(curvatures, part.indices, size)
+            depth += part.maximum - value
+            gradient -= spread(own_gradient, part.indices, size)
+            hessian -= spread(own_hessian, part.indices, size)
         return depth, gradient, hessian
 
     def log_odds(self, point: Array) -> Array:

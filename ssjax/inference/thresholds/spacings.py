@@ -30,7 +30,7 @@ def log_spacings(search: Search, end_power: float | Array) -> Callable[[Array], 
     joint, samples = search.joint, search.samples
     of_law = {side: _of_law(search, side, end_power) for side in search.sides}
 
-    def height(own: Array) -> Array:
+    def log_product_at(own: Array) -> Array:
         params = in_own(joint.to_params, search.theta, search.indices)(own)
         laws = {side: joint.law(params, side) for side in search.sides}
         terms = [of_law[side](law) for side, law in laws.items()]
@@ -39,7 +39,7 @@ def log_spacings(search: Search, end_power: float | Array) -> Callable[[Array], 
             terms.append(search.height(own) - sum(margins))
         return sum(terms[1:], terms[0])
 
-    return height
+    return log_product_at
 
 
 def _of_law(search: Search, side: Side, end_power: float | Array) -> Callable[[Law], Array]:

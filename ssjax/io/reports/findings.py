@@ -13,15 +13,15 @@ from ssjax.inference.averaging.weights import in_words, width_in_words
 from ssjax.inference.bayes.limits import LIMITS
 from ssjax.inference.bayes.result import Posterior, analysis_of_posterior
 from ssjax.inference.diagnostics.exceedances import contradiction
+from ssjax.inference.diagnostics.fit_warnings import all_warnings
 from ssjax.inference.diagnostics.misfit import no_fit_in_words
 from ssjax.inference.diagnostics.samples import Tests
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
-from ssjax.inference.explaining.fit_warnings import all_warnings
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.goodness.anderson_darling import FitTest
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.method import IntervalMethod
-from ssjax.inference.intervals.registry import label_of
+from ssjax.inference.registry import label_of
 from ssjax.inference.selection.comparison import Pairing
 from ssjax.inference.selection.disagreement import beyond_interval, extremes
 from ssjax.inference.severity import texts_of

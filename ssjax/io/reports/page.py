@@ -18,12 +18,12 @@ from ssjax.atomic_files import replacing
 from ssjax.display import format_error, format_reliability
 from ssjax.errors import FitError, InputError, SsjaxWarning
 from ssjax.inference.bayes.limits import LIMITS
+from ssjax.inference.diagnostics.fit_warnings import run_tests
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
-from ssjax.inference.explaining.fit_warnings import run_tests
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.likelihood_root import PROFILE
-from ssjax.inference.intervals.registry import for_display
+from ssjax.inference.registry import for_display
 from ssjax.inference.regression.tested_range import tested_values
 from ssjax.inference.selection.comparison import as_pairings
 from ssjax.inference.thresholds.interval import SPACINGS
@@ -168,7 +168,9 @@ def _call(findings: Findings) -> str:
         model += ", paired=True"
     if bayes := bayes_of(fit):
         model += f", estimator={bayes_call(bayes)}"
-    elif fit.model is not None and analysis_of(fit).problem.estimator is not MAXIMUM_LIKELIHOOD:
+    elif (
+        fit.model is not None and analysis_of(fit).problem.estimator.name != MAXIMUM_LIKELIHOOD.name
+    ):
         model += f", estimator={analysis_of(fit).problem.estimator.name!r}"
     if analysis_of(fit).problem.allow_limit:
         model += ", allow_limit=True"

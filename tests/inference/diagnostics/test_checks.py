@@ -100,7 +100,7 @@ def test_summaries_are_not_checked():
 
 
 def test_nothing_is_checked_until_it_is_asked_for(monkeypatch):
-    monkeypatch.setattr("ssjax.inference.explaining.fit_warnings.check_samples", None)
+    monkeypatch.setattr("ssjax.inference.diagnostics.fit_warnings.check_samples", None)
     fit = ss.estimate(100 + 12 * scores(30), 70 + 9 * scores(30, 1), "normal")
     fit.interval()
     with pytest.raises(TypeError):

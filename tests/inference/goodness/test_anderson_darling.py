@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import ssjax as ss
 from ssjax.families.family import as_family
-from ssjax.inference.explaining.fit_warnings import run_tests
+from ssjax.inference.diagnostics.fit_warnings import run_tests
 from ssjax.inference.fit import analysis_of
 from ssjax.inference.goodness import null_distribution
 from ssjax.inference.goodness.pivotal import PIVOTS

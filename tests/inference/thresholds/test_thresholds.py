@@ -1,6 +1,7 @@
 """Fits and limits for an estimated end, against SciPy's densities and a general optimiser."""
 
 import json
+import pickle
 import warnings
 from pathlib import Path
 
@@ -101,7 +102,6 @@ def test_neither_unit_nor_origin_matters(unit, origin):
     assert moved.failure_probability == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("shape", [0.7, 1.8])
 def test_the_limits_are_the_extremes_of_r_over_the_region(shape):
     x = strengths(shape)
@@ -121,6 +121,22 @@ def test_the_limits_are_the_extremes_of_r_over_the_region(shape):
         assert limit == pytest.approx(np.exp(-sign * extreme.fun), rel=2e-2)
 
 
+def test_an_unbounded_likelihood_has_an_interval_but_no_bias_even_once_pickled():
+    fit = pickle.loads(pickle.dumps(quietly(strengths(0.7), None, MODEL)))
+    assert "spacings" in fit.methods
+    with pytest.raises(ss.FitError, match="no maximum"):
+        fit.bias  # noqa: B018
+
+
+def test_samples_that_are_far_apart_get_the_bound_that_needs_no_family():
+    fixed = {"strength.shape": 2.0, "strength.scale": 1.0, "strength.threshold": 10.0}
+    model = ss.Model("weibull3", "generalized_pareto", fixed=fixed)
+    stress = stats.genpareto(-0.3).ppf((np.arange(40) + 0.5) / 40)
+    found = quietly(None, stress, model).interval(0.9, side="lower")
+    assert found.method == "separation"
+    assert found.failure_high == pytest.approx(1 - 0.1 ** (1 / 40))
+
+
 @pytest.mark.long
 def test_a_failure_probability_of_zero_comes_with_a_bound():
     fixed = {"stress.loc": 150.0, "stress.scale": 10.0, "stress.shape": -0.25}  # It ends at 190.
@@ -135,16 +151,6 @@ def test_a_failure_probability_of_zero_comes_with_a_bound():
     assert far.interval(side="lower").failure_high == pytest.approx(free_of_families)
     with pytest.raises(ss.FitError, match=r"exactly 1.*default interval"):
         far.interval(method="bootstrap")
-
-
-@pytest.mark.long
-def test_any_family_whose_supports_do_not_meet_has_a_bound():
-    fixed = {"strength.shape": 2.0, "strength.scale": 1.0, "strength.threshold": 10.0}
-    model = ss.Model("weibull3", "generalized_pareto", fixed=fixed)
-    stress = stats.genpareto(-0.3).ppf((np.arange(40) + 0.5) / 40)
-    found = quietly(None, stress, model).interval(0.9, side="lower")
-    assert found.method == "separation"
-    assert found.failure_high == pytest.approx(1 - 0.1 ** (1 / 40))
 
 
 @pytest.mark.long

@@ -1,17 +1,23 @@
-"""The interval methods by name, which of them apply to a problem, and what `auto` picks."""
+"""The estimators and interval methods by name, which apply to a problem, and what `auto` picks."""
 
-from statistics import NormalDist
+from dataclasses import replace
 
-import numpy as np
-
-from ssjax.arguments import one_of, probability, whole_number
+from ssjax.arguments import one_of
 from ssjax.errors import InputError
-from ssjax.inference.estimators.estimator import Problem
+from ssjax.inference.averaging import interval as averaged
+from ssjax.inference.bayes import credible
+from ssjax.inference.bayes.estimator import Bayes
+from ssjax.inference.estimators import own_loss
+from ssjax.inference.estimators.distances import DISTANCES
+from ssjax.inference.estimators.estimator import Estimator, Problem
+from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
+from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
+from ssjax.inference.estimators.plug_in import SAMPLE_MEAN, UNBIASED_VARIANCE
+from ssjax.inference.estimators.spacings import PRODUCT_OF_SPACINGS
+from ssjax.inference.estimators.umvue import UMVUE
 from ssjax.inference.intervals import (
-    averaged,
     bootstrap,
     centred,
-    credible,
     exact,
     likelihood_root,
     normal,
@@ -19,15 +25,30 @@ from ssjax.inference.intervals import (
     wald,
 )
 from ssjax.inference.intervals.method import IntervalMethod, Sizes
-from ssjax.inference.thresholds import interval as spacings_interval
+from ssjax.inference.thresholds import interval as spacings
+from ssjax.inference.thresholds.estimators import for_thresholds
+from ssjax.models.structure import Structure
 
+ESTIMATORS = {
+    estimator.name: estimator
+    for estimator in (
+        MAXIMUM_LIKELIHOOD,
+        UNBIASED_VARIANCE,
+        SAMPLE_MEAN,
+        NONPARAMETRIC,
+        PRODUCT_OF_SPACINGS,
+        *DISTANCES,
+        UMVUE,
+        Bayes(),
+    )
+}
 METHODS: list[IntervalMethod] = [
     method
     for module in (
         exact,
         averaged,
         likelihood_root,
-        spacings_interval,
+        spacings,
         wald,
         normal,
         bootstrap,
@@ -38,7 +59,25 @@ METHODS: list[IntervalMethod] = [
     for method in module.METHODS
 ]
 AUTO = "auto"
-_KINDS = ("two-sided", "lower", "upper")
+EstimatorArgument = str | Estimator | own_loss.Estimator
+
+
+def as_estimator(given: EstimatorArgument) -> Estimator:
+    if isinstance(given, own_loss.Estimator):
+        if given.name in ESTIMATORS:
+            raise InputError(f"{given.name!r} is a built-in estimator. Give yours another name.")
+        return own_loss.definition_of(given)
+    if isinstance(given, Estimator):
+        return given
+    return ESTIMATORS[one_of("estimator", given, ESTIMATORS)]
+
+
+def checked_problem(problem: Problem) -> Problem:
+    """The problem with the version of its estimator that suits the model, if that applies."""
+    estimator = for_thresholds(problem.estimator, problem.structure)
+    if reason := estimator.obstacle(problem):
+        raise InputError(f"The {estimator.name} estimator {reason}.")
+    return replace(problem, estimator=estimator)
 
 
 def method_names() -> list[str]:
@@ -97,6 +136,15 @@ def _automatic(problem: Problem, usable: list[IntervalMethod]) -> IntervalMethod
     return min(offered, key=lambda method: method.preference or 0)
 
 
+def _for_model(method: IntervalMethod, structure: Structure | None) -> IntervalMethod:
+    """The method and its fallbacks, with the versions of their estimators that suit the model."""
+    return replace(
+        method,
+        estimator=method.estimator and for_thresholds(method.estimator, structure),
+        fallback=method.fallback and _for_model(method.fallback, structure),
+    )
+
+
 def resolve(
     given: str | IntervalMethod, problem: Problem, sizes: Sizes, simulated: bool = False
 ) -> IntervalMethod:
@@ -104,26 +152,15 @@ def resolve(
     if isinstance(given, IntervalMethod):
         candidates = [given]
     elif one_of("interval method", given, method_names()) == AUTO:
-        return _automatic(problem, _usable(problem, sizes, simulated))
+        return _for_model(
+            _automatic(problem, _usable(problem, sizes, simulated)), problem.structure
+        )
     else:
         candidates = [method.alone() for method in METHODS if method.name == given]
     reasons = [_obstacle(method, problem, sizes, simulated) for method in candidates]
     if None in reasons:
-        return candidates[reasons.index(None)]
+        return _for_model(candidates[reasons.index(None)], problem.structure)
     raise InputError(
         f"The {candidates[0].name} interval does not apply here: {reasons[0]}. "
         f"These do: {', '.join([AUTO, *applicable(problem, sizes, simulated)])}."
     )
-
-
-def normal_scores(level: float, side: str) -> np.ndarray:
-    """The scores of the lower and upper limit. A one-sided interval uses only one of them."""
-    level = probability("level", level)
-    tail = (1 - level) / 2 if one_of("side", side, _KINDS) == "two-sided" else 1 - level
-    return NormalDist().inv_cdf(tail) * np.array([1.0, -1.0])
-
-
-def enough_resamples(resamples: int, level: float, side: str) -> int:
-    """`resamples`, if at least one of them is expected beyond each limit."""
-    tail = (1 - level) / (2 if side == "two-sided" else 1)
-    return whole_number("At this level, resamples", resamples, max(int(1 / tail - 1e-6), 19))

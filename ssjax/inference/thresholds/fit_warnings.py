@@ -1,13 +1,16 @@
-"""In plain words: which case a sample is in, where an end of the support is estimated."""
+"""The warnings of a fit in which a bound of the support is estimated."""
 
 import numpy as np
 from jax import Array
 
 from ssjax.errors import Status
+from ssjax.families.builtin import generalized_pareto
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.estimators.estimator import FitInputs
 from ssjax.inference.explaining.runaways import runaway_parameters
+from ssjax.inference.thresholds.interval import SPACINGS
 from ssjax.inference.thresholds.separation import separation_limit
+from ssjax.inference.thresholds.support_ends import IRREGULAR_POWER, moving_ends
 from ssjax.models.ends import threshold_name
 from ssjax.models.structure import Structure
 from ssjax.numerics.compiling import compiled
@@ -26,13 +29,66 @@ _LIMITS = {
 _ONE_SIDED_SCORE = 1.6448536269514722  # 95%
 
 
-def unbounded(analysis: Analysis, structure: Structure) -> list[str]:
+def serious(analysis: Analysis) -> list[str]:
+    structure = analysis.inputs.joint.structure
+    irregular = _irregular_ends(analysis, structure, certain=True)
+    return irregular + _unbounded(analysis, structure) + _without_overlap(analysis)
+
+
+def cautions(analysis: Analysis) -> list[str]:
+    structure = analysis.inputs.joint.structure
+    return _irregular_ends(analysis, structure, certain=False) + _irregular_shapes(
+        analysis, structure
+    )
+
+
+def _irregular_ends(analysis: Analysis, structure: Structure, certain: bool) -> list[str]:
+    """The moving ends that are irregular at the estimate, or else those that may be in truth."""
+    if np.max(analysis.estimate.statuses) != Status.OK:
+        return []
+    # The generalized Pareto's is told in terms of its shape.
+    sides = [side for side in Side if structure.families[side] is not generalized_pareto]
+    # So is one whose likelihood has no maximum, which is worse.
+    if (unbounded := analysis.estimate.unbounded) is not None:
+        sides = [side for side in sides if not unbounded[side]]
+    remedy = (
+        "The default interval, from the product of spacings, allows for that."
+        if SPACINGS.obstacle(analysis.problem, analysis.n) is None
+        else "Fix the threshold if it is known, add it with shifted, or run check_coverage."
+    )
+    ends = [(side, end) for side in sides for end in moving_ends(analysis, side)]
+    found = []
+    for side, end in ends:
+        irregular = end.power <= IRREGULAR_POWER
+        possibly = 1 / end.power + _ONE_SIDED_SCORE * end.reciprocal_error >= 1 / IRREGULAR_POWER
+        if irregular if certain else possibly and not irregular:
+            doubt = "" if certain else ", which these data cannot tell from 2"
+            found.append(
+                f"The {end.which} end of the {side}'s support is estimated, and the probability "
+                f"near it grows as the distance to the power {end.power:.3g}{doubt}. At a power of "
+                "2 or less the fit is irregular: standard errors and intervals from the likelihood "
+                f"do not hold. {remedy}"
+            )
+    return found
+
+
+def _irregular_shapes(analysis: Analysis, structure: Structure) -> list[str]:
+    return [
+        f"The {side}'s generalized Pareto shape is below -0.5, where standard errors and "
+        "intervals from the likelihood do not hold."
+        for side in structure.needed
+        if structure.families[side] is generalized_pareto
+        and analysis.inputs.joint.side_values(analysis.params, side)["shape"] < -0.5
+    ]
+
+
+def _unbounded(analysis: Analysis, structure: Structure) -> list[str]:
     """A warning for each side that was fitted by its spacings in place of its likelihood."""
     estimate = analysis.estimate
-    if estimate.by_spacings is None or np.max(estimate.statuses) != Status.OK:
+    if estimate.unbounded is None or np.max(estimate.statuses) != Status.OK:
         return []
     found = []
-    for side in filter(estimate.by_spacings.__getitem__, Side):
+    for side in filter(estimate.unbounded.__getitem__, Side):
         has_threshold = threshold_name(structure, side) is not None
         end = "the threshold nears the smallest" if has_threshold else "the support's end nears a"
         found.append(
@@ -44,21 +100,22 @@ def unbounded(analysis: Analysis, structure: Structure) -> list[str]:
     return found
 
 
-def at_limit(analysis: Analysis) -> str:
-    """The warning for a threshold that goes to minus infinity."""
+def at_limit(analysis: Analysis) -> list[str]:
+    """The warning for a fit at a limit, if that is of a threshold at minus infinity."""
     estimate, structure = analysis.estimate, analysis.inputs.joint.structure
-    assert estimate.limit is not None
+    if estimate.limit is None or estimate.unbounded is None:
+        return []
     sides = [side for side in Side if not np.isnan(estimate.limit.supremum[side])]
     names = (structure.families[side].name for side in sides)
     limits = dict.fromkeys(_LIMITS.get(name, "a limit of the family") for name in names)
-    by_spacings = estimate.by_spacings is not None and estimate.by_spacings[np.array(sides)].all()
+    by_spacings = estimate.unbounded[np.array(sides)].all()
     criterion = "product of spacings" if by_spacings else "likelihood"
-    return (
+    return [
         f"The data show no threshold: the {criterion} rises to {' and '.join(limits)} as "
         f"{runaway_parameters(structure, estimate)}. R is given at that limit, to about four "
         "digits, and the values shown for those parameters only stand in for it. The standard "
         "error is the limiting family's, but the default interval allows for a threshold."
-    )
+    ]
 
 
 def supports_are_apart(analysis: Analysis) -> bool:
@@ -69,7 +126,7 @@ def supports_are_apart(analysis: Analysis) -> bool:
     return not problem.estimator.is_unbiased and bool(np.isinf(log_odds))
 
 
-def without_overlap(analysis: Analysis) -> list[str]:
+def _without_overlap(analysis: Analysis) -> list[str]:
     """The warning, with a bound, for an R of exactly 0 or 1."""
     if not supports_are_apart(analysis):
         return []

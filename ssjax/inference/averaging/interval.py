@@ -1,7 +1,7 @@
 """The interval that allows for unknown families: quantiles of R's posterior over them all."""
 
+from ssjax.inference.bayes.credible import posterior_quantiles
 from ssjax.inference.estimators.estimator import Problem
-from ssjax.inference.intervals.credible import posterior_quantiles
 from ssjax.inference.intervals.method import Cost, IntervalMethod, Sizes
 
 

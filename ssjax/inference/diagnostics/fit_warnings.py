@@ -5,17 +5,14 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from ssjax.errors import Status
-from ssjax.families.builtin import generalized_pareto
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.exceedances import contradicted_estimate
 from ssjax.inference.diagnostics.misfit import side_test
 from ssjax.inference.diagnostics.samples import Tests, check_samples
 from ssjax.inference.explaining.runaways import rise_to_limit
-from ssjax.inference.explaining.support_ends import IRREGULAR_POWER, moving_ends
 from ssjax.inference.intervals.method import Sizes
 from ssjax.inference.severity import FitWarning, Severity, texts_of, with_severity
-from ssjax.inference.thresholds import cases
-from ssjax.inference.thresholds.interval import SPACINGS
+from ssjax.inference.thresholds import fit_warnings as thresholds
 from ssjax.models.accuracy import ADVICE, promised
 from ssjax.models.structure import Structure
 from ssjax.numerics.elementary import expit
@@ -24,8 +21,6 @@ from ssjax.text import plural
 
 # Past these log-odds a probability underflows, and is 0 however roughly it was computed.
 _UNDERFLOW = 700
-# A power within this many standard errors of an irregular one is not shown to be regular, at 5%.
-_ONE_SIDED_SCORE = 1.645
 NO_DERIVATIVE = (
     "R has no finite derivative in the parameters at this estimate, so there is no standard "
     "error. A formula may lose its digits in a far tail: write it with expm1 and log1p, or give "
@@ -39,8 +34,7 @@ def serious_warnings(analysis: Analysis) -> tuple[FitWarning, ...]:
     found += texts_of(analysis.warnings, Severity.SERIOUS)
     if structure is not None and analysis.estimate.theta is not None:
         found += _on_boundary(analysis, structure) + _inaccuracy(analysis, structure)
-        found += _at_limit(analysis) + _irregular_ends(analysis, structure, certain=True)
-        found += cases.unbounded(analysis, structure) + cases.without_overlap(analysis)
+        found += thresholds.serious(analysis) + _at_limit(analysis)
         found += [NO_DERIVATIVE] if lacks_derivative(analysis) else []
     return with_severity(Severity.SERIOUS, found)
 
@@ -85,12 +79,11 @@ def all_warnings(
         found += problem.estimator.cautions(problem, analysis.data)
     if structure is not None:
         # Supports that do not meet have a serious warning of their own.
-        if of_reliability and not cases.supports_are_apart(analysis):
+        if of_reliability and not thresholds.supports_are_apart(analysis):
             found += _extrapolation(structure, analysis.n, analysis.estimate.log_odds)
         found += _unused_samples(structure, analysis.n)
     if structure is not None and analysis.estimate.theta is not None:
-        found += _irregular_ends(analysis, structure, certain=False)
-        found += _irregular_shapes(analysis, structure)
+        found += thresholds.cautions(analysis)
     cautions = with_severity(Severity.CAUTION, found)
     origins = (sample.origin for sample in analysis.data if sample and sample.origin)
     read = with_severity(Severity.CAUTION, (text for each in origins for text in each.warnings))
@@ -113,44 +106,12 @@ def _at_limit(analysis: Analysis) -> list[str]:
     estimate = analysis.estimate
     if not estimate.is_at_limit or np.max(estimate.statuses) != Status.OK:
         return []
-    if estimate.by_spacings is not None:
-        return [cases.at_limit(analysis)]
-    return [
+    return thresholds.at_limit(analysis) or [
         f"R is given at a limit: {rise_to_limit(analysis.inputs, estimate)}. The values shown for "
         "those parameters only stand in for the limit, and have no standard errors. The standard "
         "error of R and its intervals are the limiting family's: they do not allow for a truth "
         "inside the family, such as a heavier tail."
     ]
-
-
-def _irregular_ends(analysis: Analysis, structure: Structure, certain: bool) -> list[str]:
-    """The moving ends that are irregular at the estimate, or else those that may be in truth."""
-    if np.max(analysis.estimate.statuses) != Status.OK:
-        return []
-    # The generalized Pareto's is told in terms of its shape.
-    sides = [side for side in Side if structure.families[side] is not generalized_pareto]
-    # So is one whose likelihood has no maximum, which is worse.
-    if (unbounded := analysis.estimate.by_spacings) is not None:
-        sides = [side for side in sides if not unbounded[side]]
-    remedy = (
-        "The default interval, from the product of spacings, allows for that."
-        if SPACINGS.obstacle(analysis.problem, analysis.n) is None
-        else "Fix the threshold if it is known, add it with shifted, or run check_coverage."
-    )
-    ends = [(side, end) for side in sides for end in moving_ends(analysis, side)]
-    found = []
-    for side, end in ends:
-        irregular = end.power <= IRREGULAR_POWER
-        possibly = 1 / end.power + _ONE_SIDED_SCORE * end.reciprocal_error >= 1 / IRREGULAR_POWER
-        if irregular if certain else possibly and not irregular:
-            doubt = "" if certain else ", which these data cannot tell from 2"
-            found.append(
-                f"The {end.which} end of the {side}'s support is estimated, and the probability "
-                f"near it grows as the distance to the power {end.power:.3g}{doubt}. At a power of "
-                "2 or less the fit is irregular: standard errors and intervals from the likelihood "
-                f"do not hold. {remedy}"
-            )
-    return found
 
 
 def _inaccuracy(analysis: Analysis, structure: Structure) -> list[str]:
@@ -201,13 +162,3 @@ def _extrapolation(structure: Structure, n: Sizes, log_odds: ArrayLike) -> list[
 def _unused_samples(structure: Structure, n: Sizes) -> list[str]:
     unused = (side for side in Side if n[side] and not structure.needs(side))
     return [f"The {side} sample was not used: all its parameters are fixed." for side in unused]
-
-
-def _irregular_shapes(analysis: Analysis, structure: Structure) -> list[str]:
-    return [
-        f"The {side}'s generalized Pareto shape is below -0.5, where standard errors and "
-        "intervals from the likelihood do not hold."
-        for side in structure.needed
-        if structure.families[side] is generalized_pareto
-        and analysis.inputs.joint.side_values(analysis.params, side)["shape"] < -0.5
-    ]

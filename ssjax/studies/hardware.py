@@ -1,5 +1,6 @@
 """The devices, cores and memory that a study has to work with."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -10,6 +11,7 @@ from typing import NamedTuple, TypeVar
 import jax
 
 from ssjax.numerics.precision import is_double
+from ssjax.studies import cgroups
 from ssjax.studies.cluster import largest_of_all
 
 _Task = TypeVar("_Task")
@@ -53,7 +55,8 @@ def _device_memory() -> float:
         return min(report.get("bytes_limit", float("inf")) for report in reports)
     if not hasattr(os, "sysconf"):
         return float("inf")
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / jax.local_device_count()
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return min(installed, cgroups.memory_limit()) / jax.local_device_count()
 
 
 @cache
@@ -62,7 +65,7 @@ def _thread_count() -> int:
     if jax.default_backend() != "cpu":
         return 2
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return -(-(cores or 1) // jax.local_device_count())
+    return math.ceil(min(cores or 1, cgroups.cpu_limit()) / jax.local_device_count())
 
 
 @cache

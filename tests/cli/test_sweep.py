@@ -102,11 +102,11 @@ def test_a_cluster_is_joined_first_and_only_process_0_writes(monkeypatch, capsys
     flags = "--coordinator", "127.0.0.1:7001", "--processes", "2", "--process-id", "1"
     assert command("--out", "a.csv", "--distributed", *flags) == 0
     options = {"cluster_detection_method": "deactivate", "coordinator_bind_address": flags[1]}
-    assert calls == [((flags[1], 2, 1), options), "sweep"]
+    assert calls == [((flags[1], 2, 1, None), options), "sweep"]
     for name in cluster.SLURM_VARIABLES:
         monkeypatch.setenv(name, "1")
     assert command("--out", "a.csv", "--distributed") == 0
-    assert calls[2][0] == (None, None, None) and calls[2][1]["cluster_detection_method"] == "slurm"
+    assert calls[2][0][:3] == (None,) * 3 and calls[2][1]["cluster_detection_method"] == "slurm"
     assert os.listdir() == ["study.toml"] and capsys.readouterr() == ("", "")
 
 

@@ -2,37 +2,20 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from ssjax.arguments import one_of
 from ssjax.display import format_reliability
 from ssjax.errors import InputError
+from ssjax.io.writing.latex import Column, latex_table
 from ssjax.text import printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_LATEX = {
-    **{mark: "\\" + mark for mark in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # A row that began with [ or * would be read as an argument of the \\ before it.
-    "[": "{[}",
-    "*": "{*}",
-}
 # A number with more decimals than this is written with a power of ten.
 _MOST_DECIMALS = 6
-
-
-class _Column(NamedTuple):
-    title: str
-    cells: list[str]
-    is_text: bool = False
 
 
 def rounded(value: float, error: float) -> str:
@@ -50,40 +33,40 @@ def rounded(value: float, error: float) -> str:
     return f"{value:.{int(f'{value:e}'.partition('e')[2]) + decimals}e}"
 
 
-def _measure(table: "pd.DataFrame", name: str, title: str, factor: float = 1.0) -> _Column:
+def _measure(table: "pd.DataFrame", name: str, title: str, factor: float = 1.0) -> Column:
     pairs = zip(table[name], table[f"{name}_se"], strict=True)
-    return _Column(title, [rounded(factor * value, factor * error) for value, error in pairs])
+    return Column(title, [rounded(factor * value, factor * error) for value, error in pairs])
 
 
-def _settings(table: "pd.DataFrame") -> Iterator[_Column]:
+def _settings(table: "pd.DataFrame") -> Iterator[Column]:
     """The sample sizes, and whatever else the grid varies."""
     names = list(table.columns[: table.columns.get_loc("reliability")])
     sizes = ["n_strength", "n_stress"] if "n_strength" in names else ["n"]
     for name in names:
         if name in sizes or (name != "n" and table[name].nunique() > 1):
             is_text = isinstance(table[name].iloc[0], str)
-            yield _Column(name, [v if is_text else f"{v:.10g}" for v in table[name]], is_text)
+            yield Column(name, [v if is_text else f"{v:.10g}" for v in table[name]], is_text)
 
 
-def _of_reliability(table: "pd.DataFrame") -> Iterator[_Column]:
+def _of_reliability(table: "pd.DataFrame") -> Iterator[Column]:
     truths = zip(table["reliability"], table["failure_probability"], strict=True)
-    yield _Column("R", [format_reliability(*truth) for truth in truths])
+    yield Column("R", [format_reliability(*truth) for truth in truths])
     yield _measure(table, "bias", "Bias")
     squared = table.assign(mse=table["rmse"] ** 2, mse_se=2 * table["rmse"] * table["rmse_se"])
     yield _measure(squared, "mse", "MSE")
     for name in _suffixes(table, "length_"):
         yield _measure(table, f"coverage_{name}", f"Coverage of {name} (%)", 100)
-        yield _measure(table, f"length_{name}", f"Length of {name}")
+        yield _measure(table, f"length_{name}", f"Length of {name}")._replace(follows=True)
     for name, title in (
         ("fallbacks_auto", "Fallbacks"),
         ("at_limit", "At a limit"),
         ("failures", "Failed"),
     ):
         if name in table and table[name].any():
-            yield _Column(title, [f"{count:.0f}" for count in table[name].fillna(0)])
+            yield Column(title, [f"{count:.0f}" for count in table[name].fillna(0)])
 
 
-def _of_parameter(table: "pd.DataFrame", name: str) -> Iterator[_Column]:
+def _of_parameter(table: "pd.DataFrame", name: str) -> Iterator[Column]:
     yield _measure(table, f"bias_{name}", f"Bias of {name}")
     yield _measure(table, f"mse_{name}", "MSE")
     yield _measure(table, f"coverage_{name}", "Coverage (%)", 100)
@@ -94,30 +77,9 @@ def _suffixes(table: "pd.DataFrame", prefix: str) -> list[str]:
     return [name.removeprefix(prefix) for name in named]
 
 
-def _latex(columns: list[_Column]) -> str:
-    def text(cell: str) -> str:
-        return "".join(_LATEX.get(mark, mark) for mark in printable(cell))
+def _markdown(settings: list[Column], measures: list[Column]) -> str:
+    columns = [*settings, *measures]
 
-    def number(cell: str) -> str:
-        return (
-            cell
-            if cell == "n/a"
-            else "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", cell) + "$"
-        )
-
-    def line(cells: Iterator[str]) -> str:
-        return " & ".join(cells) + r" \\"
-
-    rows = zip(
-        *(map(text if each.is_text else number, each.cells) for each in columns), strict=True
-    )
-    alignment = "".join("l" if each.is_text else "r" for each in columns)
-    header = line(text(each.title) for each in columns)
-    body = [r"\hline", header, r"\hline", *(line(iter(row)) for row in rows), r"\hline"]
-    return "\n".join([rf"\begin{{tabular}}{{{alignment}}}", *body, r"\end{tabular}"])
-
-
-def _markdown(columns: list[_Column]) -> str:
     def text(cell: str) -> str:
         return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", printable(cell))
 
@@ -127,14 +89,15 @@ def _markdown(columns: list[_Column]) -> str:
     return "\n".join("| " + " | ".join(cells) + " |" for cells in lines)
 
 
-_FORMATS: dict[str, Callable[[list[_Column]], str]] = {"markdown": _markdown, "latex": _latex}
+_FORMATS = {"markdown": _markdown, "latex": latex_table}
 
 
 def paper_table(table: "pd.DataFrame", format: str = "markdown") -> str:
     """The result of `ss.sweep` as "markdown" or "latex", rounded as its Monte Carlo errors allow.
 
     Each measure ends at the first significant digit of its standard error. If the sweep had
-    `parameters=True`, a table for each parameter follows that for R. The LaTeX needs no package.
+    `parameters=True`, a table for each parameter follows that for R. The LaTeX needs no package,
+    and a table too wide for the `article` class is split into panels.
     """
     write = _FORMATS[one_of("format", format, _FORMATS)]
     if not {"reliability", "bias_se", "rmse_se"} <= set(getattr(table, "columns", ())) or not len(
@@ -143,4 +106,4 @@ def paper_table(table: "pd.DataFrame", format: str = "markdown") -> str:
         raise InputError("table must be a result of ss.sweep, with at least one row.")
     settings = list(_settings(table))
     parts = [_of_reliability(table), *(_of_parameter(table, p) for p in _suffixes(table, "mse_"))]
-    return "\n\n".join(write([*settings, *measures]) for measures in parts) + "\n"
+    return "\n\n".join(write(settings, list(measures)) for measures in parts) + "\n"

@@ -1,7 +1,12 @@
+import re
+import shutil
+import subprocess
+
 import pandas as pd
 import pytest
 
 import ssjax as ss
+from ssjax.io.writing.latex import escaped
 from ssjax.io.writing.paper_table import rounded
 
 TABLE = pd.DataFrame(
@@ -38,11 +43,66 @@ def test_figures_end_where_their_error_begins(value, error, text):
 
 
 def test_latex():
-    lines = ss.paper_table(TABLE, "latex").splitlines()
-    assert lines[2] == r"estimator & n & R & Bias & MSE & Failed \\"
-    assert lines[4] == r"least\_squares & $10$ & $0.75$ & $-0.0123$ & $0.0100$ & $0$ \\"
+    lines = ss.paper_table(TABLE.assign(failures=0), "latex").splitlines()
+    assert lines[2] == r"estimator & n & R & Bias & MSE \\"
+    assert lines[4] == r"least\_squares & $10$ & $0.75$ & $-0.0123$ & $0.0100$ \\"
     assert lines[5].startswith(r"{[}a]\textbar{}b \& 50\% \textbackslash{}x & ")
     assert r"$2.5 \times 10^{-9}$" in lines[5]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("stress.λ", r"stress.$\lambda$"),
+        ("µΩ", r"$\mu$$\Omega$"),
+        ("θ̂≤β₁", r"$\hat{\theta}$$\leq$$\beta$$_{\mbox{\scriptsize 1}}$"),
+        ("Fréchet, Größe", r"Fr\'{e}chet, Gr\"{o}\ss{}e"),
+        ("強＄", r"{[}U+5F37]\$"),
+    ],
+)
+def test_other_characters_become_commands(text, expected):
+    assert escaped(text) == expected
+
+
+def measured(*names):
+    return {key: value for name in names for key, value in [(name, 0.9512), (f"{name}_se", 2e-3)]}
+
+
+INTERVALS = measured(
+    *(f"{what}_{name}" for name in ("wald", "bootstrap_t") for what in ("coverage", "length"))
+)
+WIDE = {
+    "two intervals": TABLE.drop(columns="estimator").assign(**INTERVALS),
+    "a long name": TABLE.assign(
+        estimator=["weighted_least_squares", f"bayes({'λ=Gamma(2.0, 1.0); ' * 4}{'W' * 30})"],
+        **INTERVALS,
+        **measured("bias_strength.λ₁", "mse_strength.λ₁", "coverage_strength.λ₁"),
+    ),
+    "many settings": pd.concat(
+        [pd.DataFrame({f"stress.{x}": [1e-7, 2.125] for x in "αβγ強éą°²≠"}), TABLE], axis=1
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WIDE)
+def test_a_wide_table_is_split_and_keeps_every_figure(name):
+    text = ss.paper_table(WIDE[name], "latex")
+    figures = re.findall(r"(?<=\| )-?[\d.]+(?= \|)", ss.paper_table(WIDE[name]))
+    assert text.isascii() and r"\medskip" in text
+    assert {f"${figure}$" for figure in figures} <= set(text.split())
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_pdflatex_sets_every_table_within_the_page(tmp_path):
+    tables = "\n".join(ss.paper_table(table, "latex") for table in (TABLE, *WIDE.values()))
+    letters = "\n\n".join(
+        escaped(chr(code)) for code in [*range(32, 0x400), *range(0x2000, 0x2300)]
+    )
+    page = rf"\documentclass{{article}}\begin{{document}}{tables}\newpage {letters}\end{{document}}"
+    (tmp_path / "page.tex").write_text(page)
+    command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "page.tex"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, input="")
+    assert log.returncode == 0 and r"Overfull \hbox" not in log.stdout, log.stdout
 
 
 def test_markdown():

@@ -10,7 +10,8 @@ USUAL = -m "not long and not wide"
 QUICK_TESTS = tests/numerics/test_compiling.py tests/numerics/test_purity.py \
 	tests/families/test_scipy_twins.py tests/families/tfp/test_subclasses.py \
 	tests/models/test_model.py tests/studies/test_devices.py tests/cli/test_environment.py \
-	tests/project/test_extension_points.py tests/project/test_layout.py
+	tests/project/test_extension_points.py tests/project/test_layout.py \
+	tests/inference/bayes/test_arviz.py tests/studies/test_cluster.py
 
 .PHONY: demo docs test test-quick test-long lint install
 

@@ -7,7 +7,7 @@ from jax import Array
 
 from ssjax.inference.bayes.density import Density
 from ssjax.inference.bayes.sample import BATCH_SIZE
-from ssjax.numerics.compiling import compiled, optimised
+from ssjax.numerics.compiling import optimised
 from ssjax.numerics.derivatives import forward_mode
 from ssjax.numerics.importance import Moments
 
@@ -51,16 +51,26 @@ def run_chains(
 
 
 def split_r_hat(series: np.ndarray) -> float:
-    """The largest R̂ among some quantities (chains, size, count), on their ranks."""
-    return float(np.nanmax(_r_hats(series), initial=1.0))
+    """The largest R̂ of Vehtari et al. (2021) among some quantities (chains, size, count).
+
+    Each chain is split in two. The rank-normalised draws show chains that differ in location, and
+    their rank-normalised distances from the median show chains that differ in spread.
+    """
+    half = series.shape[1] // 2
+    # R is 0 or 1 at an infinite log-odds, which needs only its rank.
+    series = np.nan_to_num(series, posinf=1e300, neginf=-1e300)
+    halves = np.concatenate([series[:, :half], series[:, -half:]])
+    folded = np.abs(halves - np.median(halves, axis=(0, 1)))
+    return float(np.nanmax([_r_hats(halves), _r_hats(folded)], initial=1.0))
 
 
-@compiled()
-def _r_hats(series: Array) -> Array:
-    from ssjax.families.tfp.library import tfp
+def _r_hats(chains: np.ndarray) -> np.ndarray:
+    """Gelman and Rubin's ratio for each quantity, on normal scores. NaN for a constant one."""
+    from scipy import special, stats
 
-    flat = series.reshape(-1, series.shape[-1]).T
-    ranks = jax.vmap(lambda row: jnp.searchsorted(jnp.sort(row), row))(flat).T.astype(float)
-    by_step = ranks.reshape(series.shape).swapaxes(0, 1)
-    # TFP gives the ratio of variances, of which R̂ is the root.
-    return jnp.sqrt(tfp.mcmc.potential_scale_reduction(by_step, split_chains=True))
+    count, size = chains.shape[:2]
+    ranks = stats.rankdata(chains.reshape(count * size, -1), axis=0).reshape(chains.shape)
+    scores = special.ndtri((ranks - 3 / 8) / (count * size + 1 / 4))
+    within, between = scores.var(1, ddof=1).mean(0), scores.mean(1).var(0, ddof=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.sqrt((size - 1) / size + between / within)

@@ -163,12 +163,13 @@ class Posterior:
         """The draws of R, 1 - R and the parameters, for ArviZ, which must be installed.
 
         NUTS's chains are kept apart. Weighted points become one chain of equally weighted draws.
+        A "/" in a name becomes "_", and a name that is taken gets a "_" at its end.
         """
         from ssjax.inference.bayes.arviz_data import to_arviz
 
         draws = {"reliability": self.draws, "failure_probability": self.failure_draws}
         divergent = self._sample.divergent if self.method == NUTS else None
-        return to_arviz(draws | self.param_draws, divergent)
+        return to_arviz([*draws.items(), *self.param_draws.items()], divergent)
 
     def to_dict(self) -> dict[str, object]:
         """The summary as plain values, which JSON can hold. A number that is not finite is None."""

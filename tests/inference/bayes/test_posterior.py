@@ -165,7 +165,6 @@ def test_pareto_shape_finds_a_known_tail(shape):
 
 
 def test_arviz_takes_the_draws(post):
-    pytest.importorskip("arviz")
     assert float(post.to_arviz().posterior["reliability"].mean()) == pytest.approx(
         post.draws.mean()
     )

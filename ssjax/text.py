@@ -8,6 +8,12 @@ _CONTROL = re.compile(
 )
 
 
+def number_in(text: str) -> float | None:
+    """The number that `text` spells in decimal, or None. Unlike `float`, it refuses "1_2"."""
+    text = text.strip()
+    return float(text) if PLAIN_NUMBER.fullmatch(text) else None
+
+
 def printable(text: object) -> str:
     """`text` on one line, with control, escape and bidirectional characters spelled out."""
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))

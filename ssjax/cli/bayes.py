@@ -66,7 +66,7 @@ def _priors(flags: inputs.Flags) -> dict[str, object]:
 def findings(flags: inputs.Flags, given: samples.Given) -> Findings:
     model, prior = inputs.build_model(flags, flags["model"]), _priors(flags)
     if model.covariates:
-        model = with_levels(model, given.samples).at(covariates.condition(flags))
+        model = with_levels(model, given.samples).at(covariates.condition(flags, given.data))
     loss, seed = parse_loss(flags["loss"] or SQUARED), flags["seed"]
     method = EQUAL_TAILED if flags["method"] == AUTO else flags["method"]
     with progress_bar("Sampling the posterior"), warnings.catch_warnings(record=True) as caught:

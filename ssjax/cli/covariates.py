@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
 from ssjax.errors import InputError
 from ssjax.families.covariate import as_covariate
+from ssjax.io.reading.data import Data
 from ssjax.models.model import Model
-from ssjax.text import quoted
+from ssjax.text import number_in, quoted
 
 Covariate = Annotated[
     list[str] | None,
@@ -43,10 +43,9 @@ def _listed(texts: Sequence[str] | None) -> list[tuple[str | None, str]]:
     return found
 
 
-def columns(flags: Mapping[str, Any]) -> list[str]:
-    """Those to be read from the files."""
-    listed = _listed(flags.get("covariate"))
-    return list(dict.fromkeys(as_covariate(text).column for _, text in listed))
+def terms(flags: Mapping[str, Any]) -> list[str]:
+    """The covariates of all parameters, whose columns are to be read from the files."""
+    return [text for _, text in _listed(flags.get("covariate"))]
 
 
 def added_to(model: Model, flags: Mapping[str, Any]) -> Model:
@@ -59,8 +58,13 @@ def added_to(model: Model, flags: Mapping[str, Any]) -> Model:
     return model.replace(covariates=covariates)
 
 
-def condition(flags: Mapping[str, Any]) -> dict[str, float | str]:
-    """That of `--at`, which must give a value for every covariate and for nothing else."""
+def condition(flags: Mapping[str, Any], data: Data | None = None) -> dict[str, float | str]:
+    """That of `--at`, which must give a value for every covariate and for nothing else.
+
+    A value is a number if its column in the `data` holds numbers, and otherwise stays a label.
+    """
+    sides = data.covariates if data and data.covariates else ()
+    labels = {name for own in sides for name, column in own.items() if column.dtype == object}
     found: dict[str, float | str] = {}
     for text in (part for each in flags["at"] or () for part in re.split(r",(?=[^,]*=)", each)):
         name, _, value = (part.strip() for part in text.rpartition("="))
@@ -68,10 +72,9 @@ def condition(flags: Mapping[str, Any]) -> dict[str, float | str]:
             raise InputError(
                 f"Cannot read --at {quoted(text)}. Give each covariate once, as in temperature=80."
             )
-        found[name] = value
-        with suppress(ValueError):
-            found[name] = float(value)
-    wanted = columns(flags)
+        number = None if name in labels else number_in(value)
+        found[name] = value if number is None else number
+    wanted = [as_covariate(text).column for text in terms(flags)]
     if unknown := [name for name in found if name not in wanted]:
         raise InputError(f"--at {quoted(unknown[0])} is not a column named with --covariate.")
     if missing := [name for name in wanted if name not in found]:

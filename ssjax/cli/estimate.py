@@ -239,7 +239,7 @@ def _fit(flags: inputs.Flags, given: samples.Given, families: str) -> Findings:
             allow_limit=flags["allow_limit"],
         )
         if flags["covariate"]:
-            fit = fit.at(covariates.condition(flags))
+            fit = fit.at(covariates.condition(flags, given.data))
     return _with_interval(flags, given, fit)
 
 

@@ -20,7 +20,7 @@ from ssjax.io.specs.models import parse_distribution, parse_model, parse_system
 from ssjax.models.model import Model
 from ssjax.models.systems import System
 from ssjax.sides import SIDES, Side, Sides, each_side
-from ssjax.text import quoted
+from ssjax.text import number_in, quoted
 
 Flags = Mapping[str, Any]  # As Typer parsed them: each has the type that its command declares.
 _FILES = ("file", "stress_file")
@@ -73,11 +73,8 @@ def assigned(
     found: dict[str, float] = {}
     for text in assignments:
         name, _, number = (part.strip() for part in text.partition("="))
-        try:
-            value = float(number)
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
+        value = number_in(number)
+        if value is None or not math.isfinite(value):
             raise InputError(f"Cannot read {flag} {quoted(text)}. Write it as in {example}.")
         if name in found:
             raise InputError(f"{flag} gives {quoted(name)} twice.")

@@ -111,10 +111,16 @@ Records = Annotated[
     Text, option(_SAMPLING, "KIND", "The values are records: upper, lower, or as in none,upper.")
 ]
 StrengthTruncated = Annotated[
-    Text, option(_SAMPLING, "LOW,HIGH", "Only such strengths could be recorded, as in 300,inf.")
+    Text,
+    option(
+        _SAMPLING,
+        "LOW,HIGH",
+        "Only such strengths could be recorded. Each is a number or a column, as in 300,inf or, "
+        "for delayed entry, entry,inf.",
+    ),
 ]
 StressTruncated = Annotated[
-    Text, option(_SAMPLING, "LOW,HIGH", "Only such stresses could be recorded, as in 22,inf.")
+    Text, option(_SAMPLING, "LOW,HIGH", "The same for the stresses, as in 22,inf.")
 ]
 StrengthSummary = Annotated[
     Text, option(_SAMPLING, "SUMMARY", "Normal strengths, as in mean=500,sd=30,n=20.")

@@ -1,7 +1,6 @@
 """From the flags of `estimate` and `compare` to each side's sample."""
 
 import contextlib
-import math
 import sys
 import warnings
 from collections.abc import Iterator
@@ -16,12 +15,14 @@ from ssjax.samples.constructors import summary
 from ssjax.samples.inputs import as_sample
 from ssjax.samples.sample import BadValue, Sample
 from ssjax.schemes.design import with_covariates
-from ssjax.schemes.truncation import truncated
 from ssjax.sides import SIDES, STRENGTH, STRESS, Side, Sides, each_side
-from ssjax.text import printable, quoted
+from ssjax.text import printable
 
 # Each is a flag, and the keyword of the same name in `read`. The first are for one side's values.
-_OF_A_SIDE = ("{}", "{}_censored", "{}_count", "{}_low", "{}_high", "{}_removed", "{}_rank")
+_OF_A_SIDE = (
+    *("{}", "{}_censored", "{}_count", "{}_low", "{}_high", "{}_removed", "{}_rank"),
+    "{}_truncated",
+)
 _OF_THE_FILE = (
     *("group", "value", "pair", "censored", "censored_value", "censored_direction", "count"),
     *("low", "high", "ignore_column", "decimal", "delimiter", "encoding", "sheet"),
@@ -42,44 +43,32 @@ def sides_to_read(flags: Flags) -> list[Side]:
 
 
 def gather(flags: Flags) -> Given:
-    """Read the files, and apply the flags that summarise or truncate a side."""
+    """Read the files, and apply the flags that summarise a side."""
     inputs.known_sides(flags)
     for side in Side:
         _refuse_unread(flags, side)
     summaries = each_side(lambda side: _summary(flags, side))
-    ranges = each_side(lambda side: _range(flags, side))
     data = _read(flags)
 
     def sample_of(side: Side) -> Values | None:
         values = summaries[side] or getattr(data, str(side), None)
-        if values is None or (limits := ranges[side]) is None:
-            return values
-        with explained(data, side):
-            return truncated(values, *limits)
-
-    def with_conditions(side: Side) -> Values | None:
         columns = data and data.covariates and data.covariates[side]
-        return with_covariates(sample_of(side), columns) if columns else sample_of(side)
+        return with_covariates(values, columns) if columns else values
 
-    return Given(samples=each_side(with_conditions), data=data)
+    return Given(samples=each_side(sample_of), data=data)
 
 
 @contextlib.contextmanager
-def explained(data: Data | None, side: Side | None = None) -> Iterator[None]:
-    """On an error, say first how the file was read, and name a bad value by its row.
-
-    `side` is the one in question, if the error itself will not say.
-    """
+def explained(data: Data | None) -> Iterator[None]:
+    """On an error, say first how the file was read, and name a bad value by its row."""
     try:
         yield
     except SsjaxError as error:
         if data is None:
             raise
         _show_reading(data)
-        if isinstance(error, BadValue):
-            side = Side(SIDES.index(error.role)) if error.role in SIDES else side
-            if side is not None and (message := _by_row(error, data, side)):
-                raise InputError(message) from error
+        if isinstance(error, BadValue) and (message := _by_row(error, data)):
+            raise InputError(message) from error
         raise
 
 
@@ -96,7 +85,10 @@ def _show_reading(data: Data) -> None:
         print(printable(line), file=sys.stderr)
 
 
-def _by_row(error: BadValue, data: Data, side: Side) -> str | None:
+def _by_row(error: BadValue, data: Data) -> str | None:
+    if error.role not in SIDES:
+        return None
+    side = Side(SIDES.index(error.role))
     rows = data.rows[side]
     if rows is None:
         return None
@@ -119,7 +111,7 @@ def _refuse_unread(flags: Flags, side: Side) -> None:
     if (flag := _in_place_of_values(flags, side)) is None:
         return
     reason = f"has no use with {flag}, which reads no {side} values"
-    own = [name.format(side) for name in (*_OF_A_SIDE, "{}_truncated")]
+    own = [name.format(side) for name in _OF_A_SIDE]
     inputs.refuse(flags, [*own, "paired", "dependence", "stress_sheet"], reason)
     if flags["stress_file"] is not None:
         raise InputError(f"A second file {reason}.")
@@ -142,7 +134,7 @@ def _read(flags: Flags) -> Data | None:
             *inputs.files(flags),
             only=only,
             paired=inputs.dependence(flags) is not None,
-            covariates=covariates.columns(flags),
+            covariates=covariates.terms(flags),
             header=not flags["no_header"],
             **{name: flags[name] for name in keywords},
         )
@@ -160,20 +152,3 @@ def _summary(flags: Flags, side: Side) -> Sample | None:
         return summary(numbers["mean"], numbers["sd"], int(numbers["n"]))
     except InputError as error:
         raise InputError(f"{flag}: {error}") from error
-
-
-def _range(flags: Flags, side: Side) -> tuple[float, float] | None:
-    text = flags[f"{side}_truncated"]
-    if text is None:
-        return None
-    try:
-        first, second = (part.strip() for part in text.split(","))
-        low, high = float(first or "-inf"), float(second or "inf")
-    except ValueError:
-        low = high = math.nan
-    if not low < high or (math.isinf(low) and math.isinf(high)):
-        raise InputError(
-            f"Cannot read --{side}-truncated {quoted(text)}. Give the lowest and the highest value "
-            "that could have been recorded, as in 22,80 or 22,inf or -inf,80."
-        )
-    return low, high

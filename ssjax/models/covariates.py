@@ -13,7 +13,7 @@ from ssjax.models.joint import JointModel
 from ssjax.models.structure import Structure
 from ssjax.schemes.design import level_name
 from ssjax.sides import Side, each_side
-from ssjax.text import quoted
+from ssjax.text import number_in, quoted
 
 Covariates = Mapping[str, str | Sequence[str | Covariate]]
 # A number for each column, or a level for a category.
@@ -129,7 +129,12 @@ def fixed_at(joint: JointModel, changes: Mapping[str, object]) -> dict[str, Any]
 def _as_number(uses: list[Covariate], value: object) -> Any:
     column, levels = uses[0].column, uses[0].levels
     if levels:
-        return levels.index(one_of(f"level of {column}", level_name(value), levels))
+        name = level_name(value)
+        if name not in levels and not isinstance(value, str):
+            # The number 1 stands for the level "01", if no other level spells it.
+            equal = [level for level in levels if number_in(level) == value]
+            name = equal[0] if len(equal) == 1 else name
+        return levels.index(one_of(f"level of {column}", name, levels))
     if uses[0].is_category:
         raise InputError(levels_needed(column))
     number = range_of(uses).checked(column, int(value) if isinstance(value, bool) else value)

@@ -90,8 +90,10 @@ def _checked_columns(family: RegressionFamily, scheme: Scheme | None, side: Side
 def _check_values(covariate: Covariate, design: Design, side: Side) -> None:
     column = covariate.column
     if covariate.levels:
-        if others := [each for each in design.levels(column) if each not in covariate.levels]:
-            raise InputError(f"The {side} has the level {quoted(others[0])}, not in {covariate}.")
+        named = [design.code(column, level) for level in covariate.levels]
+        for level in design.levels(column):
+            if design.code(column, level) not in named:
+                raise InputError(f"The {side} has the level {quoted(level)}, not in {covariate}.")
     elif covariate.is_category or (design.is_text(column) and not covariate.transform):
         raise InputError(levels_needed(column))
     elif design.is_text(column):

@@ -12,6 +12,7 @@ from ssjax.errors import InputError
 from ssjax.numerics.precision import is_traced
 from ssjax.samples.origin import Origin, origin_of, origin_of_rows, with_origin
 from ssjax.samples.sample import Censored, Sample, refuse
+from ssjax.text import quoted
 
 # Above this, floats no longer tell one whole number from the next.
 _MOST_UNITS = 2**53
@@ -25,8 +26,13 @@ def as_column(given: Any, name: str) -> np.ndarray:
         if np.ma.is_masked(given):
             raise InputError(f"{name} has masked values. Drop them with .compressed().")
         try:
-            if np.asarray(given).dtype.kind in "cmM":
+            cells = np.asarray(given)
+            if cells.dtype.kind in "cmM":
                 raise TypeError("they are complex numbers, dates or durations")
+            # Python would read the label "1_2" as twelve.
+            for cell in cells.flat if cells.dtype.kind in "OSUT" else ():
+                if isinstance(cell, str | bytes) and "_" in str(cell):
+                    raise ValueError(f"{quoted(cell)} is not a number")
             values = np.array(given, dtype=np.float64)
         except (TypeError, ValueError) as error:
             raise InputError(f"{name} must be a sequence of numbers: {error}.") from None

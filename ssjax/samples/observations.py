@@ -59,6 +59,11 @@ class Observations(NamedTuple):
         """Whether the values, before any censoring, are independent draws from one law."""
         return self.scheme is None or self.scheme.is_identically_distributed
 
+    @property
+    def truncation_limits(self) -> tuple[Any, Any]:
+        """The least and the greatest value that could be recorded; None where there is no limit."""
+        return (None, None) if self.scheme is None else self.scheme.truncation_limits
+
     def recorded_law(self, law: Law) -> Law:
         """The law of each value, given the population's."""
         return law if self.scheme is None else self.scheme.recorded_law(law)

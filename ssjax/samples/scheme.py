@@ -66,7 +66,7 @@ class Scheme:
         """The least and the greatest value that can be recorded, for all rows or for each."""
         return None, None
 
-    def groups(self, rows: int) -> np.ndarray:
+    def strata(self, rows: int) -> np.ndarray:
         """A number from 0 for each row, which rows that were tested alike share."""
         return np.zeros(rows, int)
 

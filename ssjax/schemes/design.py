@@ -18,17 +18,18 @@ from ssjax.samples.inputs import as_sample, check_row_order
 from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample
 from ssjax.samples.scheme import Scheme
-from ssjax.text import plural, quoted
+from ssjax.text import number_in, plural, quoted
 
 # A DataFrame, or a dict of columns.
 Frame = Any
 
 
 def level_name(value: object) -> str:
-    """A category's level as text, in which 2, 2.0 and "02" are the same."""
-    with suppress(TypeError, ValueError):
-        return f"{float(value):.15g}"  # type: ignore[arg-type]
-    return str(value).strip()
+    """A category's level as text. The numbers 2 and 2.0 are one level, and "02" is another."""
+    if not isinstance(value, str | bytes):
+        with suppress(TypeError, ValueError):
+            return f"{float(value):.15g}"  # type: ignore[arg-type]
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
 
 
 @record
@@ -61,7 +62,7 @@ class Design(Scheme):
     def truncation_limits(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         return (None, None) if self.inner is None else self.inner.truncation_limits
 
-    def groups(self, rows: int) -> np.ndarray:
+    def strata(self, rows: int) -> np.ndarray:
         conditions = np.column_stack([*self.columns.values()])
         return np.unique(conditions, axis=0, return_inverse=True)[1].ravel()
 
@@ -82,9 +83,11 @@ class Design(Scheme):
 
     def code(self, column: str, level: str) -> float:
         """What the column holds in a row with this level; NaN, which equals nothing, if unknown."""
-        with suppress(ValueError):
-            return dict(self.texts)[column].index(level) if self.is_text(column) else float(level)
-        return np.nan
+        if self.is_text(column):
+            levels = dict(self.texts)[column]
+            return levels.index(level) if level in levels else np.nan
+        number = number_in(level)
+        return np.nan if number is None else number
 
     def only(self, names: Collection[str]) -> Self:
         """Without the other columns."""
@@ -168,7 +171,9 @@ def _read_column(name: str, given: Any) -> tuple[np.ndarray, tuple[str, ...]] | 
     if cells.dtype.kind in "cmM":
         return None
     missing = np.ma.getmaskarray(given) if np.ma.isMaskedArray(given) else False
-    if str(getattr(given, "dtype", "")) != "category":
+    categories = getattr(getattr(given, "dtype", None), "categories", None)
+    has_text = cells.dtype.kind in "OSUT" and any(isinstance(cell, str | bytes) for cell in cells)
+    if categories is None and not has_text:
         with suppress(TypeError, ValueError):
             return np.where(missing, np.nan, cells.astype(float)), ()
     if hasattr(given, "isna"):
@@ -176,6 +181,10 @@ def _read_column(name: str, given: Any) -> tuple[np.ndarray, tuple[str, ...]] | 
     names = np.array(["" if cell is None else level_name(cell) for cell in cells])
     present = ~(np.isin(names, ["", "nan"]) | missing)
     levels, positions = np.unique(names[present], return_inverse=True)
+    if categories is not None:
+        declared = list(map(level_name, categories))
+        order = np.argsort([declared.index(level) for level in levels])
+        levels, positions = levels[order], np.argsort(order)[positions]
     codes = np.full(len(names), np.nan)
     codes[present] = positions
     return codes, tuple(levels.tolist())
@@ -185,7 +194,8 @@ def with_covariates(sample: object, frame: Frame) -> Sample:
     """A sample with the condition of each of its values, for a `Model` that has `covariates`.
 
     `frame` is a DataFrame or a dict of columns, matched to the values by position. A column of text
-    is a category. The sample may be censored, counted or truncated.
+    is a category, even if its labels look like numbers, and a pandas `Categorical` keeps its order.
+    The sample may be censored, counted or truncated.
 
     >>> with_covariates([410, 395, 340], {"temperature": [20, 20, 80]})
     Sample of 3 values in 3 rows, recorded with their temperature
@@ -196,11 +206,12 @@ def with_covariates(sample: object, frame: Frame) -> Sample:
         raise InputError("A summary cannot have covariates. Give the values themselves.")
     if given.scheme is not None and not given.scheme.takes_covariates:
         raise InputError(f"Covariates cannot be added to values {given.scheme.label}.")
+    if given.origin is not None and np.shape(given.origin.has_count) == (conditions.rows,):
+        conditions = conditions.of_rows(np.flatnonzero(given.origin.has_count), conditions.rows)
     if conditions.rows != len(given.low):
-        dropped = " A row with a count of 0 is not in the sample: drop it from the covariates too."
         raise InputError(
             f"The sample has {plural(len(given.low), 'row')}, but the covariates have "
-            f"{conditions.rows:,}.{dropped * (given.counts is not None)}"
+            f"{conditions.rows:,}."
         )
     return replace(given, scheme=replace(conditions, inner=given.scheme))
 

@@ -127,13 +127,13 @@ def _by_unit(sample: Sample, positive: bool) -> Scheme | None:
     if units.scheme is None or not units.is_censored:
         return units.scheme
     rule, kinds = _rule_like(units, positive), units.kinds(positive)
-    (lowest, highest), groups = units.truncation_limits(), units.scheme.groups(units.n)
+    (lowest, highest), strata = units.truncation_limits(), units.scheme.strata(units.n)
     if rule.right is not None:
         values = np.where(kinds == RIGHT, units.low, units.high)
-        rule = replace(rule, right=limits_by_unit(values, kinds == RIGHT, lowest, groups))
+        rule = replace(rule, right=limits_by_unit(values, kinds == RIGHT, lowest, strata))
     if rule.left is not None:
         values = np.where(kinds == LEFT, units.high, units.low)
-        rule = replace(rule, left=-limits_by_unit(-values, kinds == LEFT, -highest, groups))
+        rule = replace(rule, left=-limits_by_unit(-values, kinds == LEFT, -highest, strata))
     return units.scheme.censored_by(rule)
 
 

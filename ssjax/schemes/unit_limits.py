@@ -60,12 +60,12 @@ def _limits(
 
 
 def limits_by_unit(
-    values: np.ndarray, censored: np.ndarray, entries: np.ndarray, groups: np.ndarray
+    values: np.ndarray, censored: np.ndarray, entries: np.ndarray, strata: np.ndarray
 ) -> np.ndarray:
-    """An upper limit for each unit, from the limits in its group or, if it has none, in all."""
+    """An upper limit for each unit, from the limits in its stratum or, if it has none, in all."""
     levels = np.arange(1, len(values) + 1) * GOLDEN_RATIO % 1
     found = _limits(values, censored, entries, levels)
-    for rows in np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]):
+    for rows in np.split(np.argsort(strata, kind="stable"), np.cumsum(np.bincount(strata))[:-1]):
         if 1 < len(rows) < len(values) and censored[rows].any():
             found[rows] = _limits(values[rows], censored[rows], entries[rows], levels[rows])
     return found

@@ -40,7 +40,6 @@ from ssjax.numerics.tails import Tails, choose
 from ssjax.samples.observations import LEFT, RIGHT, Observations, Recording
 from ssjax.samples.sample import Sample
 from ssjax.samples.scheme import Schemes
-from ssjax.schemes.truncation import Truncation
 from ssjax.sides import Side
 
 _NEEDS_RANKS = "needs the rank of every failure in a random sample, but the {side} sample {fault}"
@@ -147,8 +146,11 @@ class _Distance(MinimumLoss):
                 "may hold intervals, as a censored one does under jit, and when tens of thousands "
                 'of units are resampled. Use "mle" or "mps"'
             )
-        elif not (isinstance(sample.scheme, Truncation | None) or sample.is_life_test):
-            fault = 'has a scheme, such as records, ranked sets or covariates. Use "mle"'
+        elif not sample.is_identically_distributed:
+            fault = (
+                "has a scheme, such as records, ranked sets, covariates or truncation limits by "
+                'row. Use "mle"'
+            )
         if fault:
             needs = _NEEDS_RANKS.format(side=side, fault=fault)
             raise InputError(f"The {self.name} estimator {needs}.")
@@ -180,7 +182,7 @@ class _Distance(MinimumLoss):
     ) -> Array:
         """NaN under censoring, where it is found from a sample's own failures."""
         theta = joint.to_theta(params)
-        if not all(s is None or (isinstance(s, Truncation) and not s.censoring) for s in schemes):
+        if not all(s is None or (s.is_identically_distributed and not s.censors) for s in schemes):
             return jnp.full((len(theta), len(theta)), jnp.nan)
 
         def parts(side: Side) -> SandwichParts:

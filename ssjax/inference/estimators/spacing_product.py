@@ -13,7 +13,6 @@ from ssjax.numerics.derivatives import value_and_jacobian
 from ssjax.numerics.precision import tolerance
 from ssjax.numerics.tails import Tails, log_between
 from ssjax.samples.observations import EXACT, Observations
-from ssjax.schemes.truncation import Truncation
 from ssjax.sides import Side
 
 
@@ -117,15 +116,15 @@ def _log_product(law: Law, factors: Factors) -> Array:
 def _fixed_ends(law: Law, sample: Observations, moving: Array) -> Array:
     """(2,) The least and greatest value that could be recorded; NaN where that is to be fitted."""
     low, high = jnp.where(moving, jnp.nan, law.ends())
-    if isinstance(window := sample.scheme, Truncation):
-        low = low if window.low is None else jnp.fmax(low, window.low)
-        high = high if window.high is None else jnp.fmin(high, window.high)
+    lowest, highest = sample.truncation_limits
+    low = low if lowest is None else jnp.fmax(low, lowest)
+    high = high if highest is None else jnp.fmin(high, highest)
     return jnp.stack([low, high])
 
 
 def has_spacings(sample: Observations, law: Law) -> bool:
     """Whether the values are independent draws from one law, as records and ranked sets are not."""
-    return sample.recorded_law(law) is law or type(sample.scheme) is Truncation
+    return sample.recorded_law(law) is law or sample.is_identically_distributed
 
 
 def exact_rows(sample: Observations) -> Ordered:

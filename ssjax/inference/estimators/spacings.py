@@ -41,7 +41,8 @@ class ProductOfSpacings(MinimumLoss):
         if not has_spacings(sample, joint.law(joint.to_params(start), side)):
             raise InputError(
                 f"The mps estimator needs values from one distribution, but each in the {side} "
-                'sample has its own, as with records, ranked sets or covariates. Use "mle".'
+                "sample has its own, as with records, ranked sets, covariates or truncation limits "
+                'by row. Use "mle".'
             )
         factors = factors_of(joint, sample, side, start, self._end_power)
         return lambda params: -log_product(joint.law(params, side), sample, factors)

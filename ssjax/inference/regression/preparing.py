@@ -12,6 +12,7 @@ import numpy as np
 from ssjax.errors import InputError
 from ssjax.families.covariate import CATEGORY, MOST_LEVELS, Covariate
 from ssjax.families.regression import ORIGIN, intercept_of
+from ssjax.inference.regression.spelling import doubtful_levels
 from ssjax.inference.regression.tested_range import beyond_the_tests
 from ssjax.models.covariates import regressions
 from ssjax.models.design_checks import check_designs, present_columns
@@ -20,8 +21,8 @@ from ssjax.models.model import Model, joint_of
 from ssjax.models.observing import Data, checked_samples
 from ssjax.samples.inputs import as_sample
 from ssjax.schemes.design import Design, design_of
-from ssjax.sides import Sides, each_side
-from ssjax.text import quoted
+from ssjax.sides import Side, Sides, each_side
+from ssjax.text import number_in, quoted
 
 _Number = TypeVar("_Number")
 
@@ -36,7 +37,13 @@ def checked_regression(model: Model, given: Sides[Any]) -> tuple[Model, Data]:
 
 
 def remarks_on_condition(model: Model, data: Data) -> tuple[str, ...]:
-    return beyond_the_tests(joint_of(model), data) if model.condition else ()
+    found = [
+        text
+        for side in Side
+        if (design := design_of(data[side]))
+        for text in doubtful_levels(design, side)
+    ]
+    return (*found, *(beyond_the_tests(joint_of(model), data) if model.condition else ()))
 
 
 def with_levels(model: Model, given: Sides[Any]) -> Model:
@@ -58,7 +65,7 @@ def _as_seen(covariate: Covariate, design: Design) -> Covariate:
     if covariate.levels or not (covariate.is_category or is_plain_text):
         return covariate
     levels = design.levels(column)
-    if is_plain_text and len(set(map(_is_number, levels))) > 1:
+    if is_plain_text and len({number_in(level) is None for level in levels}) > 1:
         raise InputError(
             f"The covariate {quoted(column)} has both numbers and text. Correct it, or write "
             f'"category({column})" if its values are levels.'
@@ -74,14 +81,6 @@ def _as_seen(covariate: Covariate, design: Design) -> Covariate:
             "can be fitted. Merge some, or give the column as numbers."
         )
     return Covariate(column=column, transform=CATEGORY, levels=levels)
-
-
-def _is_number(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True
 
 
 def centred(model: Model, data: Data, with_priors: Collection[str]) -> Model:

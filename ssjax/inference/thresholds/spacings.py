@@ -14,6 +14,7 @@ from ssjax.inference.estimators.spacing_product import (
     log_product,
 )
 from ssjax.laws.law import Law, Point
+from ssjax.laws.truncated import TruncatedLaw
 from ssjax.models.ends import threshold_name
 from ssjax.numerics.newton import select
 from ssjax.sides import Side
@@ -55,11 +56,16 @@ def _of_law(search: Search, side: Side, end_power: float | Array) -> Callable[[L
         return lambda law: log_product(law, sample, chosen)
     if threshold_name(search.joint.structure, side) is None:
         return sample.log_likelihood
-    smallest = Point.of(highest_threshold(sample))
+    smallest, (entries, _) = Point.of(highest_threshold(sample)), sample.truncation_limits
+    # Under delayed entry the first spacing starts where the first unit entered.
+    entry = None
+    if entries is not None:
+        entry = jnp.where(jnp.min(entries) < smallest.x, jnp.min(entries), -jnp.inf)
 
     def with_first_spacing(law: Law) -> Array:
         """That one is enough to bound the likelihood of a threshold."""
-        gain = law.log_tails(smallest).lower - law.log_pdf(smallest)
+        first = law if entry is None else TruncatedLaw(base=law, low=entry, high=None)
+        gain = first.log_tails(smallest).lower - first.log_pdf(smallest)
         return sample.log_likelihood(law) + jnp.where(end_power == NO_SPACINGS, 0.0, gain)
 
     return with_first_spacing

@@ -31,6 +31,14 @@ _SUMMARY = re.compile(
 _NUMERIC = str.maketrans("", "", "0123456789.,+-eE<> ")
 _PROSE = re.compile(r"\W*[^\W\d].*[ :]")
 _COMMENT = re.compile(r"\s*#(?!N/?[AV]|DIV/0|VALUE|REF|NAME|NUM|NULL|#+$|\d)", re.IGNORECASE)
+# What programs print below a header: the widths and types of the US Geological Survey's RDB format,
+# the names of types, and rules.
+_FORMAT = re.compile(
+    r"\d{1,3}[sdn]|<[a-z]{3,4}>|[fiu](?:8|16|32|64)|(?:float|int)(?:32|64)?|str(?:ing)?|double|"
+    r"numeric|number|integer|real|text|date|:?[-=_]{2,}:?",
+    re.IGNORECASE,
+)
+_REPEAT = "a repeat of the header"
 _FEW_WORDS = 10  # A leading column with more words than this is one of names.
 _MOST_NOTED = 12  # More skipped rows than this would bury the other notes.
 
@@ -76,6 +84,7 @@ def read_body(
     key = values | ({layout.group} if layout.group is not None else set())
     scan = _scan(layout, {*wanted, *key}, spare, key, labels, notes)
     cells, numbers, skipped = scan.cells, scan.numbers, scan.skipped
+    _skip_formats(scan, values)
     units = _units_row(cells, values) if numbers and 0 not in skipped else {}
     end = _footer(cells, values, layout, numbers, scan.marked, skipped)
     for at in _summaries(scan.marked, key, end, notes, numbers):
@@ -93,6 +102,22 @@ def read_body(
         keep = np.delete(np.arange(len(rows)), [*skipped, *([0] if units else [])])
         result = {index: column.take(keep) for index, column in result.items()}
     return Body(columns=result, units=units, top=numbers[0] if units else layout.header_row)
+
+
+def _skip_formats(scan: _Scan, values: set[int]) -> None:
+    """Skip a row such as "5s 15s 10d 8s" below a header, unless the next row is like it."""
+
+    def is_format(at: int, columns: Collection[int]) -> bool:
+        filled = [cell for i in columns if (cell := scan.cells[i][at].strip())]
+        return bool(filled) and all(map(_FORMAT.fullmatch, filled))
+
+    def has_unit(at: int) -> bool:
+        return any(is_number(c := scan.cells[i][at]) and c.strip()[-1].isalpha() for i in values)
+
+    for at in [0, *(at + 1 for at, what in scan.skipped.items() if what == _REPEAT)]:
+        is_first = at + 1 < len(scan.numbers) and is_format(at, values)
+        if is_first and is_format(at, scan.cells) and not has_unit(at + 1):
+            scan.skipped[at] = "a row of column formats"
 
 
 def _point_out_doubtful_rows(scan: _Scan, layout: Layout, end: int, notes: list[str]) -> None:
@@ -159,7 +184,7 @@ def _scan(
                 for at in _positions(column, repeats - {""}):
                     if not is_number(column[at]):
                         _check_repeat(layout, chunk[at])
-                        skipped[start + at] = "a repeat of the header"
+                        skipped[start + at] = _REPEAT
     return _Scan(cells=cells, numbers=numbers, marked=marked, skipped=skipped, worded=worded)
 
 
@@ -229,7 +254,8 @@ def _units_row(cells: dict[int, list[str]], values: set[int]) -> dict[int, str]:
         known_unit(unit) or (first[index][0] in "([" and not is_number(unit))
         for index, unit in units.items()
     ):
-        return units
+        others = {i: clean(own[0]).strip("()[] ") for i, own in cells.items() if i not in values}
+        return units and others | units
     return {}
 
 

@@ -100,10 +100,10 @@ def are_counts(naming: Naming | None, by_side: Sequence[Sequence[str]]) -> bool:
     sides = [whole_numbers(own) for own in by_side]
     if max(map(len, sides)) > 2:
         sides = [own for own in sides if len(own) > 1]
-    return min(numbers) < _FEWEST_CYCLES and not all(map(_may_be_serial, sides))
+    return min(numbers) < _FEWEST_CYCLES and not all(map(may_be_serial, sides))
 
 
-def _may_be_serial(numbers: Sequence[int]) -> bool:
+def may_be_serial(numbers: Sequence[int]) -> bool:
     """Serial numbers rise, or if the rows were sorted are distinct and have few gaps."""
     if len(numbers) < 2:
         return False

@@ -1,12 +1,14 @@
 """What the user said about a file, and what the reader has to say back."""
 
+import math
+import re
 from dataclasses import dataclass, field
 
 from ssjax.errors import InputError
 from ssjax.io.reading.cells import LEFT, RIGHT
 from ssjax.io.reading.names import fold
 from ssjax.sides import Side, Sides
-from ssjax.text import quoted
+from ssjax.text import number_in, quoted
 
 _MARKS = {
     "comma": ",",
@@ -19,6 +21,9 @@ _MARKS = {
     "pipe": "|",
 }
 _DIRECTIONS = {"left": LEFT, "right": RIGHT}
+# The lower and the upper limit of truncation, each a number or the name of a column.
+Truncated = tuple[float | str, float | str]
+NOT_TRUNCATED: Truncated = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +47,7 @@ class SideOptions:
     direction: int | None
     count: str | None
     design: DesignOptions
+    truncated: Truncated | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +72,7 @@ class Options:
     encoding: str | None
     sheet: str | None
     covariates: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()  # Those of the covariates that are said to be labels.
     one_of_two: bool = False  # A column that is named for both sides may be in the other file.
 
     @property
@@ -73,9 +80,15 @@ class Options:
         return {side: own.name for side, own in self.sides.items()}
 
     @property
+    def truncation_names(self) -> list[str]:
+        """The columns that the user named as limits of truncation."""
+        ends = (end for own in self.sides.values() for end in own.truncated or ())
+        return [end for end in ends if isinstance(end, str)]
+
+    @property
     def companion_names(self) -> list[str]:
-        """The columns that the user named as flags, counts, removals or ranks."""
-        names = [self.censored, self.count, self.removed, self.rank]
+        """The columns that the user named as flags, counts, removals, ranks or limits."""
+        names = [self.censored, self.count, self.removed, self.rank, *self.truncation_names]
         for own in self.sides.values():
             names += [own.censored, own.count, own.design.removed, own.design.rank]
         return [name for name in names if name]
@@ -107,6 +120,36 @@ def limit_names(low: object, high: object, prefix: str) -> tuple[str, str] | Non
     if low is None or high is None:
         raise InputError(f"{prefix}low and {prefix}high go together. Name both columns.")
     return str(low), str(high)
+
+
+def truncation_ends(flag: str, given: object) -> Truncated | None:
+    """What `--strength-truncated` says: LOW,HIGH, or only the column of lower limits, or none."""
+    if given is None:
+        return None
+    if says_none(str(given)):
+        return NOT_TRUNCATED
+    parts = list(given) if isinstance(given, tuple | list) else str(given).split(",")
+    ends = [_truncation_end(part, end) for part, end in zip(parts, NOT_TRUNCATED, strict=False)]
+    if len(parts) == 1 and isinstance(ends[0], str):
+        return ends[0], math.inf
+    if len(parts) == 2 and (ends[0], ends[1]) != NOT_TRUNCATED:
+        low, high = ends
+        if isinstance(low, str) or isinstance(high, str) or low < high:
+            return low, high
+    raise InputError(
+        f"Cannot read {flag} {quoted(given)}. Give the lowest and the highest value that could "
+        "have been recorded, each a number or a column, as in 22,80 or -inf,80 or entry,inf."
+    )
+
+
+def _truncation_end(given: object, open_end: float | str) -> float | str:
+    """A column whose name is a number, as in a file without a header, is written "column 3"."""
+    text = "" if given is None else str(given).strip()
+    if re.fullmatch(r"[+-]?inf(inity)?", text, re.IGNORECASE):
+        return float(text)
+    if (number := number_in(text)) is not None:
+        return number
+    return re.sub(r"^column (?=[\d.]+$)", "", text) or open_end
 
 
 def directions(text: str | None) -> Sides[int | None]:

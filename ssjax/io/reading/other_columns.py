@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ssjax.io.reading import bins, censoring, counts, size_limits
 from ssjax.io.reading.covariate_columns import covariate_indices
-from ssjax.io.reading.design_names import design_column
+from ssjax.io.reading.design_names import design_column, may_be_removals, may_be_truncation
 from ssjax.io.reading.layout import Layout
 from ssjax.io.reading.names import column_named, find, words
 from ssjax.io.reading.options import Options, Remarks
@@ -102,6 +102,8 @@ def _is_worth_reading(layout: Layout, index: int) -> bool:
         or counts.naming_of(name, "strength stress") is not None
         or censoring.meaning_of(name, "strength stress") is not None
         or design_column(name) is not None
+        or may_be_removals(name)
+        or may_be_truncation(name, has_flags=True)
         or any(map(censoring.says_below, cells))
         or any(index in (pair.low, pair.high) for pair in bins.limit_columns(layout.header))
     )

@@ -8,10 +8,11 @@ from typing import Literal
 import numpy as np
 
 from ssjax.errors import InputError, SsjaxWarning
+from ssjax.families.covariate import as_covariate
 from ssjax.io.reading.covariate_columns import in_rows
-from ssjax.io.reading.data import Data
+from ssjax.io.reading.data import Data, Values
 from ssjax.io.reading.header_search import locate
-from ssjax.io.reading.kept_rows import keep_rows
+from ssjax.io.reading.kept_rows import Kept, keep_rows
 from ssjax.io.reading.names import compare_units
 from ssjax.io.reading.options import (
     DesignOptions,
@@ -25,10 +26,13 @@ from ssjax.io.reading.options import (
     limit_names,
     says_none,
     sizes,
+    truncation_ends,
 )
 from ssjax.io.reading.side_values import SideValues, read_sides
 from ssjax.io.reading.source import File, Source, decode, load
 from ssjax.io.reading.table import text_tables
+from ssjax.samples.sample import BadValue
+from ssjax.schemes.truncation import truncated
 from ssjax.sides import SIDES, STRENGTH, STRESS, Side, each_side
 from ssjax.text import printable, quoted
 
@@ -67,6 +71,8 @@ def read(
     stress_rank: str | None = None,
     set_size: int | str | None = None,
     records: str | None = None,
+    strength_truncated: str | Sequence[float | str | None] | None = None,
+    stress_truncated: str | Sequence[float | str | None] | None = None,
     ignore_column: str | Sequence[str] | None = None,
     covariates: str | Sequence[str] | None = None,
     header: bool = True,
@@ -105,8 +111,12 @@ def read(
         group_size, set_size: The units in each group that is tested until its first failure, or in
             each ranked set; or one for each side, as in "4,none".
         records: "upper" or "lower" if the values are records; or one for each side.
+        strength_truncated, stress_truncated: The lowest and the highest value that could have been
+            recorded, each a number or a column, as in `(22, None)` or "entry,inf". One name is the
+            column of lower limits, and "none" uses no such column.
         ignore_column: A column, or a list of them, to be neither used nor warned of.
-        covariates: Columns to read for each value, into the result's `covariates`.
+        covariates: Columns to read for each value, into the result's `covariates`. Write
+            "category(lot)" for labels that look like numbers, such as 1.1 and 1.10.
         header: False if there is none. The columns are then called "1", "2" and so on.
         decimal: "point" or "comma".
         delimiter: "comma", "semicolon", "tab", "space", "pipe", or the character.
@@ -141,6 +151,7 @@ def read(
             censored=_text(strength_censored),
             direction=direction.strength,
             count=_text(strength_count),
+            truncated=truncation_ends("--strength-truncated", strength_truncated),
             design=DesignOptions(
                 removed=_text(strength_removed),
                 rank=_text(strength_rank),
@@ -155,6 +166,7 @@ def read(
             censored=_text(stress_censored),
             direction=direction.stress,
             count=_text(stress_count),
+            truncated=truncation_ends("--stress-truncated", stress_truncated),
             design=DesignOptions(
                 removed=_text(stress_removed),
                 rank=_text(stress_rank),
@@ -164,6 +176,7 @@ def read(
             ),
         ),
     }
+    terms = [as_covariate(text) for text in _texts(covariates)]
     options = Options(
         sides={side: own for side, own in sides.items() if only in (None, str(side))},
         group=_text(group),
@@ -176,7 +189,8 @@ def read(
         removed=_text(removed),
         rank=_text(rank),
         ignored=_texts(ignore_column),
-        covariates=_texts(covariates),
+        covariates=tuple(dict.fromkeys(each.column for each in terms)),
+        categories=tuple(each.column for each in terms if each.is_category),
         paired=paired,
         header=header,
         decimal=decimal_mark(decimal),
@@ -291,12 +305,24 @@ def _compare_sides(
         notes.append("The two sides hold the same values; check that they are the right ones.")
 
 
+def _sample(values: SideValues, kept: Kept, warned: tuple[str, ...], file: File) -> Values:
+    sample = kept.with_origin(warned)
+    if values.truncation is None:
+        return sample
+    try:
+        return truncated(sample, *values.truncation.in_rows(kept.rows))
+    except BadValue as error:
+        place = f"in row {kept.rows[error.position]} of {printable(file.name)}"
+        raise InputError(error.located(place)) from error
+
+
 def _data(
     values: dict[Side, SideValues], files: list[File], paired: bool, remarks: Remarks
 ) -> Data:
     kept = keep_rows(values, paired, remarks.notes)
     warned = tuple(dict.fromkeys(remarks.warnings))
-    samples = each_side(lambda side: kept[side].with_origin(warned) if side in kept else None)
+    sources = {STRENGTH: files[0], STRESS: files[-1]}
+    samples = {side: _sample(values[side], kept[side], warned, sources[side]) for side in kept}
     names = each_side(lambda side: values[side].name if side in kept else None)
     used = each_side(lambda side: kept[side].size if side in kept else 0)
     skipped = each_side(lambda side: kept[side].skipped if side in kept else 0)
@@ -306,8 +332,8 @@ def _data(
         return in_rows(own.covariates, own.column.rows, kept[side].rows) if own else {}
 
     return Data(
-        strength=samples.strength,
-        stress=samples.stress,
+        strength=samples.get(STRENGTH),
+        stress=samples.get(STRESS),
         strength_name=names.strength,
         stress_name=names.stress,
         strength_used=used.strength,

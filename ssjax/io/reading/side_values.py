@@ -20,6 +20,7 @@ from ssjax.io.reading.life_tables import find_life_table, read_life_table
 from ssjax.io.reading.names import clean, known_unit, listing, unit_in
 from ssjax.io.reading.options import Options, Remarks
 from ssjax.io.reading.other_columns import OtherColumns, other_columns
+from ssjax.io.reading.truncation import TruncationLimits, TruncationReader
 from ssjax.sides import Side
 from ssjax.text import quoted
 
@@ -39,6 +40,7 @@ class SideValues:
     counts: np.ndarray | None = None
     covariates: dict[str, np.ndarray] = field(default_factory=dict)
     design: SampleDesign | None = None
+    truncation: TruncationLimits | None = None
 
     @property
     def present(self) -> np.ndarray:
@@ -90,7 +92,13 @@ def read_sides(layout: Layout, options: Options, remarks: Remarks) -> dict[Side,
         for side in sides
         if side not in designs and (table := find_life_table(companions, side))
     }
-    claimed = of_designs.union(*tables.values())
+    mark = _shown_mark(decimal, every, options)
+    sides = {
+        side: _with_truncation(values, side, companions, rows, mark)
+        for side, values in sides.items()
+    }
+    of_limits = [own.truncation.columns for own in sides.values() if own.truncation]
+    claimed = of_designs.union(*tables.values(), *of_limits)
     companions = replace(companions, spare=[i for i in companions.spare if i not in claimed])
     others = replace(others, unclaimed=[i for i in others.unclaimed if i not in claimed])
     flags = companions.flag_columns()
@@ -99,7 +107,6 @@ def read_sides(layout: Layout, options: Options, remarks: Remarks) -> dict[Side,
     tallies = {side: index for side, index in tallies.items() if side not in tables}
     for side in flags:
         sides[side] = _with_flags(sides[side], side, flags, companions)
-    mark = _mark_of_counts(decimal, every, options) if tallies or tables else None
     for side, index in tallies.items():
         sides[side] = _with_counts(sides[side], companions.cells(side, index), mark, remarks.notes)
         _warn_of_units_without_value(sides[side], rows.column(side, index), options, remarks)
@@ -107,7 +114,7 @@ def read_sides(layout: Layout, options: Options, remarks: Remarks) -> dict[Side,
         remarks.found.add(name)
         for side, values in sides.items():
             column = rows.column(side, index)
-            values.covariates[name] = read_covariate(column, options.decimal, layout, remarks.notes)
+            values.covariates[name] = read_covariate(column, name, layout, options, remarks)
     _account_for_the_rest(companions, others, sides, flag_indices, set(tallies.values()))
     for side, table in tables.items():
         numbers = read_life_table(companions, side, table, mark)
@@ -118,9 +125,9 @@ def read_sides(layout: Layout, options: Options, remarks: Remarks) -> dict[Side,
     return sides
 
 
-def _mark_of_counts(decimal: str, values: Sequence[Column], options: Options) -> str | None:
+def _shown_mark(decimal: str, values: Sequence[Column], options: Options) -> str | None:
     """The decimal mark, if it was given or shown. Whole values show none."""
-    shown = any(decimal in cell for column in values for cell in column.cells)
+    shown = any(decimal in "".join(column.cells) for column in values)
     return decimal if options.decimal or shown else None
 
 
@@ -253,6 +260,19 @@ def _with_design(values: SideValues, design: SampleDesign, rows: _Rows, side: Si
                     f"{column.at(at)}: units are removed, but there is no failure. Give its value."
                 )
     return replace(values, design=design)
+
+
+def _with_truncation(
+    values: SideValues, side: Side, companions: Companions, rows: _Rows, decimal: str | None
+) -> SideValues:
+    reader = TruncationReader(
+        companions=companions, side=side, unit=values.unit, units=rows.body.units, decimal=decimal
+    )
+    if (stated := companions.options.sides[side].truncated) is not None:
+        return replace(values, truncation=reader.stated(stated))
+    if values.design is not None or companions.options.paired:
+        return values
+    return replace(values, truncation=reader.by_header(values.limits, values.present))
 
 
 def _with_flags(

@@ -7,14 +7,13 @@ import numpy as np
 from ssjax.io.reading import bins, censoring, counts
 from ssjax.io.reading.cells import is_missing, is_number
 from ssjax.io.reading.companions import Companions
-from ssjax.io.reading.design_names import design_column, may_be_removals
+from ssjax.io.reading.design_names import design_column, may_be_removals, may_be_truncation
 from ssjax.io.reading.layout import Layout
 from ssjax.io.reading.names import known_unit, split_unit, words
-from ssjax.io.reading.options import Options, Remarks, says_none
+from ssjax.io.reading.options import NOT_TRUNCATED, Options, Remarks, says_none
 from ssjax.sides import Side
 from ssjax.text import quoted
 
-_TRUNCATION = {"tl", "tr", "entry", "truncation", "truncated", "trunc"}
 _LABELS = {"id", "index", "no", "nr", "number", "row", "specimen", "sample", "serial", "pair"}
 _LABELS |= {"subject", "lot", "batch", "run", "order", "rig", "machine", "operator", "unnamed"}
 _FEWEST_TALLIED = 4  # Fewer rows are in rising order by chance too often.
@@ -59,11 +58,16 @@ def suspects(companions: Companions, used: set[int], flags: set[int]) -> dict[in
         below = set(filter(censoring.says_below, set(cells)))
         marks = [cell in below for cell in cells]
         forms: list[Sequence[object]] = [cells, marks] if any(marks) else [cells]
-        is_counts = counts.naming_of(layout.header[index], "strength stress") is not None
-        is_design = design_column(layout.header[index]) is not None
+        name = layout.header[index]
+        is_counts = counts.naming_of(name, "strength stress") is not None
+        is_design = design_column(name) or _may_be_limits(layout, name)
         if is_counts or is_design or not any(_same_partition(a, b) for a in forms for b in known):
             found[index] = cells
     return found
+
+
+def _may_be_limits(layout: Layout, name: str) -> bool:
+    return may_be_truncation(name, has_flags=any(map(censoring.meaning_of, layout.header)))
 
 
 def _same_partition(first: Sequence[object], second: Sequence[object]) -> bool:
@@ -126,12 +130,14 @@ def _doubt(
     """What a column looks like and what to do if it is that, or None if it looks harmless."""
     if all(map(is_missing, set(cells))):
         return None
-    is_entry = words(name) == ["start"] and any(map(censoring.meaning_of, layout.header))
-    is_limit = is_entry or _TRUNCATION & set(words(name))
-    if is_limit and any(map(is_number, set(cells) - {"0"})):
+    if _may_be_limits(layout, name) and any(map(is_number, censoring.codes_in(cells) - {"0"})):
+        sides = [side for side in layout.values if options.sides[side].truncated != NOT_TRUNCATED]
+        if not sides:
+            return None
+        flags = " or ".join(f"--{side}-truncated" for side in sides)
         return (
-            "may hold limits of truncation. If it does, give the one limit that a side's values "
-            "share in --strength-truncated or --stress-truncated, or in ss.truncated."
+            "may hold limits of truncation, such as each unit's age at entry. If it does, name it "
+            f"in {flags} LOW,HIGH, as in {quoted(f'{name},inf')}."
         )
     if design_column(name) == "removed" and any(map(says_none, _removal_options(options))):
         return None

@@ -6,7 +6,12 @@ from typing import NamedTuple
 from ssjax.errors import InputError
 from ssjax.io.reading import bins, censoring, counts
 from ssjax.io.reading.cells import is_number
-from ssjax.io.reading.design_names import design_column, outcome_counted, says_number
+from ssjax.io.reading.design_names import (
+    design_column,
+    outcome_counted,
+    says_number,
+    truncation_end,
+)
 from ssjax.io.reading.names import (
     column_named,
     find,
@@ -80,8 +85,9 @@ def by_elimination(
         found = [i for i in found if i not in taken and not _is_index_or_flags(header, below, i)]
     if len(found) > 1:
         found = [index for index in found if not _describes_values(header, below, index)]
+    entries = {index for name in options.truncation_names for index in find(name, header)}
     for pair in bins.limit_columns(header):
-        if found and set(found) <= {pair.low, pair.high}:
+        if found and pair.low not in entries and set(found) <= {pair.low, pair.high}:
             return ValueColumns(value=pair.high, low=pair.low)
     if len(found) != 1:
         raise InputError(
@@ -109,7 +115,7 @@ def _is_index_or_flags(header: Sequence[str], below: Sequence[Row], index: int) 
 def _describes_values(header: Sequence[str], below: Sequence[Row], index: int) -> bool:
     """Whether a column of numbers holds counts, flags or inspections, sooner than values."""
     name, cells = header[index], _cells(below, index)
-    if bins.is_last_inspection(name) or words(name) in (["tl"], ["tr"], ["subset", "id"]):
+    if bins.is_last_inspection(name) or truncation_end(name) or words(name) == ["subset", "id"]:
         return True
     if counts.naming_of(name, "strength stress") not in (None, "possible"):
         return True

@@ -106,7 +106,7 @@ DOUBTFUL = [
     ("strength,kpl/4,1/5,30/6,60/7,9", '"kpl".*--count'),
     ("strength,removed early/4,0/5,3", '"removed early"'),
     ("strength,suspended/40,70/55,80", '"suspended".*other numbers'),
-    ("x,tl/4,3/5,3", '"tl".*truncat'),
+    ("x,tl/4,3/5,6", '"tl".*truncat'),
     ("value,from,to/4,3,5/6,5,7", '--low "from" --high "to"'),
 ]
 HARMLESS = [

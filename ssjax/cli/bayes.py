@@ -16,6 +16,7 @@ from ssjax.inference.diagnostics.fit_warnings import run_tests
 from ssjax.inference.fit import analysis_of
 from ssjax.inference.registry import AUTO
 from ssjax.inference.regression.preparing import with_levels
+from ssjax.inference.severity import Severity, with_severity
 from ssjax.io.reports.findings import Findings
 from ssjax.io.specs.priors import parse_loss, parse_priors
 from ssjax.models.model import joint_of
@@ -79,13 +80,13 @@ def findings(flags: inputs.Flags, given: samples.Given) -> Findings:
     fit = as_fit(found, Bayes(prior, *loss), data)
     with progress_bar("Testing the fit"):
         tests = run_tests(analysis_of(fit), seed, screen=flags["report"] is None)
+    raised = [str(each.message) for each in caught if issubclass(each.category, SsjaxWarning)]
     return Findings(
         fit=fit,
         posterior=found,
         interval=interval,
-        interval_warnings=[str(w.message) for w in caught if issubclass(w.category, SsjaxWarning)],
+        method=method,
         side_tests=tests,
         seed=seed,
-        data=given.data,
-        remarks=inputs.known_notes(flags),
+        added=with_severity(Severity.SERIOUS, raised),
     )

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -14,24 +15,24 @@ from ssjax.cli.progress import progress_bar
 from ssjax.errors import SsjaxWarning
 from ssjax.inference.averaging.interval import AVERAGED
 from ssjax.inference.averaging.real_data import averaged_fit
-from ssjax.inference.diagnostics.fit_warnings import run_tests
+from ssjax.inference.confidence import find_interval
 from ssjax.inference.estimate import estimate as fit_model
-from ssjax.inference.fit import Fit, analysis_of
+from ssjax.inference.fit import Fit, fit_of
 from ssjax.inference.intervals.method import normal_scores
-from ssjax.inference.registry import AUTO, method_names, resolve
-from ssjax.inference.selection.best_pair import first_that_works
-from ssjax.inference.selection.candidates import left_out
+from ssjax.inference.registry import AUTO, method_names
+from ssjax.inference.selection.best_pair import analyse_best_pair
+from ssjax.inference.severity import Severity, with_severity
 from ssjax.io.reports.command_json import estimate_json
-from ssjax.io.reports.findings import Findings, interval_with_warnings, left_out_notes
+from ssjax.io.reports.findings import Findings
 from ssjax.io.reports.requirement import checked_requirement
 from ssjax.io.writing.targets import check_target
 from ssjax.numerics.variates import seed_words
+from ssjax.sides import Sides
 from ssjax.text import printable
 
-# Enough to see a coverage one point short; fewer where each replicate takes many fits.
-_REPLICATES, _REPLICATES_OF_AN_AVERAGE, _REPLICATES_OF_A_BOOTSTRAP = 4000, 1000, 400
 # The exit status of an unmet --require. 1 is for errors, and 2 for a malformed command line.
 _NOT_SHOWN = 3
+_OF_THE_INTERVAL = "level", "method", "side", "seed"
 
 
 def estimate(
@@ -147,13 +148,17 @@ def estimate(
         context.fail("Missing argument 'FILE'.")
     _check_flags(flags)
     given = samples.gather(flags)
-    with samples.explained(given.data):
+    with samples.explained(given.data), warnings.catch_warnings():
+        warnings.simplefilter("ignore", SsjaxWarning)  # The findings repeat these.
         findings = _findings(flags, given)
+        notes = with_severity(Severity.NOTE, inputs.known_notes(flags))
+        findings = replace(findings, data=given.data, added=findings.added + notes)
         if require is not None:
             with progress_bar("Finding the lower bound"):
-                findings = findings.held_against(require, method)
+                findings = findings.held_against(require)
         if check_coverage:
-            findings = _with_coverage(flags, findings)
+            with progress_bar("Checking coverage"):
+                findings = findings.with_coverage()
     if report is not None:
         from ssjax.io.reports.page import write_report
 
@@ -228,8 +233,7 @@ def _fit(flags: inputs.Flags, given: samples.Given, families: str) -> Findings:
     if flags["bayes"]:
         return bayes_flags.findings(flags, given)
     model = "nonparametric" if _is_nonparametric(families) else inputs.build_model(flags, families)
-    with progress_bar("Fitting"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", SsjaxWarning)  # The findings repeat these.
+    with progress_bar("Fitting"):
         fit = fit_model(
             given.samples.strength,
             given.samples.stress,
@@ -240,54 +244,31 @@ def _fit(flags: inputs.Flags, given: samples.Given, families: str) -> Findings:
         )
         if flags["covariate"]:
             fit = fit.at(covariates.condition(flags, given.data))
-    return _with_interval(flags, given, fit)
+    return _with_interval(flags, fit)
 
 
 def _average(flags: inputs.Flags, given: samples.Given) -> Findings:
     with progress_bar("Fitting every family"):
         fit = averaged_fit(*inputs.to_compare(flags, given.samples))
-    findings = _with_interval(flags, given, fit)
+    findings = _with_interval(flags, fit)
     if not flags["json"] and flags["report"] is None:
-        return replace(findings, chosen=True)
+        return findings
     pairings = inputs.compare_families(flags, given.samples).pairings
-    return replace(findings, chosen=True, pairings=pairings)
-
-
-def _with_interval(flags: inputs.Flags, given: samples.Given, fit: Fit) -> Findings:
-    seed = flags["seed"]
-    with progress_bar("Finding the interval"):
-        interval, raised = interval_with_warnings(
-            fit, flags["level"], flags["method"], flags["side"], seed
-        )
-    with progress_bar("Testing the fit"):
-        tests = run_tests(analysis_of(fit), seed, screen=flags["report"] is None)
-    return Findings(
-        fit=fit,
-        interval=interval,
-        interval_warnings=raised,
-        side_tests=tests,
-        seed=seed,
-        data=given.data,
-        remarks=inputs.known_notes(flags),
-    )
-
-
-def _with_coverage(flags: inputs.Flags, findings: Findings) -> Findings:
-    fit = findings.fit
-    method = resolve(flags["method"], analysis_of(fit).problem, fit.n)
-    replicates = _REPLICATES_OF_A_BOOTSTRAP if method.resamples else _REPLICATES
-    replicates = _REPLICATES_OF_AN_AVERAGE if fit.weights else replicates
-    with progress_bar("Checking coverage"):
-        check = fit.check_coverage(
-            flags["level"], method, flags["side"], replicates=replicates, seed=flags["seed"]
-        )
-    return replace(findings, coverage=check)
+    return replace(findings, pairings=pairings)
 
 
 def _choose(flags: inputs.Flags, given: samples.Given) -> Findings:
-    candidates, pairings = inputs.compare_families(flags, given.samples)
-    findings, notes = first_that_works(
-        pairings, lambda row: _fit(flags, given, f"{row.strength},{row.stress}")
-    )
-    notes += left_out_notes([left_out(each) for each in candidates])
-    return replace(findings, pairings=pairings, chosen=True, remarks=[*findings.remarks, *notes])
+    strength, stress, _, system = inputs.to_compare(flags, given.samples)
+    comparison = inputs.compare_families(flags, given.samples)
+    interval_of = partial(find_interval, **{name: flags[name] for name in _OF_THE_INTERVAL})
+    with progress_bar("Fitting"):
+        analysis = analyse_best_pair(
+            Sides(strength, stress), comparison, inputs.dependence(flags), system, interval_of
+        )
+    return replace(_with_interval(flags, fit_of(analysis)), pairings=comparison.pairings)
+
+
+def _with_interval(flags: inputs.Flags, fit: Fit) -> Findings:
+    asked = {name: flags[name] for name in _OF_THE_INTERVAL}
+    with progress_bar("Finding the interval and testing the fit"):
+        return Findings.of(fit, **asked, screen=flags["report"] is None)

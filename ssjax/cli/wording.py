@@ -11,8 +11,9 @@ from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.fit import analysis_of
 from ssjax.inference.selection.candidates import Candidate
 from ssjax.inference.selection.comparison import Comparison, preferred
+from ssjax.inference.selection.disagreement import spread_in_words
 from ssjax.io.reading.data import Data, Usage, title_of
-from ssjax.io.reports.findings import Findings, spread_in_words
+from ssjax.io.reports.findings import Findings
 from ssjax.sides import SIDES, Side
 from ssjax.text import printable
 
@@ -84,7 +85,7 @@ def _answer(findings: Findings) -> str:
     ]
     details = [
         ("standard error", f"{fit.standard_error:.3g}"),
-        ("interval method", findings.method),
+        ("interval method", findings.method_in_words),
     ]
     if findings.coverage_in_words:
         details.append(("coverage", findings.coverage_in_words))

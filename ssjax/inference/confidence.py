@@ -8,9 +8,11 @@ from jax import Array
 from ssjax.errors import FitError
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.fit_warnings import NO_DERIVATIVE, lacks_derivative
+from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.interval import Interval, limits_of
 from ssjax.inference.intervals.method import IntervalMethod, enough_resamples, normal_scores
 from ssjax.inference.registry import AUTO, applicable, resolve
+from ssjax.inference.severity import FitWarning, Severity
 from ssjax.inference.thresholds.fit_warnings import supports_are_apart
 from ssjax.inference.thresholds.separation import SEPARATION
 from ssjax.models.accuracy import ADVICE, USELESS
@@ -19,12 +21,12 @@ from ssjax.numerics.precision import is_traced
 
 def find_interval(
     analysis: Analysis,
-    level: float,
-    method: str | IntervalMethod,
-    side: str,
-    seed: object,
-    resamples: int,
-) -> tuple[Interval, str | None]:
+    level: float = 0.95,
+    method: str | IntervalMethod = AUTO,
+    side: str = "two-sided",
+    seed: object = 0,
+    resamples: int = RESAMPLES,
+) -> tuple[Interval, tuple[FitWarning, ...]]:
     """The interval, and a warning if it is by a fallback. Under `jit` there is no falling back."""
     normal_scores(level, side)
     if method == SEPARATION.name and supports_are_apart(analysis):
@@ -53,7 +55,7 @@ def find_interval(
             method=each.name,
             side=side,
         )
-        return found, None if each is chain[0] else _fallback_warning(chain[0], each)
+        return found, () if each is chain[0] else (_fallback_warning(chain[0], each),)
     raise FitError(_why_none(analysis, chain[0]))
 
 
@@ -91,12 +93,13 @@ def _check_accuracy(analysis: Analysis) -> None:
         raise FitError(f"R is too close to 0 or 1 to compute an interval for it. {ADVICE}")
 
 
-def _fallback_warning(wanted: IntervalMethod, used: IntervalMethod) -> str:
-    return (
+def _fallback_warning(wanted: IntervalMethod, used: IntervalMethod) -> FitWarning:
+    text = (
         f"No {wanted.name} interval was found for this sample, so this is the {used.name} one "
         f"({used.label}). It holds its level less well in small samples, and where the likelihood "
         "is flat or irregular, as it may be here. Check its coverage before relying on it."
     )
+    return FitWarning(text, Severity.SERIOUS)
 
 
 def _why_none(analysis: Analysis, method: IntervalMethod) -> str:

@@ -1,7 +1,6 @@
 """`estimate`: from two samples to a `Fit`, or to an error that says why there is none."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from ssjax.errors import InputError
@@ -20,10 +19,10 @@ from ssjax.inference.fit import Fit, analysis_of, fit_of, result_of
 from ssjax.inference.fitting import analyse, analyse_model, analyse_ranks
 from ssjax.inference.registry import as_estimator
 from ssjax.inference.regression.fitting import estimate_regression
+from ssjax.inference.selection.best_pair import analyse_best_pair
 from ssjax.inference.selection.candidates import checked_families
-from ssjax.inference.selection.comparison import preferred, run_comparison
+from ssjax.inference.selection.comparison import run_comparison
 from ssjax.inference.selection.switched_fit import Families
-from ssjax.inference.severity import FitWarning, Severity
 from ssjax.models.joint import Samples
 from ssjax.models.model import Model
 from ssjax.models.observing import (
@@ -96,16 +95,8 @@ def _with_unknown_families(
 ) -> Analysis:
     if not paired:
         return analysis_of(averaged_fit(*given, families, checked_system(system, None)))
-    best = preferred(run_comparison(*given, families, "gaussian", system, seed=0).pairings)[0]
-    named = {family.name: family.public for family in families}
-    model = Model(named[best.strength], named[best.stress], dependence="gaussian", system=system)
-    analysis = analyse_model(given, model)
-    remark = (
-        f"Pairs cannot be averaged over families. Chose {best.strength} for the strength and "
-        f"{best.stress} for the stress, by the lowest AICc. The interval assumes that choice, and "
-        "does not allow for having made it."
-    )
-    return replace(analysis, warnings=(*analysis.warnings, FitWarning(remark, Severity.SERIOUS)))
+    comparison = run_comparison(*given, families, "gaussian", system, seed=0)
+    return analyse_best_pair(given, comparison, "gaussian", system)
 
 
 def _with_model(given: Sides[Any], model: Model, estimator: Estimator, allow_limit: bool) -> Fit:

@@ -1,6 +1,5 @@
 """`Fit`: an estimate of R, and what can be asked of it."""
 
-import warnings
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -9,7 +8,7 @@ import numpy as np
 import ssjax
 from ssjax._version import __version__
 from ssjax.display import format_error, format_reliability, is_single, table, to_host
-from ssjax.errors import FitError, InputError, SsjaxWarning, Status
+from ssjax.errors import FitError, InputError, Status
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.averaging.weights import in_words
 from ssjax.inference.bias import bias_of, corrected
@@ -118,9 +117,8 @@ class Fit:
         the others. Where that one finds no limit it falls back to the next best, with a warning.
         `seed` and `resamples` are for the bootstrap methods.
         """
-        found, fallback = find_interval(self._analysis, level, method, side, seed, resamples)
-        if fallback is not None:
-            warnings.warn(fallback, SsjaxWarning, stacklevel=2)
+        found, warnings = find_interval(self._analysis, level, method, side, seed, resamples)
+        raise_serious(warnings)
         return found
 
     def at(self, condition: Any = None, /, **values: Any) -> "Fit":
@@ -199,10 +197,14 @@ def fit_of(analysis: Analysis, kind: type[_Fit] = Fit, **more: Any) -> _Fit:  # 
 def result_of(analysis: Analysis, kind: type[_Fit] = Fit, **more: Any) -> _Fit:  # type: ignore[assignment]
     """The `Fit`, once a failure is raised as an error and each serious warning as a warning."""
     if not is_traced(analysis.statistics):
-        if np.isnan(analysis.statistics.reliability):
-            raise FitError(analysis.why_no_fit() or why_no_fit(analysis))
+        raise_if_failed(analysis)
         raise_serious(serious_warnings(analysis))
     return fit_of(analysis, kind, **more)
+
+
+def raise_if_failed(analysis: Analysis) -> None:
+    if np.isnan(analysis.statistics.reliability):
+        raise FitError(analysis.why_no_fit() or why_no_fit(analysis))
 
 
 def analysis_of(fit: Fit) -> Analysis:

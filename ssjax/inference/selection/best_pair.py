@@ -1,13 +1,83 @@
-"""An estimate under the families that a comparison prefers."""
+"""An estimate under the pair of families that a comparison prefers, taken as known."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ssjax.errors import FitError
-from ssjax.inference.selection.comparison import Pairing, preferred
+from ssjax.inference.analysis import Analysis
+from ssjax.inference.confidence import find_interval
+from ssjax.inference.fit import raise_if_failed
+from ssjax.inference.fitting import analyse_model
+from ssjax.inference.intervals.interval import Interval
+from ssjax.inference.selection.candidates import Candidate, left_out
+from ssjax.inference.selection.comparison import Comparison, Pairing, preferred
+from ssjax.inference.selection.disagreement import beyond_interval, spread_in_words
+from ssjax.inference.severity import Severity, with_severity
+from ssjax.models.model import Model
+from ssjax.models.systems import System
+from ssjax.pytrees import record, static
+from ssjax.sides import Side, Sides, each_side
 
 _T = TypeVar("_T")
 _ATTEMPTS = 4
+_ASSUMED = "The interval assumes that choice, and does not allow for having made it."
+
+
+@record
+class BestPairAnalysis(Analysis):
+    """`choice` says which pair was taken, and how far the others differ."""
+
+    choice: tuple[str, ...] = static(default=())
+
+    def choice_in_words(self, level: float, side: str) -> list[str]:
+        return list(self.choice)
+
+
+def analyse_best_pair(
+    given: Sides[Any],
+    comparison: Comparison,
+    dependence: str | None,
+    system: System | None,
+    interval_of: Callable[[Analysis], tuple[Interval, object]] = find_interval,
+) -> Analysis:
+    """The analysis of the best-ranked pair that has both an estimate and an interval."""
+    # A known side has one candidate, which was not tested.
+    known = each_side(
+        lambda side: all(not (c.test or c.reason) for c in comparison.candidates[side])
+    )
+    samples = each_side(lambda side: None if known[side] else given[side])
+
+    def attempt(row: Pairing) -> tuple[Pairing, Analysis, Interval]:
+        pair = each_side(lambda side: _named(comparison.candidates[side], row[side]))
+        fixed = {f"{s}.{k}": v for s in Side if known[s] for k, v in pair[s].values.items()}
+        families = (each.family.public for each in pair)
+        model = Model(*families, fixed=fixed, dependence=dependence, system=system)
+        analysis = analyse_model(samples, model)
+        raise_if_failed(analysis)
+        return row, analysis, interval_of(analysis)[0]
+
+    (best, analysis, interval), notes = first_that_works(comparison.pairings, attempt)
+    picked = " and ".join(f"{best[side]} for the {side}" for side in Side if not known[side])
+    among = " among the families that fit" if best.fits else ""
+    chose = f"Chose {picked}, by the lowest AICc{among}. {_ASSUMED}"
+    serious = [f"Pairs cannot be averaged over families. {chose}"] if dependence else []
+    notes += [
+        f"Not every family could be compared for the {side}. {reasons}"
+        for side in Side
+        if (reasons := left_out(comparison.candidates[side]))
+    ]
+    warnings = (
+        *analysis.warnings,
+        *with_severity(Severity.SERIOUS, serious),
+        *with_severity(Severity.CAUTION, beyond_interval(comparison.pairings, interval)),
+        *with_severity(Severity.NOTE, notes),
+    )
+    choice = chose, spread_in_words(comparison.pairings)
+    return BestPairAnalysis(**vars(analysis) | {"warnings": warnings}, choice=choice)
+
+
+def _named(candidates: Sequence[Candidate], name: object) -> Candidate:
+    return next(each for each in candidates if each.family.name == name)
 
 
 def first_that_works(
@@ -21,6 +91,6 @@ def first_that_works(
         except FitError as error:
             notes.append(f"{row.strength},{row.stress} ranks higher, but was passed over. {error}")
     raise FitError(
-        "None of the best-ranked families gave an estimate with an interval. Name one with "
-        "--model, or use --model nonparametric.\n" + "\n".join(notes)
+        "None of the best-ranked families gave an estimate with an interval. Name a family "
+        '(--model), or use the model "nonparametric".\n' + "\n".join(notes)
     )

@@ -12,6 +12,20 @@ def extremes(pairings: Sequence[Pairing]) -> tuple[Pairing, Pairing] | None:
     return (fitting[0], fitting[-1]) if fitting else None
 
 
+def spread_in_words(pairings: Sequence[Pairing]) -> str:
+    """How far the failure probability moves among the pairings that fit."""
+    ends, fitting = extremes(pairings), sum(row.fits for row in pairings)
+    if ends is None:
+        return f"None of the {len(pairings)} pairs of families passes the test of fit."
+    low, high = (f"{row.failure_probability:.3g} ({row.strength}, {row.stress})" for row in ends)
+    if fitting == 1:
+        return f"One pair of families of {len(pairings)} fits. Its failure probability is {low}."
+    return (
+        f"Among the {fitting} of {len(pairings)} pairs of families that fit, the failure "
+        f"probability runs from {low} to {high}."
+    )
+
+
 def beyond_interval(pairings: Sequence[Pairing], interval: Interval) -> list[str]:
     """A warning if the families that fit disagree by more than the interval allows for."""
     ends = extremes(pairings)

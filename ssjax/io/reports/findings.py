@@ -1,6 +1,5 @@
 """`Findings`: an estimate with its checks, in the words that the terminal and the report share."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from ssjax.display import format_reliability, percent
-from ssjax.errors import SsjaxWarning
 from ssjax.inference.averaging.weights import in_words, width_in_words
 from ssjax.inference.bayes.limits import LIMITS
 from ssjax.inference.bayes.result import Posterior, analysis_of_posterior
+from ssjax.inference.confidence import find_interval
 from ssjax.inference.diagnostics.exceedances import contradiction
-from ssjax.inference.diagnostics.fit_warnings import all_warnings
+from ssjax.inference.diagnostics.fit_warnings import all_warnings, run_tests
 from ssjax.inference.diagnostics.misfit import no_fit_in_words
 from ssjax.inference.diagnostics.samples import Tests
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
@@ -21,10 +20,10 @@ from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.goodness.anderson_darling import FitTest
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.method import IntervalMethod
-from ssjax.inference.registry import label_of
+from ssjax.inference.registry import label_of, resolve
 from ssjax.inference.selection.comparison import Pairing
-from ssjax.inference.selection.disagreement import beyond_interval, extremes
-from ssjax.inference.severity import texts_of
+from ssjax.inference.selection.disagreement import beyond_interval, spread_in_words
+from ssjax.inference.severity import FitWarning, notes_of, texts_of
 from ssjax.io.reading.data import Data, Usage, usage_of
 from ssjax.io.reports.bayes_wording import posterior_rows
 from ssjax.io.reports.covariates import assumed_of_covariates
@@ -33,22 +32,11 @@ from ssjax.models.covariates import in_words as condition_in_words
 from ssjax.models.covariates import is_setting
 from ssjax.models.model import joint_of
 from ssjax.schemes.design import design_of
-from ssjax.sides import SIDES, Side
+from ssjax.sides import Side
 from ssjax.studies.coverage import CoverageCheck
 
-
-def spread_in_words(pairings: Sequence[Pairing]) -> str:
-    """How far the failure probability moves among the pairings that fit."""
-    ends, fitting = extremes(pairings), sum(row.fits for row in pairings)
-    if ends is None:
-        return f"None of the {len(pairings)} pairs of families passes the test of fit."
-    low, high = (f"{row.failure_probability:.3g} ({row.strength}, {row.stress})" for row in ends)
-    if fitting == 1:
-        return f"One pair of families of {len(pairings)} fits. Its failure probability is {low}."
-    return (
-        f"Among the {fitting} of {len(pairings)} pairs of families that fit, the failure "
-        f"probability runs from {low} to {high}."
-    )
+# Enough to see a coverage one point short; fewer where each replicate takes many fits.
+_REPLICATES, _REPLICATES_OF_AN_AVERAGE, _REPLICATES_OF_A_BOOTSTRAP = 4000, 1000, 400
 
 
 def comparison_notes(pairings: Sequence[Pairing]) -> list[str]:
@@ -64,19 +52,6 @@ def left_out_notes(reasons: Sequence[str]) -> list[str]:
     """A note for each side on which some candidates had no fit."""
     sides = zip(Side, reasons, strict=True)
     return [f"Not every family could be compared for the {s}. {why}" for s, why in sides if why]
-
-
-def interval_with_warnings(
-    fit: Fit, level: float, method: str | IntervalMethod, side: str, seed: int
-) -> tuple[Interval, list[str]]:
-    """The interval, and what it warned of, such as a fall back to another method."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SsjaxWarning)
-        interval = fit.interval(level, method, side, seed=seed)
-    for each in caught:
-        if not issubclass(each.category, SsjaxWarning):
-            warnings.warn(each.message, stacklevel=2)
-    return interval, [str(w.message) for w in caught if issubclass(w.category, SsjaxWarning)]
 
 
 def _assumed_of(usage: Usage) -> list[str]:
@@ -103,37 +78,71 @@ def _assumed_of(usage: Usage) -> list[str]:
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """`chosen` says that the families were picked from `pairings`, and not by the user."""
+    """What the terminal, the JSON and the report are all written from.
+
+    Attributes:
+        method: The interval method as it was asked for.
+        data: The file that the samples were read from, if that is known.
+        pairings: The rows of a comparison of families, if there was one.
+        added: The warnings and notes of the request itself, such as a fallback interval's.
+    """
 
     fit: Fit
     interval: Interval
+    method: str | IntervalMethod
     side_tests: Tests
     seed: int
     data: Data | None = None
     pairings: Sequence[Pairing] = ()
-    chosen: bool = False
     coverage: CoverageCheck | None = None
-    remarks: Sequence[str] = ()
-    method_label: str | None = None
-    interval_warnings: Sequence[str] = ()
+    added: tuple[FitWarning, ...] = ()
     verdict: Verdict | None = None
     posterior: Posterior | None = None
 
-    def held_against(self, required: float, method: str | IntervalMethod) -> "Findings":
+    @staticmethod
+    def of(
+        fit: Fit, level: float, method: str | IntervalMethod, side: str, seed: int, screen: bool
+    ) -> "Findings":
+        """The interval and the tests of fit. With `screen`, a plainly good fit has no p-value."""
+        interval, added = find_interval(analysis_of(fit), level, method, side, seed)
+        tests = run_tests(analysis_of(fit), seed, screen)
+        return Findings(
+            fit=fit, interval=interval, method=method, side_tests=tests, seed=seed, added=added
+        )
+
+    def held_against(self, required: float) -> "Findings":
         """With a verdict, which is by the one-sided lower bound whatever the interval's side."""
-        bound, raised = self.interval, list(self.interval_warnings)
+        analysis, bound, added = analysis_of(self.fit), self.interval, self.added
         if bound.side != "lower":
-            bound, more = interval_with_warnings(self.fit, bound.level, method, "lower", self.seed)
-            raised += [f"For the requirement: {text}" for text in more if text not in raised]
+            bound, more = find_interval(analysis, bound.level, self.method, "lower", self.seed)
+            added += tuple(
+                each._replace(text=f"For the requirement: {each.text}")
+                for each in more
+                if each not in added
+            )
         objections = [
             no_fit_in_words(side, found)
             for side, found in zip(Side, self.side_tests, strict=True)
             if found and found.all_rejected
         ]
-        if refuted := contradiction(analysis_of(self.fit), bound.failure_high, bound.level):
+        if refuted := contradiction(analysis, bound.failure_high, bound.level):
             objections.append(f"the samples contradict it: {refuted}")
         verdict = Verdict(required=required, bound=bound, objections=tuple(objections))
-        return replace(self, verdict=verdict, interval_warnings=raised)
+        return replace(self, verdict=verdict, added=added)
+
+    def with_coverage(self) -> "Findings":
+        """With a simulation of how often the interval covers R."""
+        fit, ci = self.fit, self.interval
+        method = resolve(self.method, analysis_of(fit).problem, fit.n)
+        replicates = _REPLICATES_OF_A_BOOTSTRAP if method.resamples else _REPLICATES
+        replicates = _REPLICATES_OF_AN_AVERAGE if fit.weights else replicates
+        check = fit.check_coverage(ci.level, method, ci.side, replicates=replicates, seed=self.seed)
+        return replace(self, coverage=check)
+
+    @property
+    def chosen(self) -> bool:
+        """Whether the families were picked from the data, and not by the user."""
+        return bool(self.fit.weights or analysis_of(self.fit).choice_in_words(0.95, "lower"))
 
     @property
     def tests(self) -> list[FitTest | None]:
@@ -178,8 +187,9 @@ class Findings:
         return one_sided.get(self.interval.side, f"({low}, {high})")
 
     @property
-    def method(self) -> str:
-        name, label = self.interval.method, self.method_label or label_of(self.interval.method)
+    def method_in_words(self) -> str:
+        name = self.interval.method
+        label = label_of(name) if isinstance(self.method, str) else self.method.label
         return name if label == name else f"{name} ({label})"
 
     @property
@@ -244,21 +254,7 @@ class Findings:
                     analysis.family_weights, analysis.estimate.posterior, ci.level, ci.side
                 ),
             ]
-        if not self.pairings:
-            return []
-        found = [spread_in_words(self.pairings)]
-        if self.chosen and self.fit.model is not None:
-            names = self.fit.model.strength.name, self.fit.model.stress.name
-            passed = any(row.fits for row in self.pairings if row[:2] == names)
-            picked = " and ".join(
-                f"{names[side]} for the {SIDES[side]}" for side in Side if self.fit.n[side]
-            )
-            found.insert(
-                0,
-                f"Chose {picked}, by the lowest AICc{' among the families that fit' * passed}. "
-                "The interval assumes that choice, and does not allow for having made it.",
-            )
-        return found
+        return [spread_in_words(self.pairings)] if self.pairings else []
 
     @property
     def weights(self) -> list[tuple[str, str]]:
@@ -284,7 +280,7 @@ class Findings:
         found = list(self.data.warnings) if self.data else []
         own = analysis_of_posterior(self.posterior) if self.posterior else analysis_of(self.fit)
         found += texts_of(all_warnings(own, self.side_tests))
-        found += self.interval_warnings
+        found += texts_of(self.added)
         if not self.fit.weights:
             found += beyond_interval(self.pairings, self.interval)
         if self.coverage is not None and not self.coverage.ok:
@@ -300,7 +296,7 @@ class Findings:
         read = self.data.notes if self.data else ()
         weights = analysis_of(self.fit).family_weights
         unfitted = self.fit.notes or left_out_notes(getattr(weights, "left_out", ("", "")))
-        return [*read, *self.remarks, *unfitted, *comparison_notes(self.pairings)]
+        return [*read, *notes_of(self.added), *unfitted, *comparison_notes(self.pairings)]
 
     @property
     def assumptions(self) -> list[str]:
@@ -327,7 +323,7 @@ class Findings:
         if model.dependence is not None:
             found.append(f"A {model.dependence.name} copula joins each pair. It was not tested.")
         if any(usage.sample.is_censored for usage in self.usages):
-            found.append("Why a value was censored says nothing of it, beyond its limit.")
+            found.append("Censoring is non-informative: it is independent of the value censored.")
         found += assumed_of_covariates(model)
         if known := [name for name in model.fixed if not is_setting(name)]:
             found.append(f"These are known without error: {', '.join(known)}.")

@@ -5,6 +5,7 @@ import io
 import os
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from importlib import resources
@@ -16,9 +17,8 @@ from jax import Array
 
 from ssjax.atomic_files import replacing
 from ssjax.display import format_error, format_reliability
-from ssjax.errors import FitError, InputError, SsjaxWarning
+from ssjax.errors import FitError, InputError
 from ssjax.inference.bayes.limits import LIMITS
-from ssjax.inference.diagnostics.fit_warnings import run_tests
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.intervals.interval import Interval
@@ -26,10 +26,11 @@ from ssjax.inference.intervals.likelihood_root import PROFILE
 from ssjax.inference.registry import for_display
 from ssjax.inference.regression.tested_range import tested_values
 from ssjax.inference.selection.comparison import as_pairings
+from ssjax.inference.severity import raise_serious
 from ssjax.inference.thresholds.interval import SPACINGS
 from ssjax.io.reading.data import Data
 from ssjax.io.reports.bayes_wording import bayes_call, bayes_of
-from ssjax.io.reports.findings import Findings, interval_with_warnings
+from ssjax.io.reports.findings import Findings
 from ssjax.io.reports.requirement import checked_requirement
 from ssjax.io.writing.targets import check_target
 from ssjax.plots import fitted, regression, uncertainty
@@ -87,21 +88,11 @@ def report(
         _check_same(fit, data)
     check_target(path, data.source if data else ())
     pairings = () if comparison is None else as_pairings(comparison)
-    interval, raised = interval_with_warnings(fit, level, method, side, seed)
-    for text in raised:
-        warnings.warn(text, SsjaxWarning, stacklevel=2)
-    findings = Findings(
-        fit=fit,
-        interval=interval,
-        interval_warnings=raised,
-        method_label=getattr(method, "label", None),
-        side_tests=run_tests(analysis_of(fit), seed, screen=False),
-        seed=seed,
-        data=data,
-        pairings=pairings,
-    )
+    findings = Findings.of(fit, level, method, side, seed, screen=False)
+    findings = replace(findings, data=data, pairings=pairings)
+    raise_serious(findings.added)
     if require is not None:
-        findings = findings.held_against(checked_requirement(require), method)
+        findings = findings.held_against(checked_requirement(require))
     write_report(findings, path, title=title)
     return Path(path)
 

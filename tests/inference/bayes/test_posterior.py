@@ -49,7 +49,9 @@ def post():
 
 def test_summaries_match_the_reference_within_their_errors(post):
     error = post.mcse
-    assert error["mean"] < 1e-3 and post.method == "importance" and post.warnings == ()
+    assert error["mean"] < 1e-3 and post.method == "importance"
+    # The reference samples are not exponential. Nothing else is in doubt.
+    assert ["exponential family fits" in text for text in post.warnings] == [True, True]
     assert post.mean == pytest.approx(ROW["mean"], abs=4 * error["mean"])
     assert post.median == pytest.approx(ROW["median"], abs=4 * error["median"])
     assert post.estimate("absolute") == post.median

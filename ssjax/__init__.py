@@ -24,17 +24,19 @@ from ssjax.errors import (
 )
 from ssjax.families.family import Family
 from ssjax.inference.asymptotics.delta_method import Moments, delta_method, moments
+from ssjax.inference.bayes.approximation import Approximation
 from ssjax.inference.bayes.estimator import Bayes
 from ssjax.inference.bayes.posterior import posterior
 from ssjax.inference.bayes.result import Posterior
-from ssjax.inference.checks.family import check_family
-from ssjax.inference.checks.gradient import check_gradient
+from ssjax.inference.checks.family import FamilyCheck, check_family
+from ssjax.inference.checks.gradient import GradientCheck, check_gradient
 from ssjax.inference.estimate import estimate
 from ssjax.inference.estimators.own_loss import Estimator
 from ssjax.inference.fit import Fit
-from ssjax.inference.goodness.normality import normality
+from ssjax.inference.goodness.normality import Normality, normality
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.selection.comparison import compare
+from ssjax.io.reading.data import Data
 from ssjax.io.reading.reader import read
 from ssjax.io.reports.page import report
 from ssjax.io.writing.paper_table import paper_table
@@ -43,8 +45,8 @@ from ssjax.models.copulas import Copula
 from ssjax.models.known import failure_probability, increments, reliability
 from ssjax.models.model import Model
 from ssjax.planning.components import fewest_components
-from ssjax.planning.sample_size import sample_size
-from ssjax.planning.sensitivity import sensitivity
+from ssjax.planning.sample_size import SampleSize, sample_size
+from ssjax.planning.sensitivity import Sensitivity, sensitivity
 from ssjax.planning.solve_for import solve_for
 from ssjax.samples.constructors import (
     counted,
@@ -53,15 +55,16 @@ from ssjax.samples.constructors import (
     right_censored,
     summary,
 )
+from ssjax.samples.sample import Censored, Sample
 from ssjax.schemes.censoring import Censoring
 from ssjax.schemes.design import with_covariates
 from ssjax.schemes.progressive_censoring import progressive
 from ssjax.schemes.ranked_sets import ranked_set
 from ssjax.schemes.record_values import records
 from ssjax.schemes.truncation import truncated
-from ssjax.studies.coverage import check_coverage
+from ssjax.studies.coverage import CoverageCheck, check_coverage
 from ssjax.studies.simulation import simulate
-from ssjax.studies.study import Study
+from ssjax.studies.study import Replicate, Study
 from ssjax.studies.sweeps import sweep
 
 if TYPE_CHECKING:
@@ -69,19 +72,30 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyError",
+    "Approximation",
     "Bayes",
+    "Censored",
     "Censoring",
     "CheckpointError",
     "Copula",
+    "CoverageCheck",
+    "Data",
     "Estimator",
     "Family",
+    "FamilyCheck",
     "Fit",
     "FitError",
+    "GradientCheck",
     "InputError",
     "Interval",
     "Model",
     "Moments",
+    "Normality",
     "Posterior",
+    "Replicate",
+    "Sample",
+    "SampleSize",
+    "Sensitivity",
     "SsjaxError",
     "SsjaxWarning",
     "Status",

@@ -34,17 +34,27 @@ _Fit = TypeVar("_Fit", bound="Fit")
 class Fit:
     """The result of `ss.estimate`.
 
-    Attributes:
-        reliability: The estimate of R.
-        failure_probability: 1 - R, computed directly.
-        standard_error: Of either, by the delta method with the observed information.
-        covariance: Of the free parameters, in the order of `params`.
-        log_likelihood: At the estimate.
-        kendall_tau: Of the fitted copula; None without one.
-        status: A `Status`. Under `jit`, all but OK, BOUNDARY and LIMIT come with NaN estimates.
-        model: The model that was fitted; None for a nonparametric estimate. With no family named it
-            is the pair of most weight, which `params`, `covariance` and `log_likelihood` describe.
-        n: The two sample sizes; 0 for a side without data.
+    Attributes
+    ----------
+    reliability : float
+        The estimate of R.
+    failure_probability : float
+        1 - R, computed directly.
+    standard_error : float
+        Of either, by the delta method with the observed information.
+    covariance : ndarray
+        Of the free parameters, in the order of `params`.
+    log_likelihood : float or None
+        At the estimate; None for a nonparametric one.
+    kendall_tau : float or None
+        Of the fitted copula; None without one.
+    status : Status
+        Under `jit`, all but OK, BOUNDARY and LIMIT come with NaN estimates.
+    model : Model or None
+        The model that was fitted; None for a nonparametric estimate. With no family named it is
+        the pair of most weight, which `params`, `covariance` and `log_likelihood` describe.
+    n : tuple of int
+        The two sample sizes; 0 for a side without data.
     """
 
     reliability: float
@@ -61,7 +71,7 @@ class Fit:
     @property
     def params(self) -> dict[str, float]:
         """The estimates of the free parameters."""
-        values: dict[str, Any] = (self._analysis.statistics or self._analysis).params
+        values = self._analysis.statistics.params
         return {name: values[name] for name in (self.model.names if self.model else ())}
 
     @property
@@ -82,6 +92,8 @@ class Fit:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Reasons for caution, in plain words. The samples are checked when this is first read."""
+        if not is_single(self, self.reliability):
+            raise InputError("Warnings are for one estimate. Under jit or vmap, read fit.status.")
         return texts_of(all_warnings(self._analysis))
 
     @property
@@ -111,11 +123,30 @@ class Fit:
         seed: Any = 0,
         resamples: int = RESAMPLES,
     ) -> Interval:
-        """A confidence interval for R, or with `side` "lower" or "upper" a one-sided bound.
+        """A confidence interval for R, or a one-sided bound.
 
-        `method="auto"` takes the one with the best measured coverage that applies; `methods` lists
-        the others. Where that one finds no limit it falls back to the next best, with a warning.
-        `seed` and `resamples` are for the bootstrap methods.
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        method : str
+            One of `methods`. "auto" takes the one with the best measured coverage, and where that
+            finds no limit it falls back to the next best, with a warning.
+        side : {"two-sided", "lower", "upper"}
+            "lower" bounds R from below, and so the failure probability from above.
+        seed, resamples : int
+            For the bootstrap methods.
+
+        Returns
+        -------
+        Interval
+
+        Raises
+        ------
+        InputError
+            If the method does not apply to this fit. The message lists those that do.
+        FitError
+            If no limit was found.
         """
         found, warnings = find_interval(self._analysis, level, method, side, seed, resamples)
         raise_serious(warnings)

@@ -21,7 +21,7 @@ from ssjax.numerics.quadrature import Average
 from ssjax.numerics.special import binomial_tails
 from ssjax.numerics.tails import Tails, log_between
 
-__all__ = ["cascade", "k_out_of_n", "parallel", "repeated_loads", "series", "standby"]
+__all__ = ["System", "cascade", "k_out_of_n", "parallel", "repeated_loads", "series", "standby"]
 MOST_COMPONENTS = 10_000
 # One law for every component, or for a standby system a list with a law for each.
 Laws = Law | list[Law]

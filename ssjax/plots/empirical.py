@@ -28,12 +28,12 @@ class Steps(NamedTuple):
         return Steps(low=-high, high=-low, mass=mass, units=units)
 
     def positions(self, most: int) -> tuple[np.ndarray, np.ndarray]:
-        """Values with their levels: halfway up a unit's step, or at the end of a wide step.
+        """Values with their cdf: halfway up a unit's step, or at the end of a wide step.
 
-        Of more than `most` points, those are kept that lie evenly in the log-odds of the level.
+        Of more than `most` points, those are kept that lie evenly in the log-odds of the cdf.
         """
         exact = self.low == self.high
-        # A last wide step ends at the level 1, which is off any probability paper.
+        # A last wide step ends at a cdf of 1, which is off any probability paper.
         count = len(exact) - (not exact[-1])
         before, part = np.cumsum(self.mass) - self.mass, self.mass / self.units
         first = before + np.where(exact, part / 2, part)

@@ -129,7 +129,8 @@ def probability(
     Points follow the line where the family fits. Censored values shift the other points, by the
     Kaplan-Meier or Turnbull estimate, and their limits are marked along the axis. A bin is drawn at
     its upper edge. Under truncation, records or ranked sets, the paper is that of such values. With
-    covariates the points are residuals: each value's normal score under its own row's law.
+    covariates, or truncation limits that differ by row, the points are residuals: each value's
+    normal score under its own row's law.
     """
     fit = style.checked_fit(at_some_condition(fit), "probability plot")
     which = Side[one_of("side", side, SIDES).upper()]
@@ -141,26 +142,26 @@ def probability(
             f"The {side} is a summary, which has no values for a probability plot. Give the "
             "values themselves, or draw the fit with ss.plots.densities."
         )
-    if design_of(sample):
+    if sample.differs_by_row:
         return residual_probability(fit, which, ax, name)
     ax, colour, curves = style.axes(ax), style.COLOURS[which], recorded_curves(fit, which)
-    x, level = steps(sample).positions(POINTS)
+    x, cdf = steps(sample).positions(POINTS)
     logarithmic = curves.family.positive and (x > 0).all()
 
-    def height(levels: ArrayLike) -> np.ndarray:
-        quantiles = curves.quantile(levels)
+    def ordinate(probabilities: ArrayLike) -> np.ndarray:
+        quantiles = curves.quantile(probabilities)
         return np.log(np.maximum(quantiles, 1e-300)) if logarithmic else quantiles
 
-    reach = _reach(level)
+    reach = _reach(cdf)
     label = f"Fitted {style.literal(curves.family.name)}"
     if sample.scheme and curves.scheme:
         label += f",\n{style.literal(sample.scheme.label)}"
-    ax.plot(curves.quantile(reach), height(reach), color=style.INK, lw=1, label=label)
-    ax.plot(x, height(level), "o", color=colour, markersize=4, alpha=0.8, gid="data")
+    ax.plot(curves.quantile(reach), ordinate(reach), color=style.INK, lw=1, label=label)
+    ax.plot(x, ordinate(cdf), "o", color=colour, markersize=4, alpha=0.8, gid="data")
     mark_limits(ax, sample, colour, 0.03)
     explain_limits(ax, [sample])
     ax.margins(y=0.08)
-    _label_levels(ax, reach, height)
+    _label_probabilities(ax, reach, ordinate)
     if logarithmic:
         ax.set_xscale("log")
         style.plain_log_ticks(ax)
@@ -170,21 +171,21 @@ def probability(
     return ax
 
 
-def _reach(levels: np.ndarray) -> tuple[float, float]:
-    """The levels between which the fitted line is drawn: a little beyond the points."""
-    low, high = levels.min(initial=0.1) / 2, 1 - (1 - levels.max(initial=0.5)) / 2
+def _reach(probabilities: np.ndarray) -> tuple[float, float]:
+    """The probabilities between which the fitted line is drawn: a little beyond the points."""
+    low, high = probabilities.min(initial=0.1) / 2, 1 - (1 - probabilities.max(initial=0.5)) / 2
     # Where hardly any units failed, a line up to the median would dwarf them.
-    return low, min(high, 20 * levels.max()) if len(levels) else high
+    return low, min(high, 20 * probabilities.max()) if len(probabilities) else high
 
 
-def _label_levels(
-    ax: "Axes", reach: tuple[float, float], height: Callable[[ArrayLike], np.ndarray]
+def _label_probabilities(
+    ax: "Axes", reach: tuple[float, float], ordinate: Callable[[ArrayLike], np.ndarray]
 ) -> None:
     """Mark round probabilities on the y axis, from the median outwards, as far as they fit."""
     low, high = reach
     ticks = np.concatenate([_TICKS, [0.5], 1 - _TICKS[::-1]])
     ticks = ticks[(low <= ticks) & (ticks <= high)]
-    places, apart = height(ticks), np.ptp(height(reach)) / 14
+    places, apart = ordinate(ticks), np.ptp(ordinate(reach)) / 14
     shown: list[int] = []
     for k in np.argsort(np.abs(ticks - 0.5), kind="stable"):
         if all(abs(places[k] - places[other]) > apart for other in shown):

@@ -9,7 +9,7 @@ import numpy as np
 from ssjax.display import percent
 from ssjax.errors import FitError, InputError, SsjaxWarning
 from ssjax.inference.fit import Fit, analysis_of
-from ssjax.inference.goodness.single_sample import row_levels
+from ssjax.inference.goodness.single_sample import row_tails
 from ssjax.inference.intervals.method import IntervalMethod, normal_scores
 from ssjax.inference.regression.conditions import Sweepable, checked_range
 from ssjax.inference.regression.results import HasCovariates
@@ -156,17 +156,17 @@ def residual_probability(fit: Fit, side: Side, ax: "Axes | None", name: str | No
     sample = analysis.used(side)
     if sample is None:
         raise InputError(f"The {side} is a known distribution, and has no sample to plot.")
-    levels = row_levels(analysis.inputs.joint, analysis.params, analysis.inputs.samples)[side]
-    ends = [np.asarray(end)[:, : len(sample.low)] for end in levels]
+    tails = row_tails(analysis.inputs.joint, analysis.params, analysis.inputs.samples)[side]
+    ends = [np.asarray(end)[:, : len(sample.low)] for end in tails]
     scores = [np.where(lower < upper, ndtri_exp(lower), -ndtri_exp(upper)) for lower, upper in ends]
     high = np.where(sample.low == sample.high, scores[0], scores[-1])
     residuals = Sample(low=scores[0], high=high, counts=sample.counts)
-    x, level = steps(residuals).positions(POINTS)
+    x, cdf = steps(residuals).positions(POINTS)
     ax, colour = style.axes(ax), style.COLOURS[side]
-    reach = [min(ndtri(level).min(initial=0), -1) - 0.3, max(ndtri(level).max(initial=0), 1) + 0.3]
+    reach = [min(ndtri(cdf).min(initial=0), -1) - 0.3, max(ndtri(cdf).max(initial=0), 1) + 0.3]
     family = style.literal(analysis.inputs.joint.structure.families[side].name)
-    ax.plot(reach, reach, color=style.INK, lw=1, label=f"Fitted {family} regression")
-    ax.plot(x, ndtri(level), "o", color=colour, markersize=4, alpha=0.8, gid="data")
+    ax.plot(reach, reach, color=style.INK, lw=1, label=f"Fitted {family}")
+    ax.plot(x, ndtri(cdf), "o", color=colour, markersize=4, alpha=0.8, gid="data")
     mark_limits(ax, residuals, colour, 0.03)
     explain_limits(ax, [residuals])
     shares = [

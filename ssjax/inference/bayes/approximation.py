@@ -110,8 +110,8 @@ class Approximation:
             ("failure probability", f"{failure:.5g}"),
             *((f"prior of {name}", words) for name, words in self.prior.items()),
         ]
-        cautions = (f"Warning: {text}" for text in self.warnings)
-        return "\n".join([table(f"{TITLES[self.method]} for {self.model}", rows), *cautions])
+        warned = (f"Warning: {text}" for text in self.warnings)
+        return "\n".join([table(f"{TITLES[self.method]} for {self.model}", rows), *warned])
 
 
 def approximated(

@@ -54,24 +54,39 @@ def posterior(
 ) -> Posterior | Approximation:
     """The posterior of R = P(strength > stress).
 
-    Args:
-        strength: Any sample that `ss.estimate` takes.
-        stress: Likewise. A side whose parameters are all fixed may be None.
-        model: A `Model`, or one family for both sides. One with covariates is `at` a condition.
-        prior: Independent TFP distributions, by the names in `model.names`. A parameter that is
-            left out gets the default, which is free of units: flat on a real parameter and on the
-            logarithm of a positive one, uniform on a bounded one, and uniform on Kendall's tau for
-            the Clayton, Frank and Gumbel copulas.
-        seed: An integer or a JAX key.
-        method: "auto" is "importance" sampling, and then "nuts" if its weights are poor.
-            "lindley" and "tierney_kadane" approximate the point estimates, and give nothing else.
-        paired: As in `ss.estimate`.
-        points: The fewest to draw. By default, enough for an error under 0.001 in the mean.
+    Parameters
+    ----------
+    strength, stress : array_like or sample
+        Any sample that `ss.estimate` takes. A side whose parameters are all fixed may be None.
+    model : Model, Family or str
+        A model, or one family for both sides. One with covariates is `at` a condition.
+    prior : dict, optional
+        Independent TFP distributions, by the names in `model.names`. A parameter that is left out
+        gets the default, which is free of units: flat on a real parameter and on the logarithm of
+        a positive one, uniform on a bounded one, and uniform on Kendall's tau for the Clayton,
+        Frank and Gumbel copulas.
+    seed : int or JAX key
+    method : {"auto", "importance", "nuts", "lindley", "tierney_kadane"}
+        "auto" is importance sampling, and then NUTS if its weights are poor.
+    paired : bool
+        As in `ss.estimate`.
+    points : int, optional
+        The fewest to draw. By default, enough for an error under 0.001 in the mean.
 
-    Raises:
-        InputError: The data, the model or the prior cannot be used.
-        FitError: The posterior is improper. The message names the parameter that needs a prior.
+    Returns
+    -------
+    Posterior or Approximation
+        The second for "lindley" and "tierney_kadane", which give point estimates only.
 
+    Raises
+    ------
+    InputError
+        If the data, the model or the prior cannot be used.
+    FitError
+        If the posterior is improper. The message names the parameter that needs a prior.
+
+    Examples
+    --------
     >>> post = posterior([9.1, 7.4, 12.0, 10.3], [4.2, 6.9, 8.0, 3.3], "exponential")
     >>> round(post.mean, 2), round(post.probability(at_least=0.5), 1)
     (0.62, 0.8)
@@ -131,7 +146,9 @@ def density_of(model: Model, given: Sides[object], priors: Priors) -> tuple[Dens
 def _expansion_point(density: Density, mode: Mode, method: str) -> Expansion | np.ndarray:
     """Lindley's expansion, or where Tierney and Kadane's searches start."""
     if not density.smooth:
-        raise InputError(f"{TITLES[method]} needs a likelihood and a prior without corners.")
+        raise InputError(
+            f"{TITLES[method]} needs a likelihood and a prior that are differentiable."
+        )
     if method == TIERNEY_KADANE:
         return np.asarray(mode.point)
     estimate, interior = _maximum(density)

@@ -37,24 +37,29 @@ if TYPE_CHECKING:
     from xarray import DataTree
 
 # The median, and the limits of the 95% equal-tailed interval.
-_LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
+_PROBABILITIES = {"median": 0.5, "low": 0.025, "high": 0.975}
 
 
 @record
 class Posterior:
     """The result of `ss.posterior`.
 
-    Attributes:
-        mean: Of R.
-        failure_probability: The mean of 1 - R, computed directly.
-        median: Of R.
-        failure_median: 1 - `median`, computed directly.
-        sd: The posterior standard deviation of either.
-        mcse: The Monte Carlo standard errors of "mean", "failure_probability" and "median", and of
-            the "low" and "high" limits of the 95% equal-tailed interval.
-        method: "importance" or "nuts".
-        diagnostics: `points`, `effective_size`, and `pareto_k` or `r_hat` and `divergences`.
-        n: The two sample sizes; 0 for a side without data.
+    Attributes
+    ----------
+    mean, median : float
+        Of R.
+    failure_probability, failure_median : float
+        The mean and the median of 1 - R, computed directly.
+    sd : float
+        The posterior standard deviation of either.
+    mcse : dict
+        The Monte Carlo standard errors of "mean", "failure_probability" and "median", and of the
+        "low" and "high" limits of the 95% equal-tailed interval.
+    diagnostics : tuple
+        `points`, `effective_size`, and `pareto_k` or `r_hat` and `divergences`.
+    method : {"importance", "nuts"}
+    n : tuple of int
+        The two sample sizes; 0 for a side without data.
     """
 
     mean: float
@@ -125,8 +130,10 @@ class Posterior:
         `loss` is "squared" (the mean), "absolute" (the median), "linex" (-log E[exp(-cR)] / c) or
         "entropy" (E[R^-c]^(-1/c)). With c > 0 an overestimate costs more than an underestimate.
 
-        Raises:
-            FitError: E[R^-c] does not appear to exist.
+        Raises
+        ------
+        FitError
+            If E[R^-c] does not appear to exist.
         """
         chosen = Loss.checked(loss, c)
         if doubt := doubt_of_expectation(self._sample, chosen):
@@ -200,8 +207,8 @@ class Posterior:
         ]
         prior = self.prior
         rows += [(name, f"{value:.5g}  ({prior[name]})") for name, value in self.params.items()]
-        cautions = (f"Warning: {text}" for text in self.warnings)
-        return "\n".join([table(f"Posterior of {self.model}", rows), *cautions])
+        warned = (f"Warning: {text}" for text in self.warnings)
+        return "\n".join([table(f"Posterior of {self.model}", rows), *warned])
 
 
 def summarized(
@@ -227,7 +234,7 @@ def summarized(
         failure_median=float(expit(-median)),
         sd=float(sd),
         mcse={"mean": error, "failure_probability": error}
-        | dict(zip(_LEVELS, errors.tolist(), strict=True)),
+        | dict(zip(_PROBABILITIES, errors.tolist(), strict=True)),
         diagnostics=sampled.diagnostics,
         model=model,
         method=sampled.method,
@@ -250,8 +257,8 @@ def weighted_points(posterior: Posterior) -> tuple[Density, PosteriorSample]:
 
 @compiled()
 def _summary(pooled: WeightedDraws, by_batch: WeightedDraws) -> tuple[Array, Array, Array]:
-    levels = jnp.array(list(_LEVELS.values()))
-    quantiles = jax.vmap(lambda batch: batch.quantiles(levels))(by_batch)
+    probabilities = jnp.array(list(_PROBABILITIES.values()))
+    quantiles = jax.vmap(lambda batch: batch.quantiles(probabilities))(by_batch)
     return pooled.quantiles(0.5), standard_deviation(pooled), quantiles
 
 

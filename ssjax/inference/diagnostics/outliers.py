@@ -24,7 +24,7 @@ _SIZE_IF_SLIPPED, _NARROW_VARIATION = 0.15, 0.3
 _EXPECTED, _SMALL_SAMPLE = 0.1, 30
 # Outliers at one end can mask each other, so up to this many are tested together.
 _LARGEST_GROUP = 3
-_FEWEST_OTHERS, _MOST_GAPS, _MOST_NAMED = 6, 50, 5
+_FEWEST_OTHERS, _MOST_GAPS, _MOST_NAMED = 4, 50, 5
 
 
 def outliers(exact: ExactValues, trusted: bool) -> list[int]:

@@ -31,7 +31,7 @@ from ssjax.inference.goodness.single_sample import (
     fit_sample,
     in_common_shape,
     one_sample_model,
-    row_levels,
+    row_tails,
 )
 from ssjax.inference.goodness.statistic import complete_distance
 from ssjax.models.joint import JointModel
@@ -96,7 +96,7 @@ def _untested(statistic: float, reason: str) -> FitTest:
 def _judge(statistic: float, batches: Iterable[np.ndarray]) -> FitTest:
     """The test, given simulated statistics. As the sample has a fit, NaN ones say nothing of it."""
     if np.isnan(statistic):
-        return _untested(statistic, "the fitted levels could not be computed")
+        return _untested(statistic, "the fitted cdf could not be computed")
     if statistic > _HOPELESS:
         return FitTest(statistic=statistic, p_value=1 / (RESAMPLES + 1), fits=False)
     null, further = np.zeros(0), np.zeros(0, int)
@@ -126,15 +126,15 @@ def _why_untestable(sample: Sample, free: int, positive: bool) -> str | None:
 
 def _pivotal_test(pivot: Pivot, sample: Sample, seed: object) -> FitTest:
     words = tuple(np.asarray(seed_words(seed)).tolist())
-    size, levels = min(sample.n, SETTLED), pivot.fitted(sample.low, sample.counts)
-    statistic = float(complete_distance(levels, sample.counts))
+    size, tails = min(sample.n, SETTLED), pivot.fitted(sample.low, sample.counts)
+    statistic = float(complete_distance(tails, sample.counts))
     # A generator, so that a hopeless sample is not simulated.
     test = _judge(statistic, (pivot.null(size, count, words) for count in [RESAMPLES]))
     if test.p_value is not None and _CLOSE_CALL[0] < test.p_value < _CLOSE_CALL[1]:
         further = np.count_nonzero(pivot.null(size, _MORE_RESAMPLES, words) >= statistic)
         p = (further + 1) / (_MORE_RESAMPLES + 1)
         test = FitTest(statistic=statistic, p_value=p, fits=bool(p > SIGNIFICANCE))
-    return test.at(*levels)
+    return test.at(*tails)
 
 
 def _as_fit(
@@ -149,8 +149,8 @@ def _as_fit(
     if estimates is None:
         return fit_sample(joint, samples)
     params = {name: np.asarray(value) for name, value in estimates.items()}
-    levels = row_levels(joint, params, samples)
-    return SampleFit(params=params, log_likelihood=np.nan, status=Status.OK, levels=levels)  # type: ignore[arg-type]
+    tails = row_tails(joint, params, samples)
+    return SampleFit(params=params, log_likelihood=np.nan, status=Status.OK, tails=tails)  # type: ignore[arg-type]
 
 
 def _is_plainly_close(statistic: float, sample: Sample, free: int) -> bool:
@@ -189,7 +189,7 @@ def goodness_of_side(
     fitted = _as_fit(joint, estimates, data, others)
     if fitted.status != Status.OK:
         return _untested(np.nan, "the family has no fit to this sample alone")
-    statistic = float(distance(fitted.levels[side], len(sample.low), sample.counts))
+    statistic = float(distance(fitted.tails[side], len(sample.low), sample.counts))
     if screen and _is_plainly_close(statistic, sample, free):
         test = FitTest(statistic=statistic, p_value=None, fits=True, remark="no sign of misfit")
     elif statistic <= _HOPELESS and any(each and simulated_size(each) > LARGEST for each in data):
@@ -198,7 +198,7 @@ def goodness_of_side(
         refit = refit or partial(fit_batch, joint)
         null = null_batches(joint, fitted.params, data, side, seed, others, refit)
         test = _judge(statistic, null)
-    return test.at(*np.asarray(fitted.levels[side][0])[:, : len(sample.low)])
+    return test.at(*np.asarray(fitted.tails[side][0])[:, : len(sample.low)])
 
 
 def goodness_of_model(

@@ -19,14 +19,17 @@ _BATCH = 10_000
 class Normality:
     """The result of `ss.normality`.
 
-    Attributes:
-        statistic: D, the largest gap between the empirical and the fitted distribution function.
-        lilliefors_critical: The value to compare D with, since the normal was fitted.
-        lilliefors_p_value: By simulation, so never below about 2e-5.
-        kolmogorov_critical: The value for a normal fixed in advance, which Patowary, Hazarika and
-            Sriwastav use (0.294 at n = 20). With a fitted one it hardly ever rejects.
-        kolmogorov_p_value: Likewise too large.
-        mean: Of the values; `sd` has divisor n - 1.
+    Attributes
+    ----------
+    statistic : float
+        D, the largest gap between the empirical and the fitted distribution function.
+    lilliefors_critical, lilliefors_p_value : float
+        For a fitted normal. The p-value is simulated, and never below about 2e-5.
+    kolmogorov_critical, kolmogorov_p_value : float
+        For a normal fixed in advance, which Patowary, Hazarika and Sriwastav use (0.294 at
+        n = 20). With a fitted one this test hardly ever rejects.
+    mean, sd : float
+        Of the values; `sd` has divisor n - 1.
     """
 
     statistic: float
@@ -93,8 +96,8 @@ def ks_distance(samples: np.ndarray) -> np.ndarray:
     from scipy.special import ndtr
 
     n = samples.shape[-1]
-    levels = ndtr(np.sort(standardized(samples)))
-    return np.abs(levels - (np.arange(n) + 0.5) / n).max(-1) + 0.5 / n
+    cdf = ndtr(np.sort(standardized(samples)))
+    return np.abs(cdf - (np.arange(n) + 0.5) / n).max(-1) + 0.5 / n
 
 
 @lru_cache(maxsize=8)

@@ -9,8 +9,8 @@ from jax import Array, lax
 
 from ssjax.errors import Status
 from ssjax.families.definition import Values
-from ssjax.inference.goodness.single_sample import BATCH, SETTLED, Refit, RowLevels
-from ssjax.inference.goodness.statistic import Levels, censored_distance, complete_distance
+from ssjax.inference.goodness.single_sample import BATCH, SETTLED, Refit, RowTails
+from ssjax.inference.goodness.statistic import LogTails, censored_distance, complete_distance
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.observing import Data, sizes_of
 from ssjax.models.sampling import SampleLayout, draw_samples
@@ -30,9 +30,9 @@ LARGEST = 4096
 _SETTLED_INFORMATIVE = 100
 
 
-def distance(levels: RowLevels, rows: int, counts: np.ndarray | None = None) -> np.ndarray:
+def distance(tails: RowTails, rows: int, counts: np.ndarray | None = None) -> np.ndarray:
     """A² of the first `rows` rows; the others are padding."""
-    ends = [Levels(*np.moveaxis(np.asarray(end, float)[..., :rows], -2, 0)) for end in levels]
+    ends = [LogTails(*np.moveaxis(np.asarray(end, float)[..., :rows], -2, 0)) for end in tails]
     with np.errstate(invalid="ignore"):
         if len(ends) == 1:
             return complete_distance(ends[0], counts)
@@ -143,7 +143,7 @@ def null_batches(
         fits = jax.device_get(refit(batch, np.asarray(BATCH)))
         if sample is not None and sample.scheme is not None:
             # A scheme may draw any number of rows, with weights of its own.
-            distances = distance(fits.levels[side], layout.lengths[side], batch[side].weight)
+            distances = distance(fits.tails[side], layout.lengths[side], batch[side].weight)
         else:
-            distances = distance(fits.levels[side], sizes[side])
+            distances = distance(fits.tails[side], sizes[side])
         yield np.where(fits.status == Status.OK, distances, np.nan)[: RESAMPLES - start]

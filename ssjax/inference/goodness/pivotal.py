@@ -15,14 +15,14 @@ from numpy.typing import ArrayLike
 
 from ssjax.families import builtin
 from ssjax.families.definition import FamilyDefinition
-from ssjax.inference.goodness.statistic import Levels, complete_distance
+from ssjax.inference.goodness.statistic import LogTails, complete_distance
 
 # Of a fit, in units of its own spread: far finer than can move a p-value.
 _ACCURACY = 1e-8
 
 Counts = np.ndarray | None
-# Fits a standard law's location and spread along the last axis, and gives the values' levels.
-FittedLevels = Callable[[np.ndarray, Counts], Levels]
+# Fits a standard law's location and spread along the last axis, and gives the cdf at the values.
+FittedTails = Callable[[np.ndarray, Counts], LogTails]
 
 
 def _mean(values: np.ndarray, counts: Counts) -> np.ndarray:
@@ -35,24 +35,24 @@ def _standardized(values: np.ndarray, counts: Counts) -> np.ndarray:
     return centred / np.sqrt(_mean(centred * centred, counts))
 
 
-def _of_hazard(hazard: np.ndarray) -> Levels:
+def _of_hazard(hazard: np.ndarray) -> LogTails:
     with np.errstate(divide="ignore"):
-        return Levels(np.log(-np.expm1(-hazard)), -hazard)
+        return LogTails(np.log(-np.expm1(-hazard)), -hazard)
 
 
-def _exponential(y: np.ndarray, counts: Counts) -> Levels:
+def _exponential(y: np.ndarray, counts: Counts) -> LogTails:
     return _of_hazard(y / _mean(y, counts))
 
 
-def _normal(y: np.ndarray, counts: Counts) -> Levels:
+def _normal(y: np.ndarray, counts: Counts) -> LogTails:
     z = _standardized(y, counts)
     twice = np.fromiter(map(math.erfc, (np.abs(z) / math.sqrt(2)).flat), float, z.size)
     tail = np.maximum(twice.reshape(z.shape) / 2, 1e-300)
     small, large = np.log(tail), np.log1p(-tail)
-    return Levels(np.where(z < 0, small, large), np.where(z < 0, large, small))
+    return LogTails(np.where(z < 0, small, large), np.where(z < 0, large, small))
 
 
-def _logistic(y: np.ndarray, counts: Counts) -> Levels:
+def _logistic(y: np.ndarray, counts: Counts) -> LogTails:
     """By reweighted least squares, which never lowers the likelihood."""
     z = _standardized(y, counts)
     for _ in range(500):
@@ -63,10 +63,10 @@ def _logistic(y: np.ndarray, counts: Counts) -> Levels:
         z = (z - shift) / scale
         if max(np.abs(shift).max(), np.abs(scale - 1).max()) < _ACCURACY:
             break
-    return Levels(-np.logaddexp(0, -z), -np.logaddexp(0, z))
+    return LogTails(-np.logaddexp(0, -z), -np.logaddexp(0, z))
 
 
-def _smallest_extreme(y: np.ndarray, counts: Counts) -> Levels:
+def _smallest_extreme(y: np.ndarray, counts: Counts) -> LogTails:
     """By Newton steps in the logarithm of the inverse spread, kept within a bracket."""
     z = _standardized(y, counts)
     top = z.max(-1, keepdims=True)
@@ -88,33 +88,33 @@ def _smallest_extreme(y: np.ndarray, counts: Counts) -> Levels:
 
 
 class Pivot(NamedTuple):
-    """`coordinate` makes data a sample of a standard law, whose fitted `levels` it then gives."""
+    """`coordinate` makes data a sample of a standard law, whose fitted `tails` it then gives."""
 
-    levels: FittedLevels
+    tails: FittedTails
     coordinate: Callable[[np.ndarray], np.ndarray]
 
-    def fitted(self, values: np.ndarray, counts: Counts = None) -> Levels:
+    def fitted(self, values: np.ndarray, counts: Counts = None) -> LogTails:
         """The fitted cdf and survival function at each value."""
-        found = self.levels(self.coordinate(values), counts)
+        found = self.tails(self.coordinate(values), counts)
         first, second = self.coordinate(np.array([1.0, 2.0]))
         return found if first < second else found.flipped()
 
     def null(self, n: int, count: int, words: tuple[int, ...]) -> np.ndarray:
         """The distances of `count` samples of `n` from the family, for the seed `words`."""
-        return _null(self.levels, n, count, words)
+        return _null(self.tails, n, count, words)
 
 
 @lru_cache(maxsize=32)
-def _null(levels: FittedLevels, n: int, count: int, words: tuple[int, ...]) -> np.ndarray:
+def _null(tails: FittedTails, n: int, count: int, words: tuple[int, ...]) -> np.ndarray:
     random = np.random.default_rng([*words, n])
-    draws: dict[FittedLevels, Callable[..., ArrayLike]] = {
+    draws: dict[FittedTails, Callable[..., ArrayLike]] = {
         _exponential: random.exponential,
         _normal: random.normal,
         _logistic: random.logistic,
         _smallest_extreme: lambda size: -random.gumbel(size=size),
     }
-    samples = np.asarray(draws[levels](size=(count, n)))
-    return complete_distance(levels(samples, None))
+    samples = np.asarray(draws[tails](size=(count, n)))
+    return complete_distance(tails(samples, None))
 
 
 PIVOTS: dict[FamilyDefinition, Pivot] = {

@@ -27,9 +27,9 @@ SETTLED = 256
 # Batches of longer samples run for long enough to repay a careful compilation.
 _LONG = 128
 
-# The log-levels, of shape (2 tails, rows), at each row's lower end and, if any row is censored, at
-# its upper end.
-RowLevels = tuple[Array, ...]
+# The log cdf and log survival function, of shape (2, rows), at each row's lower end and, if any row
+# is censored, at its upper end.
+RowTails = tuple[Array, ...]
 _Fit = TypeVar("_Fit")
 
 
@@ -42,10 +42,10 @@ def one_sample_model(
     return JointModel.of(structure, fixed | {"stress.scale": 1.0})
 
 
-def levels_of_rows(joint: JointModel, params: Values, samples: Samples) -> Sides[RowLevels]:
+def tails_of_rows(joint: JointModel, params: Values, samples: Samples) -> Sides[RowTails]:
     """Where each row lies under the law that its values were recorded from."""
 
-    def levels(side: Side) -> RowLevels:
+    def tails(side: Side) -> RowTails:
         sample = samples[side]
         if sample is None:
             return ()
@@ -60,10 +60,10 @@ def levels_of_rows(joint: JointModel, params: Values, samples: Samples) -> Sides
             jnp.where(sample.kind == RIGHT, zero[::-1], high),
         )
 
-    return each_side(levels)
+    return each_side(tails)
 
 
-row_levels = compiled()(levels_of_rows)
+row_tails = compiled()(tails_of_rows)
 
 
 class SampleFit(NamedTuple):
@@ -72,7 +72,7 @@ class SampleFit(NamedTuple):
     params: Values
     log_likelihood: Array
     status: Array
-    levels: Sides[RowLevels]
+    tails: Sides[RowTails]
 
 
 class Refitted(Protocol):
@@ -82,7 +82,7 @@ class Refitted(Protocol):
     def status(self) -> Array: ...
 
     @property
-    def levels(self) -> Sides[RowLevels]: ...
+    def tails(self) -> Sides[RowTails]: ...
 
 
 # From a batch of samples, and how many of them to fit, to their fits.
@@ -119,7 +119,7 @@ def fit_batch(joint: JointModel, batch: Samples, count: Array) -> SampleFit:
             params=params,
             log_likelihood=joint.log_likelihood(params, samples),
             status=statuses.max(),
-            levels=levels_of_rows(joint, params, samples),
+            tails=tails_of_rows(joint, params, samples),
         )
 
     return over_batch(fit, batch, count)

@@ -1,7 +1,7 @@
 """The Anderson-Darling distance between a sample and a fitted law, censored or not.
 
-A² = n ∫ (G(u) - u)² / (u (1 - u)) du, where G is the distribution function of the sample's levels
-under the law. A censored value spreads its step evenly over the levels that it may have.
+A² = n ∫ (G(u) - u)² / (u (1 - u)) du, where G is the empirical cdf of the values u = F(x) under the
+law F. A censored value spreads its step evenly over the range that its u may have.
 Everything here is NumPy, along the last axis, and a row with a count stands for that many units.
 """
 
@@ -9,32 +9,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-# About the logarithm of the smallest float. It stands for that of a level of 0.
+# About the logarithm of the smallest float. It stands for that of a probability of 0.
 _SMALLEST_LOG = -700.0
-# A range of levels counts as its midpoint, which keeps the slopes of G finite, if it is narrower
+# A range of u counts as its midpoint, which keeps the slopes of G finite, if it is narrower
 # than this and is expected to hold less than this many units.
 _NARROW, _FEW_UNITS = 1e-5, 0.01
 
 
-class Levels(NamedTuple):
+class LogTails(NamedTuple):
     """The logarithms of a distribution function and of its complement."""
 
     lower: np.ndarray
     upper: np.ndarray
 
-    def flipped(self) -> "Levels":
-        return Levels(lower=self.upper, upper=self.lower)
+    def flipped(self) -> "LogTails":
+        return LogTails(lower=self.upper, upper=self.lower)
 
 
-def complete_distance(levels: Levels, counts: np.ndarray | None = None) -> np.ndarray:
+def complete_distance(tails: LogTails, counts: np.ndarray | None = None) -> np.ndarray:
     """A² of exact values."""
-    tails = [np.maximum(tail, _SMALLEST_LOG) for tail in _off_the_ends(levels)]
+    logs = [np.maximum(tail, _SMALLEST_LOG) for tail in _off_the_ends(tails)]
     if counts is None:
-        lower, upper = map(np.sort, tails)
+        lower, upper = map(np.sort, logs)
         n = lower.shape[-1]
         return -n - ((lower + upper) * np.arange(1, 2 * n, 2)).sum(-1) / n
     total = counts.sum(-1)
-    return -total - sum(_sum_by_rank(tail, counts) for tail in tails) / total
+    return -total - sum(_sum_by_rank(tail, counts) for tail in logs) / total
 
 
 def _sum_by_rank(logs: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -44,30 +44,32 @@ def _sum_by_rank(logs: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return (logs * counts * (2 * np.cumsum(counts, -1) - counts)).sum(-1)
 
 
-def _off_the_ends(levels: Levels) -> Levels:
-    return _off_zero(_off_zero(levels).flipped()).flipped()
+def _off_the_ends(tails: LogTails) -> LogTails:
+    return _off_zero(_off_zero(tails).flipped()).flipped()
 
 
-def _off_zero(levels: Levels) -> Levels:
-    """A value at the very start of what can be recorded was rounded. Halve the next level."""
-    at_zero = levels.lower == -np.inf
+def _off_zero(tails: LogTails) -> LogTails:
+    """A value at the very start of what can be recorded was rounded. It takes half the next cdf."""
+    at_zero = tails.lower == -np.inf
     if not at_zero.any():
-        return levels
-    half = np.where(at_zero, 0.0, levels.lower).min(-1, keepdims=True) - np.log(2)
-    return Levels(
-        lower=np.where(at_zero, half, levels.lower),
-        upper=np.where(at_zero, np.log1p(-np.exp(half)), levels.upper),
+        return tails
+    half = np.where(at_zero, 0.0, tails.lower).min(-1, keepdims=True) - np.log(2)
+    return LogTails(
+        lower=np.where(at_zero, half, tails.lower),
+        upper=np.where(at_zero, np.log1p(-np.exp(half)), tails.upper),
     )
 
 
-def censored_distance(low: Levels, high: Levels, counts: np.ndarray | None = None) -> np.ndarray:
-    """A² of values that each lie between two levels, which are equal for an exact value."""
+def censored_distance(
+    low: LogTails, high: LogTails, counts: np.ndarray | None = None
+) -> np.ndarray:
+    """A² of values that each lie between two cdf values, which are equal for an exact value."""
     a, b = np.exp(low.lower), np.exp(high.lower)
     counts = np.ones(a.shape) if counts is None else counts
     n = counts.sum(-1, keepdims=True)
     wide = b - a > np.minimum(_NARROW, _FEW_UNITS / n)
     middle = _off_the_ends(
-        Levels(*(np.logaddexp(*e) - np.log(2) for e in zip(low, high, strict=True)))
+        LogTails(*(np.logaddexp(*e) - np.log(2) for e in zip(low, high, strict=True)))
     )
     lower, upper = (
         np.maximum(np.concatenate([np.where(wide, end, centre) for end in ends], -1), _SMALLEST_LOG)

@@ -18,7 +18,17 @@ from ssjax.pytrees import record, static
 class Interval:
     """Confidence limits for R, and for the failure probability with all their digits.
 
-    `failure_low` is 1 - `high`, and `failure_high` is 1 - `low`. `method` is the one that was used.
+    Attributes
+    ----------
+    low, high : float
+        The limits of R. The open end of a one-sided bound is 0 or 1.
+    failure_low, failure_high : float
+        1 - `high` and 1 - `low`, computed directly.
+    level : float
+        The confidence level.
+    method : str
+        The one that was used.
+    side : {"two-sided", "lower", "upper"}
     """
 
     low: float

@@ -149,7 +149,7 @@ def _fit_and_test(
             params={f"{STRENGTH}.{name}": value for name, value in values.items()},
             log_likelihood=fit.log_likelihood,
             status=fit.status,
-            levels=fit.levels,
+            tails=fit.tails,
         )
         data = Sides[Sample | None](strength=sample, stress=None)
         joint = one_sample_model(family)

@@ -17,11 +17,11 @@ from ssjax.families.definition import FamilyDefinition
 from ssjax.inference.estimators.likelihood import all_open, expand, observed_covariance
 from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood, starting_point
 from ssjax.inference.goodness.single_sample import (
-    RowLevels,
+    RowTails,
     is_long,
-    levels_of_rows,
     one_sample_model,
     over_batch,
+    tails_of_rows,
 )
 from ssjax.models.joint import Samples
 from ssjax.numerics.compiling import compiled
@@ -43,7 +43,7 @@ class CoordinateFit(NamedTuple):
     covariance: Array
     log_likelihood: Array
     status: Array
-    levels: Sides[RowLevels] = Sides((), ())
+    tails: Sides[RowTails] = Sides((), ())
 
 
 class Mode(NamedTuple):
@@ -136,15 +136,15 @@ def fit_among(families: Families, index: Array, sample: Observations) -> Coordin
 def fit_batch_among(
     families: Families, index: Array, batch: Samples, count: Array
 ) -> CoordinateFit:
-    """Fit the first `count` samples of a batch, and find their rows' levels."""
+    """Fit the first `count` samples of a batch, and find their rows' tails."""
 
     def fit(samples: Samples) -> CoordinateFit:
         found = fit_among(families, index, samples[STRENGTH])
 
-        def levels(family: FamilyDefinition) -> Sides[RowLevels]:
+        def tails(family: FamilyDefinition) -> Sides[RowTails]:
             joint = one_sample_model(family)
-            return levels_of_rows(joint, joint.to_params(found.theta), samples)
+            return tails_of_rows(joint, joint.to_params(found.theta), samples)
 
-        return found._replace(levels=lax.switch(index, [partial(levels, f) for f in families]))
+        return found._replace(tails=lax.switch(index, [partial(tails, f) for f in families]))
 
     return over_batch(fit, batch, count)

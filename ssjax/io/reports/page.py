@@ -73,15 +73,30 @@ def report(
 ) -> Path:
     """Write one HTML page with the answer, plots, tests of fit, assumptions and warnings.
 
-    Args:
-        fit: The result of `ss.estimate`.
-        path: Where to write. A file that is there is replaced only by a complete new one.
-        level, method, side: As for `fit.interval`.
-        require: A required R. The page says whether the lower bound at `level` shows it.
-        data: What `ss.read` returned, for the columns' names, the notes and the file's hash.
-        comparison: What `ss.compare` returned, to show how much the choice of family matters.
-        title: The page's heading.
-        seed: For the tests of fit and the bootstrap.
+    Parameters
+    ----------
+    fit : Fit
+        The result of `ss.estimate`.
+    path : str or path
+        Where to write. A file that is there is replaced only by a complete new one.
+    level, method, side
+        As for `fit.interval`.
+    require : float, optional
+        A required R. The page says whether the lower bound at `level` shows it. Nothing is shown
+        if no family fits a sample, or if the samples themselves contradict the bound.
+    data : Data, optional
+        What `ss.read` returned, for the columns' names, the notes and the file's hash.
+    comparison : DataFrame, optional
+        What `ss.compare` returned, to show how much the choice of family matters.
+    title : str
+        The page's heading.
+    seed : int or JAX key
+        For the tests of fit and the bootstrap.
+
+    Returns
+    -------
+    Path
+        Where the page was written.
     """
     fit, seed = checked_fit(fit), seed_number(seed)
     if data is not None:

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from scipy import signal, stats
@@ -48,6 +49,35 @@ def test_a_slip_either_way_on_either_side_is_named(model, factor, side):
     samples[side][7] *= factor
     (named,) = about("far from", ss.estimate(**samples, model=model))
     assert f"{side} value {samples[side][7]:.12g} at position 7" in named
+
+
+@pytest.mark.parametrize("factor", [0.1, 10])
+def test_a_slip_among_five_values_is_named(factor):
+    x = np.array([101.0, 94.5, 108.2, 97.3 * factor, 103.9])
+    assert about("at position 3 is far from", ss.estimate(x, None, KNOWN_STRESS))
+
+
+def test_the_test_of_fit_allows_for_each_rows_own_limit():
+    entry, law = np.resize([-np.inf, 100.0, 120.0], 90), stats.norm(100, 10)
+    x = law.isf(law.sf(entry) * stats.norm.cdf(np.repeat(scores(30), 3)))
+    order = np.random.default_rng(0).permutation(90)
+    x, entry = x[order], entry[order]
+    assert ss.estimate(ss.truncated(x, low=entry), None, KNOWN_STRESS).warnings == ()
+    assert about("badly", ss.estimate(x, None, KNOWN_STRESS))
+    # Here each unit fails at once, which the values alone would not show.
+    values = 100 + 10 * scores(90)
+    assert about(
+        "badly",
+        ss.estimate(ss.truncated(values, low=values - order % 2 * 50 - 0.1), None, KNOWN_STRESS),
+    )
+
+
+def test_a_batch_of_fits_has_no_warnings_to_read():
+    batch = jax.tree.map(
+        lambda x: np.stack([x, x]), ss.estimate(scores(30) + 99, None, KNOWN_STRESS)
+    )
+    with pytest.raises(ss.InputError, match="status"):
+        batch.warnings  # noqa: B018
 
 
 def test_two_slips_do_not_hide_each_other():

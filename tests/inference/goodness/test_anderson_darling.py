@@ -12,7 +12,7 @@ from ssjax.inference.fit import analysis_of
 from ssjax.inference.goodness import null_distribution
 from ssjax.inference.goodness.pivotal import PIVOTS
 from ssjax.inference.goodness.single_sample import fit_sample, one_sample_model
-from ssjax.inference.goodness.statistic import Levels, censored_distance, complete_distance
+from ssjax.inference.goodness.statistic import LogTails, censored_distance, complete_distance
 from ssjax.inference.selection.candidates import fit_candidate
 from ssjax.samples.inputs import as_sample
 from ssjax.samples.sample import Sample, to_observations
@@ -21,9 +21,9 @@ from ssjax.sides import each_side
 SAMPLE = np.random.default_rng(0).gamma(4, size=25)
 
 
-def levels(u):
+def tails(u):
     with np.errstate(divide="ignore"):
-        return Levels(np.log(u), np.log1p(-u))
+        return LogTails(np.log(u), np.log1p(-u))
 
 
 def check(family, sample, seed=0):
@@ -53,11 +53,11 @@ def test_censored_distance_is_its_defining_integral():
         return len(low) * (steps.mean() - u) ** 2 / (u * (1 - u))
 
     expected = integrate.quad(integrand, 0, 1, points=np.union1d(low, high)[1:-1])[0]
-    assert censored_distance(levels(low), levels(high)) == pytest.approx(expected, rel=1e-9)
+    assert censored_distance(tails(low), tails(high)) == pytest.approx(expected, rel=1e-9)
 
 
 def test_censored_distance_of_exact_values_is_the_usual_one():
-    u = levels(np.random.default_rng(0).uniform(size=(3, 40)) ** 9)
+    u = tails(np.random.default_rng(0).uniform(size=(3, 40)) ** 9)
     np.testing.assert_allclose(censored_distance(u, u), complete_distance(u), rtol=1e-11)
 
 
@@ -66,7 +66,7 @@ def test_fast_path_has_the_general_statistic(family):
     fitted = fit_sample(
         one_sample_model(family), (to_observations(as_sample(SAMPLE, "strength")), None)
     )
-    general = null_distribution.distance(fitted.levels.strength, len(SAMPLE))
+    general = null_distribution.distance(fitted.tails.strength, len(SAMPLE))
     assert pivotal_distance(family, SAMPLE) == pytest.approx(general, rel=1e-6)
     assert pivotal_distance(family, SAMPLE * 1e120) == pytest.approx(general, rel=1e-6)
 

@@ -14,7 +14,7 @@ from ssjax.cli import covariates, family_files, inputs, options, samples, wordin
 from ssjax.cli.progress import progress_bar
 from ssjax.errors import SsjaxWarning
 from ssjax.inference.averaging.interval import AVERAGED
-from ssjax.inference.averaging.real_data import averaged_fit
+from ssjax.inference.averaging.real_data import analyse_average
 from ssjax.inference.confidence import find_interval
 from ssjax.inference.estimate import estimate as fit_model
 from ssjax.inference.fit import Fit, fit_of
@@ -248,8 +248,9 @@ def _fit(flags: inputs.Flags, given: samples.Given, families: str) -> Findings:
 
 
 def _average(flags: inputs.Flags, given: samples.Given) -> Findings:
+    strength, stress, families, system = inputs.to_compare(flags, given.samples)
     with progress_bar("Fitting every family"):
-        fit = averaged_fit(*inputs.to_compare(flags, given.samples))
+        fit = fit_of(analyse_average(Sides(strength, stress), families, system))
     findings = _with_interval(flags, fit)
     if not flags["json"] and flags["report"] is None:
         return findings

@@ -6,7 +6,7 @@ from typing import Any
 from ssjax.errors import InputError
 from ssjax.families.family import Family
 from ssjax.inference.analysis import Analysis
-from ssjax.inference.averaging.real_data import averaged_fit
+from ssjax.inference.averaging.real_data import analyse_average
 from ssjax.inference.estimators import own_loss
 from ssjax.inference.estimators.estimator import (
     Estimate,
@@ -15,7 +15,7 @@ from ssjax.inference.estimators.estimator import (
 )
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
-from ssjax.inference.fit import Fit, analysis_of, fit_of, result_of
+from ssjax.inference.fit import Fit, fit_of, result_of
 from ssjax.inference.fitting import analyse, analyse_model, analyse_ranks
 from ssjax.inference.registry import as_estimator
 from ssjax.inference.regression.fitting import estimate_regression
@@ -94,7 +94,7 @@ def _with_unknown_families(
     given: Sides[Any], families: Families, system: System | None, paired: bool
 ) -> Analysis:
     if not paired:
-        return analysis_of(averaged_fit(*given, families, checked_system(system, None)))
+        return analyse_average(given, families, checked_system(system, None))
     comparison = run_comparison(*given, families, "gaussian", system, seed=0)
     return analyse_best_pair(given, comparison, "gaussian", system)
 

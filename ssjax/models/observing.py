@@ -47,15 +47,18 @@ def check_summary(family: FamilyDefinition, sample: Sample, side: Side) -> None:
 
 def check_support(family: FamilyDefinition, sample: Sample, side: Side) -> None:
     """Refuse values that are impossible under every member of the family."""
-    if family.positive:
-        at_zero = (sample.high == 0) & ((sample.low < 0) | (not family.allows_zero))
-        refuse(
-            (sample.high < 0) | at_zero,
-            sample.high,
-            f"The {side} family has only positive values, but the sample has {{where}}. "
-            "Correct it, or choose a family on the whole line, such as normal.",
-            str(side),
-        )
+    if not family.positive:
+        return
+    at_zero = (sample.high == 0) & ((sample.low < 0) | (not family.allows_zero))
+    refuse(
+        (sample.high < 0) | at_zero,
+        sample.high,
+        f"The {side} family has only positive values, but the sample has {{where}}. Correct it, or "
+        "choose a family on the whole line, such as normal. For true zeros and readings near zero, "
+        f'give families=["{family.name}"] in place of the model, or --families {family.name} at '
+        "the command line: that is this family with a point mass at zero.",
+        str(side),
+    )
 
 
 def check_sizes(structure: Structure, sizes: tuple[int, int]) -> None:

@@ -22,10 +22,14 @@ _TERMS_IN_A_BLOCK, _LARGEST_BLOCK = 2**14, 64
 
 
 class Target(NamedTuple):
-    """The `log_density` at one point (p,), up to a constant, which is a sum of so many `terms`."""
+    """The `log_density` at one point (p,), up to a constant, which is a sum of so many `terms`.
+
+    Up to `unlooped` terms in all, points are evaluated without a loop, which compiles sooner.
+    """
 
     log_density: Callable[[Array], Array]
     terms: int
+    unlooped: int = 0
 
 
 class Moments(NamedTuple):
@@ -140,6 +144,8 @@ def in_blocks(
 def weigh(target: Target, moments: Moments, proposal: Proposal) -> tuple[Array, Array]:
     """The proposal's points (count, p) with these moments, and the logarithms of their weights."""
     points = placed(proposal, moments.centre, moments.covariance)
+    if len(points) * target.terms <= target.unlooped:
+        return points, jax.vmap(target.log_density)(points) - proposal.log_density
     room = max(_TERMS_IN_A_BLOCK // target.terms, 1)
     block = min(1 << (room.bit_length() - 1), _LARGEST_BLOCK)
     return points, in_blocks(target.log_density, points, block) - proposal.log_density

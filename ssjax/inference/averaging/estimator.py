@@ -20,11 +20,14 @@ from ssjax.inference.averaging.grid import (
     shared_grid,
 )
 from ssjax.inference.averaging.interval import AVERAGED
-from ssjax.inference.averaging.mixture import Mixture, mix
+from ssjax.inference.averaging.mixture import Mixture, SideData, mix
+from ssjax.inference.averaging.truncated import with_prior
 from ssjax.inference.estimators.estimator import Estimate, Estimator, FitInputs, Problem
 from ssjax.inference.intervals.method import IntervalMethod
+from ssjax.inference.selection.point_mass import allows_point_mass, find_zeros, without_zeros
 from ssjax.inference.selection.switched_fit import Families, Mode, fit_among, group_of, mode_of
 from ssjax.laws.law import Law
+from ssjax.laws.zero_inflated import ZeroInflated
 from ssjax.models.systems import System
 from ssjax.numerics.importance import WeightedDraws
 from ssjax.samples.observations import Observations
@@ -53,9 +56,12 @@ def posterior_of(
     system: System | None, cells: int, sides: Sides[Mixture | Law], extents: Sides[Extent]
 ) -> WeightedDraws:
     """The log-odds of R for each drawn strength against each drawn stress, row by row."""
-    strength, stress = (side.laws if isinstance(side, Mixture) else side for side in sides)
+    strength, stress = laws = each_side(
+        lambda side: own.with_point_mass(side) if isinstance(own := sides[side], Mixture) else own
+    )
+    zeros = any(isinstance(law, ZeroInflated) for law in laws)
     rows, columns = (side.weights if isinstance(side, Mixture) else jnp.ones(1) for side in sides)
-    integrate = partial(failure_on_grid, shared_grid(extents, cells))
+    integrate = partial(failure_on_grid, shared_grid(extents, cells, zeros))
     average = system.failure(strength, stress, integrate) if system else integrate(strength, stress)
     return WeightedDraws(
         values=-average.tails.logit.ravel(), weights=jnp.outer(rows, columns).ravel()
@@ -98,18 +104,26 @@ class FamilyAverage(Estimator):
         structure = inputs.joint.structure
         nodes, draws, cells = FOR_STUDIES.for_sides(len(structure.needed))
 
-        def extent(side: Side) -> Extent:
-            if structure.needs(side):
-                return extent_of_sample(inputs.samples[side])
+        def extent(side: Side, sample: Observations | None) -> Extent:
+            if structure.needs(side) and sample is not None:
+                return extent_of_sample(sample)
             return extent_of_law(inputs.joint.law({}, side))
 
-        def mixture(sample: Observations, pivot: Array) -> Mixture:
-            return mix(
-                self.candidates, _modes(self.candidates, sample), sample, pivot, nodes, draws
-            )
+        def prepared(side: Side) -> SideData:
+            sample, zeros = inputs.samples[side], None
+            if allows_point_mass(self.candidates, sample.scheme):
+                other = extent(side.other, inputs.samples[side.other])
+                rows, zeros = find_zeros(sample, other.centre)
+                sample = without_zeros(sample, rows)
+            return SideData(sample=with_prior(sample, side), zeros=zeros)
 
-        extents = each_side(extent)
-        sides: dict[Side, Mixture | Law] = dict(_over_sides(mixture, inputs, overlap(extents)))
+        def mixture(own: SideData) -> Mixture:
+            modes = _modes(self.candidates, own.sample)
+            return mix(self.candidates, modes, own, overlap(extents), nodes, draws)
+
+        data = {side: prepared(side) for side in structure.needed}
+        extents = each_side(lambda side: extent(side, data[side].sample if side in data else None))
+        sides: dict[Side, Mixture | Law] = dict(_over_sides(mixture, data))
         sides |= {side: inputs.joint.law({}, side) for side in Side if side not in sides}
         posterior = posterior_of(structure.system, cells, each_side(sides.__getitem__), extents)
         unfitted = [
@@ -123,17 +137,14 @@ class FamilyAverage(Estimator):
 
 
 def _over_sides(
-    mixture: Callable[[Observations, Array], Mixture], inputs: FitInputs, pivot: Array
+    mixture: Callable[[SideData], Mixture], data: dict[Side, SideData]
 ) -> dict[Side, Mixture]:
     """Each estimated side's mixture. Two samples of one shape share their compiled code."""
-    needed = inputs.joint.structure.needed
-    samples = [inputs.samples[side] for side in needed]
-    shapes = [(jax.tree.structure(s), list(map(jnp.shape, jax.tree.leaves(s)))) for s in samples]
+    shapes = [jax.tree.flatten(jax.tree.map(jnp.shape, own)) for own in data.values()]
     if shapes[0] != shapes[-1]:
-        return {side: mixture(inputs.samples[side], pivot) for side in needed}
-    stacked = jax.tree.map(lambda *sides: jnp.stack(sides), *samples)
-    both = lax.map(lambda sample: mixture(sample, pivot), stacked)
-    return {side: jax.tree.map(lambda x, k=k: x[k], both) for k, side in enumerate(needed)}
+        return {side: mixture(own) for side, own in data.items()}
+    both = lax.map(mixture, jax.tree.map(lambda *sides: jnp.stack(sides), *data.values()))
+    return {side: jax.tree.map(lambda x, k=k: x[k], both) for k, side in enumerate(data)}
 
 
 def estimate_from(posterior: WeightedDraws, statuses: Array) -> Estimate:

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from ssjax.laws.law import Law, Point
+from ssjax.laws.zero_inflated import tiny
 from ssjax.numerics.quadrature import Average
 from ssjax.numerics.tails import Tails, from_logit
 from ssjax.samples.observations import Observations
@@ -46,8 +47,8 @@ def overlap(extents: Sides[Extent]) -> Array:
     return (x.centre * y.spread + y.centre * x.spread) / (x.spread + y.spread)
 
 
-def shared_grid(extents: Sides[Extent], cells: int) -> Array:
-    """Edges that resolve each side, on both scales, and the gap between the two."""
+def shared_grid(extents: Sides[Extent], cells: int, zeros: bool) -> Array:
+    """Edges that resolve each side, on both scales, the gap between the two, and any `zeros`."""
     steps = np.sinh(np.linspace(-_REACH, _REACH, cells // 6))
     # Each set is offset from the others, so that none doubles another's edges.
     offset = np.sinh(np.linspace(-_REACH, _REACH, cells // 6) + _REACH / (cells // 6))
@@ -55,6 +56,8 @@ def shared_grid(extents: Sides[Extent], cells: int) -> Array:
     x, y = extents
     linear = [x.centre + x.spread * steps, y.centre + y.spread * steps]
     linear.append(x.centre + (y.centre - x.centre) * between)
+    if zeros:
+        linear.append(jnp.array([-2 * tiny(), 2 * tiny()]))
     logarithmic = [x.log_centre + x.log_spread * offset, y.log_centre + y.log_spread * offset]
     logarithmic.append(x.log_centre + (y.log_centre - x.log_centre) * between)
     edges = jnp.concatenate([*linear, *map(jnp.exp, logarithmic)])

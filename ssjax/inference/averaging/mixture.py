@@ -15,15 +15,31 @@ from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
 from ssjax.families.definition import FamilyDefinition
+from ssjax.inference.averaging.truncated import Penalised, log_recorded
+from ssjax.inference.selection.point_mass import PointMass
 from ssjax.inference.selection.switched_fit import Families, Mode
 from ssjax.laws.law import Law, Point
-from ssjax.numerics.importance import effective_size, lattice, normalized, placed, student_proposal
+from ssjax.laws.zero_inflated import ZeroInflated
+from ssjax.numerics.importance import (
+    Moments,
+    Target,
+    adapted,
+    effective_size,
+    joint_student_proposal,
+    lattice,
+    normalized,
+    student_proposal,
+    weigh,
+)
 from ssjax.numerics.tails import Tails
 from ssjax.pytrees import record, static
 from ssjax.samples.observations import EXACT, INTERVAL, Observations
+from ssjax.sides import STRESS, Side
 
 # Up to this many values, the plain Akaike weights hold their level.
 _UNTEMPERED = 30
+# A truncated sample's posterior is a curved ridge, which the curvature at its mode describes badly.
+_ROUNDS_IF_TRUNCATED = 2
 
 
 def law_at(family: FamilyDefinition, theta: Array) -> Law:
@@ -67,19 +83,36 @@ class DrawnLaws(Law):
         return self._each(lambda law, at: law.tails(at), at)
 
 
+class SideData(NamedTuple):
+    """What one side's posterior rests on: the values that families are fitted to, and any zeros."""
+
+    sample: Observations
+    zeros: PointMass | None
+
+
 class Mixture(NamedTuple):
     """Weighted draws of one side's law.
 
     Attributes:
+        laws: Without any point mass.
+        zero_shares: (draws,) The probability of a zero under each, if the side has a point mass.
+        recorded: (draws,) The probability of being recorded under each, if it is truncated.
         weights: (draws,) They add up to 1.
         family_weights: (families,) Tempered Akaike weights; NaN if no family has a fit.
-        efficiency: (families,) The share of each one's importance sample that counts.
+        efficiency: (families,) The effective size of each one's importance sample, as a share.
     """
 
     laws: DrawnLaws
+    zero_shares: Array | None
+    recorded: Array | None
     weights: Array
     family_weights: Array
     efficiency: Array
+
+    def with_point_mass(self, side: Side) -> Law:
+        if self.zero_shares is None:
+            return self.laws
+        return ZeroInflated(base=self.laws, share=self.zero_shares, side=side)
 
 
 class _Nodes(NamedTuple):
@@ -88,24 +121,45 @@ class _Nodes(NamedTuple):
     theta: Array
     weights: Array
     logit: Array
+    zero_shares: Array | None
+    recorded: Array | None
 
 
 def _posterior_nodes(
-    family: FamilyDefinition, mode: Mode, sample: Observations, pivot: Array, count: int
+    family: FamilyDefinition,
+    mode: Mode,
+    data: SideData,
+    zero_log_odds: Array | None,
+    pivot: Array,
+    count: int,
 ) -> _Nodes:
-    proposal = student_proposal(lattice(count, len(family.parameters)))
-    own = len(family.parameters)
-    theta = placed(proposal, mode.theta[:own], mode.covariance[:own, :own])
+    """`zero_log_odds` holds a draw of the point mass for each of the `count` nodes."""
+    sample, zeros = data
+    truncated = isinstance(sample, Penalised)
 
-    def at(theta: Array) -> tuple[Array, Array]:
-        law = law_at(family, theta)
+    def describe(theta: Array, log_odds: Array | None) -> tuple[Array, Array | None, Array | None]:
+        law, share = law_at(family, theta), None
+        recorded = jnp.exp(log_recorded(sample, law)) if truncated else None
+        if zeros is not None and log_odds is not None:
+            share = lax.logistic(zeros.in_population(law, log_odds))
+            # The side matters only to a tie at zero, and not to the order of the nodes.
+            law = ZeroInflated(base=law, share=share, side=STRESS)
         lower, upper = law.tails(Point.of(pivot))
-        return sample.log_likelihood(law), jnp.log(lower / upper)
+        return jnp.log(lower / upper), share, recorded
 
-    # Long samples are taken a few nodes at a time, so that memory does not grow with both.
-    batch = max(1, 2**18 // len(sample.weight))
-    values, logit = jax.vmap(at)(theta) if batch >= count else lax.map(at, theta, batch_size=batch)
-    return _Nodes(theta=theta, weights=normalized(values - proposal.log_density), logit=logit)
+    target = Target(
+        log_density=lambda theta: sample.log_likelihood(law_at(family, theta)),
+        terms=len(sample.weight),
+        unlooped=2**18,
+    )
+    own = len(family.parameters)
+    moments = Moments(centre=mode.theta[:own], covariance=mode.covariance[:own, :own])
+    proposal = student_proposal(lattice(count, own))
+    if truncated and _ROUNDS_IF_TRUNCATED:
+        moments = adapted(target, moments, count // 2, _ROUNDS_IF_TRUNCATED)
+        proposal = joint_student_proposal(lattice(count, own))
+    theta, log_weights = weigh(target, moments, proposal)
+    return _Nodes(theta, normalized(log_weights), *jax.vmap(describe)(theta, zero_log_odds))
 
 
 def tempering(sample: Observations) -> Array:
@@ -127,37 +181,42 @@ def _strata(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def mix(
-    families: Families,
-    modes: Sequence[Mode],
-    sample: Observations,
-    pivot: Array,
-    nodes: int,
-    draws: int,
+    families: Families, modes: Sequence[Mode], data: SideData, pivot: Array, nodes: int, draws: int
 ) -> Mixture:
     """Sample each family's posterior at `nodes` points, and thin them all to `draws` laws.
 
     R depends on a law mostly through its tail at `pivot`, a value where the two sides overlap. So
     the points are put in that order and thinned evenly, which loses far less than chance would.
     """
+    zero_log_odds: Any = [None] * len(families)
+    if data.zeros is not None:
+        # Steps of an irrational length fill the unit interval evenly, out of step with the lattice.
+        levels = (np.arange(len(families) * nodes) + 0.5) * np.sqrt(2) % 1
+        zero_log_odds = data.zeros.log_odds_at(levels.reshape(-1, nodes))
     found = [
-        _posterior_nodes(family, mode, sample, pivot, nodes)
-        for family, mode in zip(families, modes, strict=True)
+        _posterior_nodes(family, mode, data, zeros, pivot, nodes)
+        for family, mode, zeros in zip(families, modes, zero_log_odds, strict=True)
     ]
     within = jnp.stack([each.weights for each in found])
     aicc = jnp.stack([mode.aicc for mode in modes])
-    scores = -aicc / 2 * tempering(sample)
+    scores = -aicc / 2 * tempering(data.sample)
     family_weights = normalized(jnp.where(jnp.isnan(within).any(1), -jnp.inf, scores))
     weights = jnp.nan_to_num(family_weights[:, None] * within).ravel()
     width = max(len(family.parameters) for family in families)
-    theta = jnp.concatenate(
-        [jnp.pad(each.theta, ((0, 0), (0, width - each.theta.shape[1]))) for each in found]
-    )
-    order = jnp.argsort(jnp.concatenate([each.logit for each in found]))
+    padded = [
+        each._replace(theta=jnp.pad(each.theta, ((0, 0), (0, width - each.theta.shape[1]))))
+        for each in found
+    ]
+    pooled = jax.tree.map(lambda *parts: jnp.concatenate(parts), *padded)
+    order = jnp.argsort(pooled.logit)
     levels, shares = _strata(draws)
     reached = jnp.cumsum(weights[order])
     chosen = order[jnp.searchsorted(reached, levels * reached[-1])]
+    drawn = jax.tree.map(lambda column: column[chosen], pooled)
     return Mixture(
-        laws=DrawnLaws(families=families, index=chosen // nodes, theta=theta[chosen]),
+        laws=DrawnLaws(families=families, index=chosen // nodes, theta=drawn.theta),
+        zero_shares=drawn.zero_shares,
+        recorded=drawn.recorded,
         weights=jnp.asarray(shares),
         family_weights=family_weights,
         efficiency=jax.vmap(effective_size)(within) / nodes,

@@ -1,18 +1,19 @@
-"""The averaged estimate from real samples, as a `Fit` of the pair of families with most weight."""
+"""From two real samples to the average over families: fit each, then mix their posteriors."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
-from ssjax.display import to_host
 from ssjax.errors import FitError, Status
 from ssjax.families.builtin import BUILTIN
-from ssjax.families.definition import FamilyDefinition
+from ssjax.families.definition import FamilyDefinition, Values
 from ssjax.families.known import Known
-from ssjax.inference.analysis import Analysis, Statistics
+from ssjax.inference.averaging.analysis import AveragedAnalysis
 from ssjax.inference.averaging.estimator import (
     FOR_DATA,
     FamilyAverage,
@@ -21,23 +22,24 @@ from ssjax.inference.averaging.estimator import (
     posterior_of,
 )
 from ssjax.inference.averaging.grid import Extent, extent_of_law, overlap
-from ssjax.inference.averaging.mixture import Mixture, mix, tempering
+from ssjax.inference.averaging.likeliest import likeliest_pair
+from ssjax.inference.averaging.mixture import Mixture, SideData, mix, tempering
+from ssjax.inference.averaging.truncated import unseen_share_warnings, with_prior
 from ssjax.inference.averaging.weights import FamilyWeights
-from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem, stretches
-from ssjax.inference.fit import Fit, fit_of
+from ssjax.inference.estimators.estimator import Estimate, Problem
+from ssjax.inference.fitting import analyse
 from ssjax.inference.goodness.single_sample import in_common_shape
-from ssjax.inference.selection.candidates import Candidate, left_out
+from ssjax.inference.selection.candidates import Candidate, left_out_notes
 from ssjax.inference.selection.comparison import checked_sides, fit_candidates
+from ssjax.inference.selection.point_mass import split_zeros
 from ssjax.inference.selection.switched_fit import Families, Mode, group_of
+from ssjax.inference.severity import Severity, with_severity
 from ssjax.laws.law import Law
-from ssjax.models.joint import JointModel
-from ssjax.models.model import Model, joint_of
-from ssjax.models.observing import observe, sizes_of
+from ssjax.models.model import joint_of
+from ssjax.models.observing import Data, observe
 from ssjax.models.systems import System
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.elementary import expit
-from ssjax.numerics.precision import as_float
-from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample, to_observations
 from ssjax.sides import Side, Sides, each_side
 
@@ -49,14 +51,71 @@ _HOPELESS_AICC = 37.0
 _POOR_EFFICIENCY = 0.1
 
 
-def _model_of(sides: Sides[Sample | Known], best: Sides[Candidate], system: System | None) -> Model:
-    fixed = {
-        f"{side}.{name}": value
+def analyse_average(
+    given: Sides[Any], families: Families, system: System | None
+) -> AveragedAnalysis:
+    """Fit every candidate to each sample, and mix their posteriors."""
+    sides = checked_sides(*given)
+    data = each_side(lambda side: own if isinstance(own := sides[side], Sample) else None)
+    rest, zeros, cautions = split_zeros(sides, families)
+    priors = each_side(lambda side: partial(with_prior, side=side))
+    candidates = fit_candidates(rest, families, seed=None, priors=priors)
+    best = each_side(
+        lambda side: min((c for c in candidates[side] if not c.reason), key=lambda c: c.aicc)
+    )
+    extents = jax.device_get(each_side(lambda side: _extent(best[side].family, best[side].values)))
+    samples = [side for side in rest if isinstance(side, Sample)]
+
+    def mixture(side: Side) -> Mixture | None:
+        if isinstance(sample := rest[side], Known):
+            return None
+        sampled = _worth_sampling(candidates[side], sample)
+        modes = [each.mode or _unfitted(each.family, families) for each in sampled]
+        menu, resolution = tuple(each.family for each in sampled), FOR_DATA.for_sides(len(samples))
+        observed = with_prior(in_common_shape(sample, samples, positive=False), side)
+        own = SideData(sample=observed, zeros=zeros[side])
+        return jax.device_get(_mixture(menu, resolution, modes, own, extents))
+
+    mixtures = each_side(mixture)
+    known = each_side(lambda side: None if data[side] else best[side].family)
+    parts = each_side(lambda side: mixtures[side] or best[side].values)
+    estimate = jax.device_get(_estimate(system, known, parts, extents))
+    _check_computed(estimate, mixtures)
+
+    model, theta, covariance = likeliest_pair(sides, best, zeros, system)
+    structure = joint_of(model).structure
+    problem = Problem(
+        structure=structure,
+        estimator=FamilyAverage(families),
+        complete=all(sample.is_complete for sample in data if sample),
+    )
+    observed = observe(structure, each_side(lambda side: _as_modelled(data, side, zeros[side])))
+    found = estimate._replace(variance=np.zeros(()), theta=theta, covariance=covariance)
+    analysis = analyse(problem, model, given, data, observed, found)
+    serious = [text for s in Side if (m := mixtures[s]) for text in _poorly_sampled(s, m)]
+    cautions += [
+        text
         for side in Side
-        if isinstance(sides[side], Known)
-        for name, value in best[side].values.items()
-    }
-    return Model(best.strength.family.public, best.stress.family.public, fixed=fixed, system=system)
+        if (own := mixtures[side]) and own.recorded is not None
+        for text in unseen_share_warnings(side, data[side], own.recorded, own.weights)
+    ]
+    analysis = replace(
+        analysis,
+        statistics=analysis.statistics._replace(standard_error=_standard_error(estimate)),
+        warnings=with_severity(Severity.SERIOUS, serious)
+        + with_severity(Severity.CAUTION, cautions)
+        + with_severity(Severity.NOTE, left_out_notes(candidates)),
+    )
+    return AveragedAnalysis(**vars(analysis), by_family=_weights(candidates, mixtures))
+
+
+def _as_modelled(data: Data, side: Side, zeros: object) -> Sample | None:
+    """The side's sample, with 0 for each reading that was counted as a zero."""
+    sample = data[side]
+    if sample is None or zeros is None:
+        return sample
+    low, high = (np.where(sample.high > 0, ends, 0.0) for ends in (sample.low, sample.high))
+    return replace(sample, low=low, high=high)
 
 
 def _worth_sampling(candidates: Sequence[Candidate], sample: Sample) -> list[Candidate]:
@@ -74,44 +133,55 @@ def _unfitted(family: FamilyDefinition, families: Families) -> Mode:
     return Mode(theta=np.zeros(width), covariance=np.eye(width), aicc=np.float64(np.inf))  # type: ignore[arg-type]
 
 
-@compiled()
-def _extents(joint: JointModel, theta: Array) -> tuple[Sides[Extent], Array]:
-    """Where the best pair's laws lie, which censored or truncated values alone would not show."""
-    laws = joint.laws(joint.to_params(theta))
-    extents = each_side(lambda side: extent_of_law(laws[side]))
-    return extents, overlap(extents)
+@compiled(1)
+def _extent(family: FamilyDefinition, values: Values) -> Extent:
+    """Where the likeliest law lies, which censored or truncated values alone would not show."""
+    return extent_of_law(family.law(values))
 
 
-@compiled(2, heavy=lambda families, resolution, modes, sample, pivot: len(sample.weight) > 128)
+@compiled(2, heavy=lambda families, resolution, modes, data, _: len(data.sample.weight) > 128)
 def _mixture(
     families: Families,
     resolution: Resolution,
     modes: list[Mode],
-    sample: Observations,
-    pivot: Array,
+    data: SideData,
+    extents: Sides[Extent],
 ) -> Mixture:
-    return mix(families, modes, sample, pivot, resolution.nodes, resolution.draws)
+    return mix(families, modes, data, overlap(extents), resolution.nodes, resolution.draws)
 
 
-@compiled()
+@compiled(2)
 def _estimate(
-    joint: JointModel, theta: Array, mixtures: Sides[Mixture | None], extents: Sides[Extent]
-) -> tuple[Estimate, Array]:
-    """The estimate, and the factors from the best pair's coordinates to its parameters."""
-    sides: Sides[Mixture | Law] = each_side(lambda side: mixtures[side] or joint.law({}, side))
-    posterior = posterior_of(joint.structure.system, FOR_DATA.cells, sides, extents)
-    return estimate_from(posterior, np.zeros(2, int)), stretches(joint, theta)  # type: ignore[arg-type]
+    system: System | None,
+    known: Sides[FamilyDefinition | None],
+    parts: Sides[Any],
+    extents: Sides[Extent],
+) -> Estimate:
+    """`parts` holds each side's mixture, or the parameters of its `known` family."""
+    sides: Sides[Mixture | Law] = each_side(
+        lambda side: family.law(parts[side]) if (family := known[side]) else parts[side]
+    )
+    no_failures: Array = np.zeros(2, int)  # type: ignore[assignment]
+    return estimate_from(posterior_of(system, FOR_DATA.cells, sides, extents), no_failures)
 
 
-def _joined(modes: Sequence[Mode], best: Sequence[Candidate]) -> tuple[np.ndarray, np.ndarray]:
-    """The coordinates and covariance of independent sides, without their padding."""
-    counts = [len(each.family.parameters) for each in best]
-    theta = np.concatenate([mode.theta[:k] for mode, k in zip(modes, counts, strict=True)])
-    covariance, start = np.zeros((len(theta), len(theta))), 0
-    for mode, k in zip(modes, counts, strict=True):
-        covariance[start : start + k, start : start + k] = mode.covariance[:k, :k]
-        start += k
-    return theta, covariance
+def _check_computed(estimate: Estimate, mixtures: Sides[Mixture | None]) -> None:
+    """Raise an error that names the families under which R is not a number."""
+    if estimate.status == Status.OK or estimate.posterior is None:
+        return
+    lost = np.isnan(estimate.posterior.values).reshape(
+        [len(m.weights) if m else 1 for m in mixtures]
+    )
+    culprits = [
+        f"{mixture.laws.families[k].name} for the {side}"
+        for side in Side
+        if (mixture := mixtures[side])
+        for k in np.unique(mixture.laws.index[lost.all(axis=side.other)])
+    ]
+    raise FitError(
+        f"R could not be computed under {', '.join(culprits) or 'every candidate'}. Name a family, "
+        "or list the other candidates in families."
+    )
 
 
 def _poorly_sampled(side: Side, mixture: Mixture) -> list[str]:
@@ -132,72 +202,6 @@ def _standard_error(estimate: Estimate) -> float:
     return float(np.sqrt(weights @ (smaller - weights @ smaller) ** 2))
 
 
-def averaged_fit(
-    strength: object, stress: object, families: Families, system: System | None
-) -> Fit:
-    """Fit every candidate to each sample, and mix their posteriors."""
-    sides = checked_sides(strength, stress)
-    candidates = fit_candidates(sides, families, seed=None)
-    best = each_side(
-        lambda side: min((c for c in candidates[side] if not c.reason), key=lambda c: c.aicc)
-    )
-    model = _model_of(sides, best, system)
-    joint = joint_of(model)
-    data = each_side(lambda side: given if isinstance(given := sides[side], Sample) else None)
-    samples = [sample for sample in data if sample]
-    fitted = [best[side] for side in joint.structure.needed]
-    theta, covariance = _joined([each.mode for each in fitted if each.mode], fitted)
-    extents, pivot = _extents(joint, theta)
-
-    def mixture(side: Side) -> Mixture | None:
-        if (sample := data[side]) is None:
-            return None
-        sampled = _worth_sampling(candidates[side], sample)
-        modes = [each.mode or _unfitted(each.family, families) for each in sampled]
-        menu = tuple(each.family for each in sampled)
-        observed = in_common_shape(sample, samples, positive=False)
-        return jax.device_get(
-            _mixture(menu, FOR_DATA.for_sides(len(samples)), modes, observed, pivot)
-        )
-
-    mixtures = each_side(mixture)
-    estimate, factors = jax.device_get(_estimate(joint, theta, mixtures, extents))
-    if estimate.status != Status.OK:
-        raise FitError("R could not be computed under every candidate. Name a family, or fewer.")
-    analysis = Analysis(
-        problem=Problem(
-            structure=joint.structure,
-            estimator=FamilyAverage(families),
-            complete=all(sample.is_complete for sample in samples),
-        ),
-        n=sizes_of(data),
-        remarks=tuple(text for s in Side if (m := mixtures[s]) for text in _poorly_sampled(s, m)),
-        data=data,
-        inputs=FitInputs(
-            joint=joint,
-            samples=observe(joint.structure, data),
-            sizes=as_float(sizes_of(data)),
-        ),
-        estimate=estimate._replace(theta=theta, covariance=covariance),
-        params=to_host(
-            {f"{s}.{k}": v for s in joint.structure.needed for k, v in best[s].values.items()}
-        ),
-        family_weights=_weights(candidates, mixtures),
-    )
-    reliability, failure = expit([estimate.log_odds, -estimate.log_odds]).tolist()
-    statistics = Statistics(
-        reliability=reliability,
-        failure_probability=failure,
-        standard_error=_standard_error(estimate),
-        covariance=covariance * factors,
-        log_likelihood=sum(each.log_likelihood for each in fitted),
-        kendall_tau=None,
-        status=Status.OK,
-        params=analysis.params,
-    )
-    return fit_of(replace(analysis, model=model, statistics=statistics))
-
-
 def _weights(candidates: Sides[list[Candidate]], mixtures: Sides[Mixture | None]) -> FamilyWeights:
     def by_name(side: Side) -> dict[str, float]:
         if (mixture := mixtures[side]) is None:
@@ -208,5 +212,4 @@ def _weights(candidates: Sides[list[Candidate]], mixtures: Sides[Mixture | None]
     return FamilyWeights(
         weights=each_side(by_name),
         drawn=each_side(lambda s: np.asarray(m.laws.index if (m := mixtures[s]) else [0])),
-        left_out=each_side(lambda side: left_out(candidates[side])),
     )

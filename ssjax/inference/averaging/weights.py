@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ssjax.numerics.importance import WeightedDraws
-from ssjax.pytrees import record, static
+from ssjax.pytrees import record
 from ssjax.sides import Side, Sides
 
 # Infinite log-odds count as those of the smallest float.
@@ -22,12 +22,10 @@ class FamilyWeights:
     Attributes:
         weights: Each candidate's Akaike weight, by name.
         drawn: (draws,) Which family each of a side's drawn laws is from.
-        left_out: The candidates without a fit and their reasons, in words.
     """
 
     weights: Sides[dict[str, float]]
     drawn: Sides[np.ndarray]
-    left_out: Sides[str] = static()
 
     def ranked(self, side: Side) -> dict[str, float]:
         return dict(sorted(self.weights[side].items(), key=lambda item: -item[1]))

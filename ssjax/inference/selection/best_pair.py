@@ -9,7 +9,7 @@ from ssjax.inference.confidence import find_interval
 from ssjax.inference.fit import raise_if_failed
 from ssjax.inference.fitting import analyse_model
 from ssjax.inference.intervals.interval import Interval
-from ssjax.inference.selection.candidates import Candidate, left_out
+from ssjax.inference.selection.candidates import Candidate, left_out_notes
 from ssjax.inference.selection.comparison import Comparison, Pairing, preferred
 from ssjax.inference.selection.disagreement import beyond_interval, spread_in_words
 from ssjax.inference.severity import Severity, with_severity
@@ -61,11 +61,7 @@ def analyse_best_pair(
     among = " among the families that fit" if best.fits else ""
     chose = f"Chose {picked}, by the lowest AICc{among}. {_ASSUMED}"
     serious = [f"Pairs cannot be averaged over families. {chose}"] if dependence else []
-    notes += [
-        f"Not every family could be compared for the {side}. {reasons}"
-        for side in Side
-        if (reasons := left_out(comparison.candidates[side]))
-    ]
+    notes += left_out_notes(comparison.candidates)
     warnings = (
         *analysis.warnings,
         *with_severity(Severity.SERIOUS, serious),

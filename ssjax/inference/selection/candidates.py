@@ -1,8 +1,7 @@
 """Each candidate family's fit to one side, with its AICc and its test, or why it has none."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import jax
 import numpy as np
@@ -28,9 +27,14 @@ from ssjax.inference.selection.switched_fit import (
     group_of,
     is_irregular,
 )
+from ssjax.models.joint import Samples
 from ssjax.models.observing import check_support
+from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample
-from ssjax.sides import STRENGTH, Sides
+from ssjax.sides import STRENGTH, Side, Sides
+
+# From a sample to one whose log-likelihood includes a log-prior.
+Prior = Callable[[Observations], Observations]
 
 _REASONS = {
     Status.INVALID_DATA: "some values are impossible under it",
@@ -82,19 +86,35 @@ def left_out(candidates: Sequence[Candidate]) -> str:
     return " ".join(f"Left out {', '.join(names)}: {why}." for why, names in groups.items())
 
 
+def left_out_notes(candidates: Sides[list[Candidate]]) -> list[str]:
+    """A note for each side on which some candidates had no fit."""
+    reasons = zip(Side, map(left_out, candidates), strict=True)
+    return [f"Not every family could be compared for the {s}. {why}" for s, why in reasons if why]
+
+
 def fit_candidate(
     family: FamilyDefinition,
     sample: Sample,
     others: Sequence[Sample],
     seed: object | None,
     among: Families = (),
+    prior: Prior | None = None,
+    screen: bool = False,
 ) -> Candidate:
     """Fit `family`, and given a `seed` test it. Nothing is raised for one that cannot be used.
 
-    The `others` are samples, and `among` are families, that share its compiled code.
+    The `others` are samples, and `among` are families, that share its compiled code. With a `prior`
+    the fit is the posterior's mode. With `screen`, a plainly good fit passes without a p-value.
     """
+    group = group_of(family, among)
+
+    def refit(batch: Samples, count: np.ndarray) -> CoordinateFit:
+        if prior is not None:
+            batch = Sides(strength=prior(batch[STRENGTH]), stress=None)
+        return fit_batch_among(group, np.asarray(group.index(family)), batch, count)
+
     try:
-        return _fit_and_test(family, group_of(family, among), sample, others, seed)
+        return _fit_and_test(family, refit, sample, others, seed, screen)
     except Exception as error:
         if family in BUILTIN.values():
             raise
@@ -128,14 +148,14 @@ def _why_no_fit(family: FamilyDefinition, fit: CoordinateFit) -> str | None:
 
 def _fit_and_test(
     family: FamilyDefinition,
-    group: Families,
+    refit: Callable[[Samples, np.ndarray], CoordinateFit],
     sample: Sample,
     others: Sequence[Sample],
     seed: object | None,
+    screen: bool,
 ) -> Candidate:
     if reason := _why_unusable(family, sample):
         return Candidate(family=family, reason=reason)
-    refit = partial(fit_batch_among, group, np.asarray(group.index(family)))
     observed = in_common_shape(sample, others, family.positive)
     fit = as_batch_of_one(refit, Sides(strength=observed, stress=None))
     if reason := _why_no_fit(family, fit):
@@ -153,7 +173,9 @@ def _fit_and_test(
         )
         data = Sides[Sample | None](strength=sample, stress=None)
         joint = one_sample_model(family)
-        test = goodness_of_side(joint, fitted, data, STRENGTH, seed, others=others, refit=refit)
+        test = goodness_of_side(
+            joint, fitted, data, STRENGTH, seed, others=others, screen=screen, refit=refit
+        )
     return Candidate(
         family=family,
         values=values,

@@ -12,6 +12,7 @@ from ssjax.families.family import Family
 from ssjax.families.known import Known, as_known
 from ssjax.inference.selection.candidates import (
     Candidate,
+    Prior,
     checked_families,
     fit_candidate,
     left_out,
@@ -28,6 +29,8 @@ from ssjax.sides import Side, Sides, each_side
 
 if TYPE_CHECKING:
     import pandas
+
+_NO_PRIORS: Sides[Prior | None] = Sides(None, None)
 
 
 class Comparison(NamedTuple):
@@ -129,15 +132,16 @@ def fit_candidates(
     families: Families,
     seed: object | None,
     progress: Callable[[int], None] = lambda done: None,
+    priors: Sides[Prior | None] = _NO_PRIORS,
 ) -> Sides[list[Candidate]]:
     """Every family's fit to each sample, in the order given. Without a `seed` none is tested."""
     samples = [side for side in sides if isinstance(side, Sample)]
     candidates = each_side(lambda side: _if_known(sides[side]))
     for done, family in enumerate(families):
         progress(done)
-        for side, found in zip(sides, candidates, strict=True):
+        for side, found, prior in zip(sides, candidates, priors, strict=True):
             if isinstance(side, Sample):
-                found.append(fit_candidate(family, side, samples, seed, among=families))
+                found.append(fit_candidate(family, side, samples, seed, families, prior))
     _check_some_fitted(candidates)
     return candidates
 

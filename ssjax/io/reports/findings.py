@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ssjax.display import format_reliability, percent
-from ssjax.inference.averaging.weights import in_words, width_in_words
+from ssjax.inference.averaging.weights import in_words
 from ssjax.inference.bayes.limits import LIMITS
 from ssjax.inference.bayes.result import Posterior, analysis_of_posterior
 from ssjax.inference.confidence import find_interval
@@ -46,12 +46,6 @@ def comparison_notes(pairings: Sequence[Pairing]) -> list[str]:
         'In the comparison, copulas marked "two-stage" were fitted after their margins. An '
         "estimate fits them together, so its R can differ."
     ]
-
-
-def left_out_notes(reasons: Sequence[str]) -> list[str]:
-    """A note for each side on which some candidates had no fit."""
-    sides = zip(Side, reasons, strict=True)
-    return [f"Not every family could be compared for the {s}. {why}" for s, why in sides if why]
 
 
 def _assumed_of(usage: Usage) -> list[str]:
@@ -246,14 +240,6 @@ class Findings:
         analysis, ci = analysis_of(self.fit), self.interval
         if said := analysis.choice_in_words(ci.level, ci.side):
             return said
-        if analysis.family_weights is not None and analysis.estimate.posterior is not None:
-            return [
-                "No family was named, so R is averaged over the candidates, and the interval "
-                "allows for the choice among them.",
-                width_in_words(
-                    analysis.family_weights, analysis.estimate.posterior, ci.level, ci.side
-                ),
-            ]
         return [spread_in_words(self.pairings)] if self.pairings else []
 
     @property
@@ -294,9 +280,7 @@ class Findings:
     @property
     def notes(self) -> list[str]:
         read = self.data.notes if self.data else ()
-        weights = analysis_of(self.fit).family_weights
-        unfitted = self.fit.notes or left_out_notes(getattr(weights, "left_out", ("", "")))
-        return [*read, *notes_of(self.added), *unfitted, *comparison_notes(self.pairings)]
+        return [*read, *notes_of(self.added), *self.fit.notes, *comparison_notes(self.pairings)]
 
     @property
     def assumptions(self) -> list[str]:

@@ -17,11 +17,14 @@ from scipy import optimize, special, stats
 from timing import print_table
 
 import ssjax as ss
+from ssjax.families.known import as_known
 from ssjax.inference.averaging.estimator import FamilyAverage
 from ssjax.inference.estimators.estimator import FitInputs, Problem
 from ssjax.laws.law import Point
+from ssjax.models.joint import JointModel
 from ssjax.models.model import joint_of
 from ssjax.samples.observations import Observations
+from ssjax.sides import Side, Sides, each_side
 
 FAILURE_PROBABILITIES = (1e-2, 1e-3, 1e-5)
 
@@ -68,18 +71,37 @@ def factor_for(truth: Truth, failure: float) -> float:
     return np.exp(optimize.brentq(miss, -3, 9))
 
 
-@jax.jit
-def limits(strengths: jax.Array, stresses: jax.Array) -> jax.Array:
-    """For each pair of samples, the log-odds' 95% lower bound and 95% interval."""
-    joint, estimator = joint_of(ss.Model("normal")), FamilyAverage()
-    problem, n = Problem(structure=joint.structure, estimator=estimator), strengths.shape[1]
+def limits(
+    strengths: Any, stresses: Any, strength_above: Any = None, stress_above: Any = None
+) -> np.ndarray:
+    """For each pair of samples, the log-odds' 95% lower bound and 95% interval.
 
-    def one(pair: tuple[jax.Array, jax.Array]) -> jax.Array:
-        samples = tuple(Observations(Point.of(values), jnp.ones(n)) for values in pair)
-        found = estimator.solve(problem, FitInputs(joint, samples, jnp.full(2, n)))
+    A side is a known normal law, or an array with a sample in each row and NaN for no value. It may
+    be truncated below a limit.
+    """
+    given = Sides(strengths, stresses)
+    known = each_side(lambda side: as_known(given[side], str(side)))
+    fixed = {f"{s}.{k}": v for s in Side if known[s] for k, v in known[s].values.items()}
+    samples = each_side(lambda side: None if known[side] else given[side])
+    schemes = [low and ss.schemes.truncated(low) for low in (strength_above, stress_above)]
+    return np.asarray(_limits(joint_of(ss.Model("normal", fixed=fixed)), samples, schemes))
+
+
+@jax.jit
+def _limits(joint: JointModel, samples: Sides, schemes: list) -> jax.Array:
+    estimator = FamilyAverage()
+    problem = Problem(structure=joint.structure, estimator=estimator)
+
+    def observed(values: jax.Array, scheme: Any) -> Observations:
+        filled = Point.of(jnp.nan_to_num(values, nan=jnp.nanmax(values)))
+        return Observations(filled, 1.0 * jnp.isfinite(values), scheme=scheme)
+
+    def one(pair: Sides) -> jax.Array:
+        both = each_side(lambda s: None if pair[s] is None else observed(pair[s], schemes[s]))
+        found = estimator.solve(problem, FitInputs(joint, both, sizes=None))
         return found.posterior.quantiles(np.array([0.05, 0.025, 0.975])) + 0 * found.log_odds
 
-    return jax.lax.map(one, (strengths, stresses), batch_size=10)
+    return jax.lax.map(one, samples, batch_size=10)
 
 
 def known_family_bound(families: tuple[str, str], x: np.ndarray, y: np.ndarray) -> float:
@@ -97,7 +119,7 @@ def rows(sizes: list[int], replicates: int) -> Iterator[list[object]]:
                 random = np.random.default_rng([t, n, f])
                 x = factor_for(truth, failure) * truth.strength.rvs((replicates, n), random)
                 y = truth.stress.rvs((replicates, n), random)
-                (bound, low, high), true = np.asarray(limits(x, y)).T, -special.logit(failure)
+                (bound, low, high), true = limits(x, y).T, -special.logit(failure)
                 held = np.mean(bound <= true), np.mean((low <= true) & (true <= high))
                 cells.append(f"{100 * held[0]:.1f} / {100 * held[1]:.1f}")
                 failed += np.isnan(bound).sum()

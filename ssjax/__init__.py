@@ -35,6 +35,7 @@ from ssjax.inference.estimators.own_loss import Estimator
 from ssjax.inference.fit import Fit
 from ssjax.inference.goodness.normality import Normality, normality
 from ssjax.inference.intervals.interval import Interval
+from ssjax.inference.regression.results import Regression
 from ssjax.inference.selection.comparison import compare
 from ssjax.io.reading.data import Data
 from ssjax.io.reading.reader import read
@@ -92,6 +93,7 @@ __all__ = [
     "Moments",
     "Normality",
     "Posterior",
+    "Regression",
     "Replicate",
     "Sample",
     "SampleSize",

@@ -20,6 +20,7 @@ from ssjax.inference.estimate import estimate as fit_model
 from ssjax.inference.fit import Fit, fit_of
 from ssjax.inference.intervals.method import normal_scores
 from ssjax.inference.registry import AUTO, method_names
+from ssjax.inference.regression.results import Regression
 from ssjax.inference.selection.best_pair import analyse_best_pair
 from ssjax.inference.severity import Severity, with_severity
 from ssjax.io.reports.command_json import estimate_json
@@ -242,7 +243,7 @@ def _fit(flags: inputs.Flags, given: samples.Given, families: str) -> Findings:
             estimator="mle" if flags["estimator"] is None else flags["estimator"],
             allow_limit=flags["allow_limit"],
         )
-        if flags["covariate"]:
+        if isinstance(fit, Regression):
             fit = fit.at(covariates.condition(flags, given.data))
     return _with_interval(flags, fit)
 

@@ -20,7 +20,6 @@ from ssjax.numerics.variates import root_stream
 from ssjax.pytrees import record, static
 from ssjax.samples.sample import Sample, padded_length
 from ssjax.samples.scheme import Scheme, Schemes
-from ssjax.schemes.design import design_of
 from ssjax.schemes.inferred import scheme_like
 from ssjax.schemes.tabulation import is_too_large, tabulation_like
 from ssjax.sides import Side, each_side
@@ -105,6 +104,24 @@ class Analysis:
         """Further plain values for `fit.to_dict()` and the command's JSON."""
         return {}
 
+    @property
+    def known(self) -> dict[str, Any]:
+        """The parameters that the user fixed."""
+        return self.model.fixed if self.model else {}
+
+    @property
+    def condition_in_words(self) -> str:
+        """The condition at which R is given, if it depends on one."""
+        return ""
+
+    def model_details(self) -> dict[str, Any]:
+        """Further plain values that describe the model."""
+        return {}
+
+    def assumptions(self) -> list[str]:
+        """What this kind of fit assumes beyond its families."""
+        return []
+
     def schemes(self, lengths: Sizes) -> Schemes:
         """How to draw samples like the real ones, into arrays of these lengths."""
 
@@ -112,12 +129,7 @@ class Analysis:
             sample, structure = self.used(side), self.problem.structure
             if sample is None or structure is None:
                 return None
-            if design_of(sample) and is_too_large(sample) and sample.n > _MOST_PAIRS:
-                raise InputError(
-                    f"{sample.n:,} units with covariates are too many to simulate. With so many, "
-                    "the default interval needs no resampling and no check."
-                )
-            if design_of(sample) or not is_too_large(sample):
+            if not is_too_large(sample):
                 return scheme_like(sample, lengths[side], structure.families[side].positive)
             if not self.problem.paired:
                 return tabulation_like(sample, self.inputs.joint.law(self.params, side))

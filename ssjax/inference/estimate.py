@@ -8,26 +8,18 @@ from ssjax.families.family import Family
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.averaging.real_data import analyse_average
 from ssjax.inference.estimators import own_loss
-from ssjax.inference.estimators.estimator import (
-    Estimate,
-    Estimator,
-    Problem,
-)
+from ssjax.inference.estimators.estimator import Estimator
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
-from ssjax.inference.fit import Fit, fit_of, result_of
-from ssjax.inference.fitting import analyse, analyse_model, analyse_ranks
+from ssjax.inference.fit import Fit, result_of
+from ssjax.inference.fitting import analyse_model, analyse_ranks
 from ssjax.inference.registry import as_estimator
-from ssjax.inference.regression.fitting import estimate_regression
+from ssjax.inference.regression.results import Regression, estimate_regression
 from ssjax.inference.selection.best_pair import analyse_best_pair
 from ssjax.inference.selection.candidates import checked_families
 from ssjax.inference.selection.comparison import run_comparison
 from ssjax.inference.selection.switched_fit import Families
-from ssjax.models.joint import Samples
 from ssjax.models.model import Model
-from ssjax.models.observing import (
-    Data,
-)
 from ssjax.models.systems import System, checked_system
 from ssjax.sides import Sides
 
@@ -42,7 +34,7 @@ def estimate(
     allow_limit: bool = False,
     families: Sequence[str | Family] | None = None,
     system: System | None = None,
-) -> Fit:
+) -> Fit | Regression:
     """Estimate R = P(strength > stress) from data.
 
     Args:
@@ -86,7 +78,7 @@ def estimate(
     if paired and model.dependence is None:
         model = model.replace(dependence="gaussian")
     if model.covariates:
-        return estimate_regression(given, model, method, allow_limit, _with_model, estimate)  # type: ignore[return-value]
+        return estimate_regression(given, model, method, allow_limit)
     return result_of(analyse_model(given, model, method, bool(allow_limit)))
 
 
@@ -97,12 +89,3 @@ def _with_unknown_families(
         return analyse_average(given, families, checked_system(system, None))
     comparison = run_comparison(*given, families, "gaussian", system, seed=0)
     return analyse_best_pair(given, comparison, "gaussian", system)
-
-
-def _with_model(given: Sides[Any], model: Model, estimator: Estimator, allow_limit: bool) -> Fit:
-    return fit_of(analyse_model(given, model, estimator, allow_limit))
-
-
-def fit_from(problem: Problem, model: Model, data: Data, samples: Samples, found: Estimate) -> Fit:
-    """The `Fit` of a sound estimate that was `found` by other means than its estimator's own."""
-    return fit_of(analyse(problem, model, data, data, samples, found))

@@ -21,7 +21,6 @@ from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.registry import applicable
 from ssjax.inference.reliability_index import reliability_index
 from ssjax.inference.severity import notes_of, raise_serious, texts_of
-from ssjax.models.covariates import is_setting
 from ssjax.models.model import Model
 from ssjax.numerics.precision import is_traced
 from ssjax.pytrees import record, static
@@ -242,27 +241,18 @@ def analysis_of(fit: Fit) -> Analysis:
     return fit._analysis
 
 
-def _describe_covariates(model: Model) -> dict[str, Any]:
-    return {
-        "covariates": {name: list(map(str, each)) for name, each in model.covariates.items()},
-        "condition": model.condition,
-        "fixed": {
-            name: float(value) for name, value in model.fixed.items() if not is_setting(name)
-        },
-    }
-
-
 def describe_model(fit: Fit) -> dict[str, Any]:
     """The model and the estimator, as plain values."""
-    model, problem = fit.model, analysis_of(fit).problem
+    analysis = analysis_of(fit)
+    model, problem = fit.model, analysis.problem
     return {
         "strength": model.strength.name if model else problem.estimator.name,
         "stress": model.stress.name if model else problem.estimator.name,
         "paired": problem.paired,
         "dependence": model.dependence.name if model and model.dependence else None,
         "system": repr(model.system) if model and model.system else None,
-        "fixed": {name: float(value) for name, value in model.fixed.items()} if model else {},
+        "fixed": {name: float(value) for name, value in analysis.known.items()},
         "shared": list(model.shared) if model else [],
         "estimator": problem.estimator.name,
-        **(_describe_covariates(model) if model and model.covariates else {}),
+        **analysis.model_details(),
     }

@@ -3,6 +3,7 @@
 from ssjax.families.definition import FamilyDefinition
 from ssjax.families.extreme_value import gev
 from ssjax.families.generated import GeneratedFamily, ShiftedFamily
+from ssjax.families.regression import without_covariates
 from ssjax.models.structure import Structure
 from ssjax.sides import Side
 
@@ -25,6 +26,12 @@ def threshold_name(structure: Structure, side: Side) -> str | None:
 
 def is_extreme_value(structure: Structure, side: Side) -> bool:
     return _core(structure.families[side]) is gev
+
+
+def has_support_bound(family: FamilyDefinition) -> bool:
+    """Whether it is a shifted or an extreme-value family, with or without covariates."""
+    core = _core(without_covariates(family))
+    return core is gev or isinstance(core, ShiftedFamily)
 
 
 def sides_with_ends(structure: Structure | None) -> tuple[Side, ...]:

@@ -13,10 +13,16 @@ from ssjax.inference.regression.results import at_some_condition
 from ssjax.plots import style
 from ssjax.plots.curves import POINTS, population_curves, recorded_curves
 from ssjax.plots.empirical import steps
-from ssjax.plots.histogram import STRAY, explain_limits, histogram, mark_limits, mark_values
+from ssjax.plots.histogram import (
+    STRAY,
+    explain_limits,
+    has_histogram,
+    histogram,
+    mark_limits,
+    mark_values,
+)
 from ssjax.plots.regression import residual_probability
 from ssjax.samples.sample import Sample
-from ssjax.schemes.design import design_of
 from ssjax.sides import SIDES, Side, Sides, each_side
 
 if TYPE_CHECKING:
@@ -49,13 +55,14 @@ def densities(
     top = 0.0
     for side in Side:
         sample, colour = _plottable(fit, side), style.COLOURS[side]
-        if sample is not None:
+        if sample is not None and has_histogram(sample):
             heights, edges = histogram(sample, least_width=margin)
             label = None if fit.model else labels[side]
             ax.stairs(heights, edges, fill=True, color=colour, alpha=0.22, lw=0, label=label)
             top = max(top, heights.max())
             if heights.any():
                 low, high = min(low, edges[0]), max(high, edges[-1])
+        if sample is not None:
             mark_values(ax, sample, colour, _MARK_HEIGHTS[side])
             mark_limits(ax, sample, colour, _MARK_HEIGHTS[side])
         if fit.model is not None:
@@ -106,15 +113,15 @@ def _draw_densities(ax: "Axes", fit: Fit, side: Side, x: np.ndarray, label: str)
         about += ", known"
     elif sample.is_summary:
         about += ", from a summary"
-    elif design_of(sample):
+    elif sample.has_covariates:
         about += ", at the condition"
     elif as_recorded.scheme is not None:
         about += ", whole population"
     colour, curves = style.COLOURS[side], [population.density(x)]
     ax.plot(x, curves[0], style.DASHES[side], color=colour, lw=2, label=f"{label} ({about})")
-    if sample and sample.scheme and as_recorded.scheme:
+    if sample and sample.scheme and as_recorded.scheme and has_histogram(sample):
         curves.append(as_recorded.density(x))
-        how = "as tested" if design_of(sample) else style.literal(sample.scheme.label)
+        how = "as tested" if sample.has_covariates else style.literal(sample.scheme.label)
         recorded = f"{label}, {how}"
         ax.plot(x, curves[-1], ":", color=colour, lw=1.5, label=recorded)
     # Not the very highest point, which may be on the way to a pole.

@@ -23,6 +23,12 @@ class Histogram(NamedTuple):
     edges: np.ndarray
 
 
+def has_histogram(sample: Sample) -> bool:
+    """False under delayed entry with censoring, where the pooled estimate follows no fitted law."""
+    own = sample.scheme and sample.scheme.without_covariates()
+    return not (own and own.differs_by_row and sample.is_censored)
+
+
 def histogram(sample: Sample, least_width: float) -> Histogram:
     """Of the sample's nonparametric estimate. Mass beyond an open limit is not drawn."""
     found = steps(sample)

@@ -11,7 +11,7 @@ from ssjax.errors import FitError, InputError, SsjaxWarning
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.goodness.single_sample import row_tails
 from ssjax.inference.intervals.method import IntervalMethod, normal_scores
-from ssjax.inference.regression.conditions import Sweepable, checked_range
+from ssjax.inference.regression.curve import ReliabilityCurve, checked_range
 from ssjax.inference.regression.results import HasCovariates
 from ssjax.inference.regression.tested_range import tested_values
 from ssjax.models.covariates import in_words, uses_of
@@ -53,10 +53,10 @@ def against(
     if not isinstance(fit, HasCovariates):
         raise InputError("This plot needs the result of ss.estimate for a model with covariates.")
     normal_scores(level, side)
-    line = fit.along(covariate, at)
-    own, levels = line.model.condition.get(covariate), line.uses[0].levels
-    places: Any = levels or np.linspace(*_range(line, own, between), _PLACES)
-    estimate, low, high = np.transpose([_log_odds(line, x, level, method, side) for x in places])
+    curve = fit.along(covariate, at)
+    own, levels = curve.model.condition.get(covariate), curve.uses[0].levels
+    places: Any = levels or np.linspace(*_range(curve, own, between), _PLACES)
+    estimate, low, high = np.transpose([_log_odds(curve, x, level, method, side) for x in places])
     ax = style.axes(ax)
     shown = np.concatenate([each[abs(each) < _FARTHEST] for each in (estimate, low, high)])
     _label_reliabilities(ax, shown if len(shown) else np.array([-_FARTHEST, _FARTHEST]))
@@ -71,40 +71,40 @@ def against(
     else:
         ax.fill_between(places, low, high, color=style.BLUE, alpha=0.2, lw=0, label=band)
         ax.plot(places, estimate, color=style.BLUE, lw=2, label="Estimate", gid="estimate")
-        _mark_conditions(ax, line, own, (places[0], places[-1]))
-    ax.set(xlabel=style.literal(covariate) + _held(line), ylabel="Reliability R")
+        _mark_conditions(ax, curve, own, (places[0], places[-1]))
+    ax.set(xlabel=style.literal(covariate) + _held(curve), ylabel="Reliability R")
     ax.grid(alpha=0.25)
     ax.legend(handlelength=1.2, framealpha=0.9)
     return ax
 
 
-def _held(line: Sweepable) -> str:
+def _held(curve: ReliabilityCurve) -> str:
     """Where the other covariates are held, and whether that is beyond their tested ranges."""
-    if not line.others:
+    if not curve.others:
         return ""
-    uses, untested = uses_of(joint_of(line.model).structure), False
-    for column, value in line.others.items():
-        tested = tested_values(line.data, column)
+    uses, untested = uses_of(joint_of(curve.model).structure), False
+    for column, value in curve.others.items():
+        tested = tested_values(curve.data, column)
         if len(tested) and not uses[column][0].is_category:
             untested |= not tested.min() <= value <= tested.max()
-    return f"\n(at {style.literal(in_words(line.others))}{', not tested' * untested})"
+    return f"\n(at {style.literal(in_words(curve.others))}{', not tested' * untested})"
 
 
-def _range(line: Sweepable, own: float | None, between: object) -> tuple[float, float]:
+def _range(curve: ReliabilityCurve, own: float | None, between: object) -> tuple[float, float]:
     if between is not None:
         return checked_range(between)
-    low, high = line.tested()
+    low, high = curve.tested()
     return (low, high) if own is None else (min(low, own), max(high, own))
 
 
 def _log_odds(
-    line: Sweepable, value: object, level: float, method: str | IntervalMethod, side: str
+    curve: ReliabilityCurve, value: object, level: float, method: str | IntervalMethod, side: str
 ) -> np.ndarray:
     """Of R and its limits. Where there are none they are NaN, which leaves a gap."""
     with warnings.catch_warnings(), np.errstate(divide="ignore"):
         warnings.simplefilter("ignore", SsjaxWarning)
         try:
-            fit = line.fit_at(value)
+            fit = curve.fit_at(value)
             ci = fit.interval(level, method, side)
         except FitError:
             return np.full(3, np.nan)
@@ -131,9 +131,9 @@ def _label_reliabilities(ax: "Axes", log_odds: np.ndarray) -> None:
 
 
 def _mark_conditions(
-    ax: "Axes", line: Sweepable, own: float | None, ends: tuple[float, float]
+    ax: "Axes", curve: ReliabilityCurve, own: float | None, ends: tuple[float, float]
 ) -> None:
-    tested, label = tested_values(line.data, line.column), "Not tested"
+    tested, label = tested_values(curve.data, curve.column), "Not tested"
     for first, last in ((ends[0], tested.min()), (tested.max(), ends[1])) if len(tested) else ():
         if first < last:
             ax.axvspan(first, last, color=style.INK, alpha=0.07, lw=0, label=label)

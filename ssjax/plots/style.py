@@ -52,7 +52,7 @@ def side_label(side: str, name: str | None) -> str:
 
 def checked_fit(fit: object, needs_model: str | None = None) -> Fit:
     if isinstance(fit, Regression):
-        fit.refuse()
+        raise InputError("R depends on the condition. State one with fit.at(...).")
     if not isinstance(fit, Fit) or not isinstance(fit.reliability, float):
         raise InputError(f"This needs one result of ss.estimate, not a {type(fit).__name__}.")
     if needs_model and fit.model is None:

@@ -77,6 +77,10 @@ class Sample:
         """Whether each row has truncation limits or covariates of its own."""
         return self.scheme is not None and self.scheme.differs_by_row
 
+    @property
+    def has_covariates(self) -> bool:
+        return self.scheme is not None and self.scheme.has_covariates
+
     def truncation_limits(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest value that each row could have had; infinite if open."""
         low, high = (None, None) if self.scheme is None else self.scheme.truncation_limits
@@ -93,6 +97,13 @@ class Sample:
         if kind == "unknown":
             return "among the values given"
         return f"in row {number}" if kind == "row" else f"at {kind} {number}"
+
+    def among_given(self, rows: int) -> np.ndarray:
+        """Which of this many rows were kept, if the others were dropped for a count of 0."""
+        has_count = None if self.origin is None else self.origin.has_count
+        if has_count is None or len(has_count) != rows:
+            return np.arange(rows)
+        return np.flatnonzero(has_count)
 
     def original_order(self) -> np.ndarray | None:
         """The rows in the order of the user's file or array; None if the units have no order."""

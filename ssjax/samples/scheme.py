@@ -35,6 +35,7 @@ class Scheme:
     has_independent_rows: ClassVar[bool] = True
     is_life_test: ClassVar[bool] = False
     takes_covariates: ClassVar[bool] = False
+    has_covariates: ClassVar[bool] = False
 
     @property
     def label(self) -> str:
@@ -130,6 +131,10 @@ class Scheme:
     def truncated_by(self, truncation: "Scheme") -> "Scheme":
         """This scheme with its values truncated too."""
         raise InputError(f"Values {self.label} cannot be combined with truncation.")
+
+    def without_covariates(self) -> "Scheme | None":
+        """How the values were observed, whatever the conditions of their tests."""
+        return self
 
     def identity(self) -> list[object]:
         """Plain values that tell it from any other scheme, for checkpoints."""

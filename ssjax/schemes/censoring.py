@@ -1,5 +1,6 @@
 """Censoring: tests that stop early, limits of detection, and inspections."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -17,8 +18,6 @@ from ssjax.pytrees import record
 from ssjax.samples.observations import EXACT, INTERVAL, LEFT, RIGHT, Observations
 from ssjax.samples.scheme import Scheme, Schemes, units_at_nodes
 from ssjax.sides import Side, each_side
-
-_BY_UNIT = ("right", "left", "inspected")
 
 
 @record
@@ -62,7 +61,7 @@ class CensoringRule(Scheme):
     def expected_sample(self, law: Law, levels: Tails, weight: Array, n: Array) -> Observations:
         """The nodes take the units' limits in turn. A stop at a failure is one at its quantile."""
         unit = units_at_nodes(len(weight), n)
-        rule = replace(self, **{k: jnp.asarray(v)[unit] for k, v in self._by_unit().items()})
+        rule = self._with_columns(lambda limits: jnp.asarray(limits)[unit])
         if self.failures is not None:
             share = jnp.maximum(1 - self.failures / n, 1e-12)
             share = share if self.share is None else jnp.maximum(share, self.share)
@@ -70,14 +69,15 @@ class CensoringRule(Scheme):
         return rule._censor(law.quantile(levels), weight, law)
 
     def padded(self, length: int) -> Self:
-        fields = self._by_unit().items()
-        return replace(self, **{k: np.pad(v, (0, length - len(v)), "edge") for k, v in fields})
+        return self._with_columns(lambda limits: np.pad(limits, (0, length - len(limits)), "edge"))
 
     def identity(self) -> list[object]:
         return [np.asarray(field).tolist() for field in (self.right, self.share, self.failures)]
 
-    def _by_unit(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _BY_UNIT if np.ndim(getattr(self, name))}
+    def _with_columns(self, change: Callable[[Any], Any]) -> Self:
+        """With each field that has an entry for every unit changed."""
+        fields = {name: getattr(self, name) for name in ("right", "left", "inspected")}
+        return replace(self, **{name: change(v) for name, v in fields.items() if np.ndim(v)})
 
     def _stop(self, x: Array, weight: Array, law: Law) -> Array:
         """The value at which each unit leaves the test."""

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from jax import Array
@@ -44,6 +44,8 @@ class Design(Scheme):
     columns: dict[str, np.ndarray]
     texts: tuple[tuple[str, tuple[str, ...]], ...] = static(default=())
     inner: Scheme | None = None
+
+    has_covariates = True
 
     @property
     def label(self) -> str:
@@ -120,6 +122,9 @@ class Design(Scheme):
     def truncated_by(self, truncation: Scheme) -> Scheme:
         inner = truncation if self.inner is None else self.inner.truncated_by(truncation)
         return replace(self, inner=inner)
+
+    def without_covariates(self) -> Scheme | None:
+        return self.inner
 
     def identity(self) -> list[object]:
         columns = {name: np.asarray(column).tolist() for name, column in self.columns.items()}
@@ -206,8 +211,7 @@ def with_covariates(sample: object, frame: Frame) -> Sample:
         raise InputError("A summary cannot have covariates. Give the values themselves.")
     if given.scheme is not None and not given.scheme.takes_covariates:
         raise InputError(f"Covariates cannot be added to values {given.scheme.label}.")
-    if given.origin is not None and np.shape(given.origin.has_count) == (conditions.rows,):
-        conditions = conditions.of_rows(np.flatnonzero(given.origin.has_count), conditions.rows)
+    conditions = conditions.of_rows(given.among_given(conditions.rows), conditions.rows)
     if conditions.rows != len(given.low):
         raise InputError(
             f"The sample has {plural(len(given.low), 'row')}, but the covariates have "
@@ -218,4 +222,4 @@ def with_covariates(sample: object, frame: Frame) -> Sample:
 
 def design_of(sample: Sample | None) -> Design | None:
     """The sample's covariates, if it has any."""
-    return sample.scheme if sample is not None and isinstance(sample.scheme, Design) else None
+    return cast(Design, sample.scheme) if sample is not None and sample.has_covariates else None

@@ -1,5 +1,6 @@
 """Truncation: values outside two limits leave no trace, not even a count."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -40,7 +41,7 @@ class Truncation(Scheme):
     @property
     def label(self) -> str:
         low, high = (
-            "each row's own limit" if np.ndim(limit) else limit is not None and f"{limit:g}"
+            "each row's own limit" if _is_column(limit) else limit is not None and f"{limit:g}"
             for limit in self.truncation_limits
         )
         if self.low is None or self.high is None:
@@ -82,7 +83,7 @@ class Truncation(Scheme):
         self, law: Law, levels: Tails, weight: Array, n: Array
     ) -> Observations | None:
         unit = units_at_nodes(len(weight), n)
-        own = replace(self, **{name: jnp.asarray(v)[unit] for name, v in self._by_row().items()})
+        own = self._with_columns(lambda limits: jnp.asarray(limits)[unit])
         recorded = own.recorded_law(law)
         if self.censoring is None:
             return own._marked(Observations(value=recorded.quantile(levels), weight=weight))
@@ -93,8 +94,8 @@ class Truncation(Scheme):
         return n if self.censoring is None else self.censoring.array_length(n)
 
     def padded(self, length: int) -> Self:
-        limits = {k: np.pad(v, (0, length - len(v)), "edge") for k, v in self._by_row().items()}
-        return replace(self, censoring=self.censoring and self.censoring.padded(length), **limits)
+        own = self._with_columns(lambda limits: np.pad(limits, (0, length - len(limits)), "edge"))
+        return replace(own, censoring=self.censoring and self.censoring.padded(length))
 
     def censored_by(self, rule: Scheme) -> Scheme:
         return replace(self, censoring=rule)
@@ -108,15 +109,22 @@ class Truncation(Scheme):
 
     def _by_row(self) -> dict[str, Any]:
         limits = {"low": self.low, "high": self.high}
-        return {name: limit for name, limit in limits.items() if np.ndim(limit)}
+        return {name: limit for name, limit in limits.items() if _is_column(limit)}
+
+    def _with_columns(self, change: Callable[[Any], Any]) -> Self:
+        return replace(self, **{name: change(limits) for name, limits in self._by_row().items()})
 
     def _marked(self, sample: Observations) -> Observations:
         return sample._replace(scheme=replace(self, censoring=None))
 
 
+def _is_column(limit: Any) -> bool:
+    return np.ndim(limit) > 0
+
+
 def _limit(name: str, given: Any, open_end: float) -> np.ndarray | None:
     """None for no limit. Limits that are the same in every row become one number."""
-    if np.ndim(given):
+    if _is_column(given):
         column = as_column(given, name)
         message = f"{name} has {{where}}. Write {open_end} for a row without that limit."
         refuse((column != column) | (column == -open_end), column, message)
@@ -126,15 +134,15 @@ def _limit(name: str, given: Any, open_end: float) -> np.ndarray | None:
     return None if given is None or given == open_end else np.asarray(finite(name, given))
 
 
-def _checked(low: ArrayLike | None, high: ArrayLike | None) -> Truncation | None:
+def _checked(low: Any, high: Any) -> Truncation | None:
     """None if every row's limits are infinite."""
-    if np.ndim(low) and np.ndim(high) and np.size(low) != np.size(high):
+    if _is_column(low) and _is_column(high) and np.size(low) != np.size(high):
         raise InputError(f"low has {np.size(low):,} limits but high has {np.size(high):,}.")
     first, last = _limit("low", low, -np.inf), _limit("high", high, np.inf)
     if first is None or last is None:
         return None if first is last else Truncation(low=first, high=last)
-    if np.ndim(first) or np.ndim(last):
-        lows = first if np.ndim(first) else np.full(len(last), first)
+    if _is_column(first) or _is_column(last):
+        lows = first if _is_column(first) else np.full(len(last), first)
         refuse(first >= last, lows, "low must be below high, but is {where}.")
     elif first >= last:
         raise InputError(f"low must be below high, but they are {first:g} and {last:g}.")
@@ -190,8 +198,8 @@ def truncated(
     given = as_sample(sample, "truncated")
     if given.is_summary:
         raise InputError("A summary cannot be truncated. Give the values themselves.")
-    if np.ndim(low) or np.ndim(high):
-        for limits in filter(np.ndim, (low, high)):
+    if _is_column(low) or _is_column(high):
+        for limits in filter(_is_column, (low, high)):
             check_row_order(sample, limits, "truncation limits")
         scheme = _checked(_for_rows(given, low, "low"), _for_rows(given, high, "high"))
         if scheme is None:
@@ -205,11 +213,10 @@ def truncated(
 
 def _for_rows(sample: Sample, limits: ArrayLike | None, name: str) -> ArrayLike | None:
     """The limits of the sample's rows, without those of rows that had a count of 0."""
-    if not np.ndim(limits):
+    if not _is_column(limits):
         return limits
-    column, origin = as_column(limits, name), sample.origin
-    if origin is not None and np.shape(origin.has_count) == column.shape:
-        return column[origin.has_count]
+    column = as_column(limits, name)
+    column = column[sample.among_given(len(column))]
     if len(column) != len(sample.low):
         raise InputError(
             f"The sample has {plural(len(sample.low), 'row')}, but {name} has {len(column):,}. "
@@ -226,7 +233,7 @@ def _check_within(sample: Sample, scheme: Truncation) -> None:
     ranged = sample.low != sample.high
     if scheme.low is not None:
         highest = sample.high
-        if np.ndim(scheme.low):
+        if _is_column(scheme.low):
             # A unit cannot have been withdrawn before it entered.
             highest = np.where(np.isinf(highest) & (sample.low < scheme.low), sample.low, highest)
             message += " Each value must be measured from the same origin as its limit."

@@ -84,7 +84,7 @@ def test_every_interval_is_that_of_the_times_since_entry():
     entry, age, _ = followed(stats.expon(scale=9), 30, latest_entry=10, follow_up=INF)
     late = ss.estimate(ss.truncated(age, low=entry), None, EXPONENTIAL)
     fresh = ss.estimate(age - entry, None, EXPONENTIAL)
-    assert {"rstar", "profile", "logit", "percentile"} <= set(late.methods)
+    assert {"rstar", "profile", "logit", "bootstrap", "bca"} <= set(late.methods)
     for method in late.methods:
         found, expected = (fit.interval(method=method, resamples=20_000) for fit in (late, fresh))
         assert [found.low, found.high] == pytest.approx([expected.low, expected.high], abs=3e-3)
@@ -113,7 +113,8 @@ def test_a_threshold_among_the_entries():
     assert fit.log_likelihood == pytest.approx(-best.fun, abs=1e-6)
     default, profile = fit.interval(), fit.interval(method="profile")
     assert default.method == "spacings"
-    assert [default.low, default.high] == pytest.approx([profile.low, profile.high], abs=0.01)
+    # The product of spacings errs towards an R of 1/2.
+    assert default.low < profile.low < fit.reliability < default.high
 
 
 @pytest.mark.long

@@ -8,11 +8,12 @@ from ssjax.errors import Status
 from ssjax.inference.bayes.density import Density
 from ssjax.inference.bayes.estimator import Bayes
 from ssjax.inference.bayes.result import Posterior, weighted_points
-from ssjax.inference.estimate import estimate, fit_from
 from ssjax.inference.estimators.estimator import Estimate, Problem
-from ssjax.inference.fit import Fit
-from ssjax.inference.regression.fitting import uncentred
-from ssjax.inference.regression.preparing import centred
+from ssjax.inference.fit import Fit, fit_of
+from ssjax.inference.fitting import analyse
+from ssjax.inference.regression.analysis import uncentred
+from ssjax.inference.regression.preparing import at_its_condition
+from ssjax.inference.regression.results import FitAtCondition
 from ssjax.models.observing import Data
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.importance import WeightedDraws
@@ -32,11 +33,11 @@ def as_fit(posterior: Posterior, estimator: Bayes, data: Data) -> Fit:
     error = np.where(draws.weights > 0, np.fmin(sample.errors.ravel(), 1.0), 0.0) @ draws.weights
     found = _estimate(estimator, density, points, draws, error)
     model = posterior.model
-    if not model.covariates:
-        return fit_from(problem, model, data, density.samples, jax.device_get(found))
-    fitted = centred(model, data, estimator.with_priors)
-    fit = fit_from(problem, fitted, data, density.samples, jax.device_get(found))
-    return uncentred(fit, model, estimate)
+    fitted = at_its_condition(model, data, estimator.with_priors)
+    analysis = analyse(problem, fitted, data, data, density.samples, jax.device_get(found))
+    if fitted is model:
+        return fit_of(analysis)
+    return fit_of(uncentred(analysis, model), FitAtCondition)
 
 
 @compiled(1)

@@ -27,7 +27,7 @@ from ssjax.inference.bayes.priors import Priors, check_names, checked_priors
 from ssjax.inference.bayes.result import Posterior, analysis_of_posterior, summarized
 from ssjax.inference.bayes.sampling import AUTO, IMPORTANCE, NUTS, sample_posterior
 from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
-from ssjax.inference.regression.preparing import centred, checked_regression, remarks_on_condition
+from ssjax.inference.regression.preparing import at_its_condition, covariate_warnings
 from ssjax.inference.severity import Severity, raise_serious, with_severity
 from ssjax.models.model import Model, joint_of
 from ssjax.models.observing import Data, check_support, checked_samples, observe
@@ -94,7 +94,7 @@ def posterior(
     one_of("method", method, METHODS)
     fewest = 1 if points is None else whole_number("points", points, most=_MOST_POINTS)
     model, given, priors = _as_model(model, paired), Sides(strength, stress), checked_priors(prior)
-    fitted = _at_its_condition(model, given, priors) if model.covariates else model
+    fitted = at_its_condition(model, given, priors)
     density, data = density_of(fitted, given, priors)
     if not is_top_level((density, seed)):
         raise InputError(
@@ -105,7 +105,7 @@ def posterior(
     mode, serious = locate(density)
     if model.dependence is not None:
         serious = (*misalignment(given), *serious)
-    serious = (*remarks_on_condition(model, data), *serious)
+    serious = (*covariate_warnings(model, data), *serious)
     analysis = analyse_density(density, data, Bayes(prior))
     analysis = replace(analysis, warnings=with_severity(Severity.SERIOUS, serious))
     if method in TITLES:
@@ -122,12 +122,6 @@ def _as_model(model: Model | Family | str, paired: bool) -> Model:
         raise InputError('A posterior needs a parametric model, such as "weibull".')
     model = model if isinstance(model, Model) else Model(model)
     return model.replace(dependence="gaussian") if paired and model.dependence is None else model
-
-
-def _at_its_condition(model: Model, given: Sides[object], priors: Priors) -> Model:
-    if not model.condition:
-        raise InputError("With covariates, R needs a condition. State one with model.at(...).")
-    return centred(*checked_regression(model, given), with_priors=priors)
 
 
 def density_of(model: Model, given: Sides[object], priors: Priors) -> tuple[Density, Data]:

@@ -18,7 +18,6 @@ from ssjax.numerics.compiling import compiled
 from ssjax.numerics.elementary import expit
 from ssjax.numerics.tails import from_probability
 from ssjax.samples.sample import Sample, padded_length
-from ssjax.schemes.design import design_of
 from ssjax.sides import STRENGTH, Side, each_side
 
 # For each row of a sample, its chance of failure against the other side, and its count.
@@ -85,7 +84,7 @@ def _may_overstate(sample: Sample, side: Side) -> bool:
     """Whether the way in which a sample was recorded could give it too many failures."""
     if sample.scheme is None:
         return sample.is_summary
-    if design_of(sample):
+    if sample.has_covariates:
         return True
     # Truncation that hides only weak parts, or only high loads, hides only failures.
     limits = sample.scheme.truncation_limits

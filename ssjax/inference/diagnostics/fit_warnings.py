@@ -39,10 +39,6 @@ def serious_warnings(analysis: Analysis) -> tuple[FitWarning, ...]:
     return with_severity(Severity.SERIOUS, found)
 
 
-def urgent(analysis: Analysis) -> tuple[str, ...]:
-    return texts_of(serious_warnings(analysis))
-
-
 def lacks_derivative(analysis: Analysis) -> bool:
     """Whether R and the parameters' covariance are known, but the slope that joins them is not."""
     estimate = analysis.estimate

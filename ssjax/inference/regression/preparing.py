@@ -12,7 +12,7 @@ import numpy as np
 from ssjax.errors import InputError
 from ssjax.families.covariate import CATEGORY, MOST_LEVELS, Covariate
 from ssjax.families.regression import ORIGIN, intercept_of
-from ssjax.inference.regression.spelling import doubtful_levels
+from ssjax.inference.regression.spelling import similar_levels
 from ssjax.inference.regression.tested_range import beyond_the_tests
 from ssjax.models.covariates import regressions
 from ssjax.models.design_checks import check_designs, present_columns
@@ -36,12 +36,22 @@ def checked_regression(model: Model, given: Sides[Any]) -> tuple[Model, Data]:
     return model, data
 
 
-def remarks_on_condition(model: Model, data: Data) -> tuple[str, ...]:
+def at_its_condition(model: Model, given: Sides[Any], with_priors: Collection[str]) -> Model:
+    """The checked and centred model, for a result that cannot leave the condition open."""
+    if not model.covariates:
+        return model
+    if not model.condition:
+        raise InputError("With covariates, R needs a condition. State one with model.at(...).")
+    return centred(*checked_regression(model, given), with_priors)
+
+
+def covariate_warnings(model: Model, data: Data) -> tuple[str, ...]:
+    """Of levels that may be misspelt, and of a condition that was not tested."""
     found = [
         text
         for side in Side
         if (design := design_of(data[side]))
-        for text in doubtful_levels(design, side)
+        for text in similar_levels(design, side)
     ]
     return (*found, *(beyond_the_tests(joint_of(model), data) if model.condition else ()))
 

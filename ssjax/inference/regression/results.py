@@ -1,6 +1,6 @@
 """`Regression`, which has coefficients but no R, and the `Fit` that it gives at a condition."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -9,15 +9,18 @@ import numpy as np
 from ssjax.arguments import one_of
 from ssjax.display import is_single, table
 from ssjax.errors import InputError, Status
+from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.fit_warnings import all_warnings
-from ssjax.inference.fit import Fit, analysis_of
+from ssjax.inference.estimators.estimator import Estimator
+from ssjax.inference.fit import Fit, analysis_of, result_of
 from ssjax.inference.intervals.method import IntervalMethod
-from ssjax.inference.regression.conditions import Sweepable, meeting_bound
+from ssjax.inference.regression.analysis import analyse_regression
+from ssjax.inference.regression.curve import ReliabilityCurve, meeting_bound
 from ssjax.inference.severity import texts_of
-from ssjax.models.covariates import in_words, is_setting, uses_of
+from ssjax.models.covariates import is_setting, uses_of
 from ssjax.models.model import Model, joint_of
-from ssjax.models.observing import Data
 from ssjax.pytrees import record, static
+from ssjax.sides import Sides
 
 # What a `Fit` says of R, and a regression therefore cannot.
 _OF_R = (
@@ -34,27 +37,24 @@ class HasCovariates:
     """What can be asked of a fit with covariates, with or without a condition."""
 
     model: Any
-    _estimate: Callable[..., Fit]
-
-    @property
-    def _data(self) -> Data:
-        raise NotImplementedError
+    _analysis: Any
 
     def at(self, condition: Mapping[str, Any] | None = None, /, **values: Any) -> Fit:
         """The `Fit` at a condition: a value for each covariate, by keyword or in a dict.
 
         It warns if the condition is outside those that were tested.
         """
-        return self._estimate(*self._data, self.model.at(condition, **values))
+        model, estimator = self.model.at(condition, **values), self._analysis.problem.estimator
+        return result_of(analyse_regression(self._analysis.data, model, estimator), FitAtCondition)
 
-    def along(self, covariate: str, at: Mapping[str, Any] | None = None) -> Sweepable:
+    def along(self, covariate: str, at: Mapping[str, Any] | None = None) -> ReliabilityCurve:
         """The fit with one covariate left to vary, as plots and searches take it."""
         one_of("covariate", covariate, list(uses_of(joint_of(self.model).structure)))
         condition = self.model.condition | dict(at or {})
-        return Sweepable(
+        return ReliabilityCurve(
             model=self.model,
-            data=self._data,
-            estimate=self._estimate,
+            data=self._analysis.data,
+            at=self.at,
             column=covariate,
             others={name: value for name, value in condition.items() if name != covariate},
         )
@@ -79,25 +79,15 @@ class HasCovariates:
 
 @record
 class FitAtCondition(HasCovariates, Fit):
-    """A `Fit` with covariates. Its analysis has the terms centred, and `params` does not."""
+    """A `Fit` with covariates."""
 
     model: Model
-    _coefficients: dict[str, float]
-    _estimate: Callable[..., Fit] = static()
-
-    @property
-    def params(self) -> dict[str, float]:
-        return {name: self._coefficients[name] for name in self.model.names}
-
-    @property
-    def _data(self) -> Data:
-        return analysis_of(self).data
 
     def __repr__(self) -> str:
         if not is_single(self, self.reliability):
             return Fit.__repr__(self)
         _, *rest = Fit.__repr__(self).split("\n")
-        title = f"Fit of {_unstated(self.model)} at {in_words(self.model.condition)}"
+        title = f"Fit of {_unstated(self.model)} at {self._analysis.condition_in_words}"
         return "\n".join([title, *rest])
 
 
@@ -105,7 +95,14 @@ class FitAtCondition(HasCovariates, Fit):
 class Regression(HasCovariates):
     """The result of `ss.estimate` for a model with covariates. `at` gives R at a condition.
 
-    The attributes are those of a `Fit` that are the same at every condition.
+    Attributes
+    ----------
+    params, covariance, log_likelihood, status, model, n, warnings
+        As in a `Fit`. They are the same at every condition.
+
+    See Also
+    --------
+    with_covariates : A sample with the condition of each value.
     """
 
     covariance: np.ndarray
@@ -113,34 +110,21 @@ class Regression(HasCovariates):
     status: Status
     model: Model
     n: tuple[int, int] = static()
-    _central: FitAtCondition
-    _estimate: Callable[..., Fit] = static()
+    _central: Fit
 
-    @staticmethod
-    def of(fit: FitAtCondition, model: Model) -> "Regression":
-        return Regression(
-            covariance=fit.covariance,
-            log_likelihood=fit.log_likelihood,
-            status=fit.status,
-            model=model,
-            n=fit.n,
-            _central=fit,
-            _estimate=fit._estimate,
-        )
+    @property
+    def _analysis(self) -> Analysis:
+        return analysis_of(self._central)
 
     @property
     def params(self) -> dict[str, float]:
         """The estimates of the coefficients and the other free parameters."""
         return self._central.params
 
-    @property
-    def _data(self) -> Data:
-        return analysis_of(self._central).data
-
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Those about the fit and the samples. Those about R come with a condition."""
-        return texts_of(all_warnings(analysis_of(self._central), of_reliability=False))
+        return texts_of(all_warnings(self._analysis, of_reliability=False))
 
     def to_dict(self) -> dict[str, Any]:
         """As a `Fit`'s, without what depends on the condition."""
@@ -148,10 +132,6 @@ class Regression(HasCovariates):
         whole["warnings"] = list(self.warnings)
         whole["model"] |= {"condition": {}}
         return {k: v for k, v in whole.items() if k not in _OF_R}
-
-    def refuse(self) -> NoReturn:
-        """Raise the error for asking of it what only a `Fit` has."""
-        raise _NoCondition(f"R depends on the condition. State one with {self._example}.")
 
     @property
     def _example(self) -> str:
@@ -162,7 +142,7 @@ class Regression(HasCovariates):
 
     def __getattr__(self, name: str) -> NoReturn:
         if name in _OF_R:
-            self.refuse()
+            raise _NoCondition(f"R depends on the condition. State one with {self._example}.")
         raise AttributeError(f"A Regression has no attribute {name!r}.")
 
     def __repr__(self) -> str:
@@ -176,6 +156,23 @@ class Regression(HasCovariates):
             rows.append((name, f"{value:.6g} ± {self.covariance[k, k] ** 0.5:.3g}"))
         lines = [table(f"Fit of {self.model}", rows), *(f"Warning: {w}" for w in self.warnings)]
         return "\n".join([*lines, f"For R, use {self._example}."])
+
+
+def estimate_regression(
+    given: Sides[Any], model: Model, estimator: Estimator, allow_limit: bool
+) -> Fit | Regression:
+    """A `Fit` if the model states a condition, and otherwise a `Regression`."""
+    fit = result_of(analyse_regression(given, model, estimator, allow_limit), FitAtCondition)
+    if model.condition:
+        return fit
+    return Regression(
+        covariance=fit.covariance,
+        log_likelihood=fit.log_likelihood,
+        status=fit.status,
+        model=_unstated(fit.model),
+        n=fit.n,
+        _central=fit,
+    )
 
 
 def _unstated(model: Model) -> Model:

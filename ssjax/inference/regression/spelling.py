@@ -19,7 +19,7 @@ _FEWEST_LETTERS = 4
 _ONE_OF_A_SERIES = re.compile(r"\d|[\W_](\w|[IVX]+)$|[a-z][A-Z]$")
 
 
-def doubtful_levels(design: Design, side: Side) -> Iterator[str]:
+def similar_levels(design: Design, side: Side) -> Iterator[str]:
     """A warning for each such pair of levels."""
     for column, levels in design.texts:
         counts = np.bincount(design.columns[column].astype(int), minlength=len(levels))

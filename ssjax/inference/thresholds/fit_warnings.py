@@ -11,7 +11,7 @@ from ssjax.inference.explaining.runaways import runaway_parameters
 from ssjax.inference.thresholds.interval import SPACINGS
 from ssjax.inference.thresholds.separation import separation_limit
 from ssjax.inference.thresholds.support_ends import IRREGULAR_POWER, moving_ends
-from ssjax.models.ends import threshold_name
+from ssjax.models.ends import has_support_bound, sides_with_ends, threshold_name
 from ssjax.models.structure import Structure
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.elementary import expit
@@ -51,11 +51,6 @@ def _irregular_ends(analysis: Analysis, structure: Structure, certain: bool) -> 
     # So is one whose likelihood has no maximum, which is worse.
     if (unbounded := analysis.estimate.unbounded) is not None:
         sides = [side for side in sides if not unbounded[side]]
-    remedy = (
-        "The default interval, from the product of spacings, allows for that."
-        if SPACINGS.obstacle(analysis.problem, analysis.n) is None
-        else "Fix the threshold if it is known, add it with shifted, or run check_coverage."
-    )
     ends = [(side, end) for side in sides for end in moving_ends(analysis, side)]
     found = []
     for side, end in ends:
@@ -67,9 +62,22 @@ def _irregular_ends(analysis: Analysis, structure: Structure, certain: bool) -> 
                 f"The {end.which} end of the {side}'s support is estimated, and the probability "
                 f"near it grows as the distance to the power {end.power:.3g}{doubt}. At a power of "
                 "2 or less the fit is irregular: standard errors and intervals from the likelihood "
-                f"do not hold. {remedy}"
+                f"do not hold. {_remedy(analysis, side, end.which)}"
             )
     return found
+
+
+def _remedy(analysis: Analysis, side: Side, which: str) -> str:
+    """What to do about an irregular bound of the support."""
+    structure, sample = analysis.inputs.joint.structure, analysis.data[side]
+    if SPACINGS.obstacle(analysis.problem, analysis.n) is None:
+        return "The default interval, from the product of spacings, allows for that."
+    if side in sides_with_ends(structure):
+        return 'The default interval of the estimators "mle" and "mps" allows for that.'
+    has_covariates = sample is not None and sample.has_covariates
+    if which == "upper" or has_covariates or has_support_bound(structure.families[side]):
+        return "Fix that bound if it is known, choose a family without one, or run check_coverage."
+    return "Fix the threshold if it is known, add it with shifted, or run check_coverage."
 
 
 def _irregular_shapes(analysis: Analysis, structure: Structure) -> list[str]:

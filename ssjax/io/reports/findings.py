@@ -26,12 +26,8 @@ from ssjax.inference.selection.disagreement import beyond_interval, spread_in_wo
 from ssjax.inference.severity import FitWarning, notes_of, texts_of
 from ssjax.io.reading.data import Data, Usage, usage_of
 from ssjax.io.reports.bayes_wording import posterior_rows
-from ssjax.io.reports.covariates import assumed_of_covariates
 from ssjax.io.reports.requirement import Verdict
-from ssjax.models.covariates import in_words as condition_in_words
-from ssjax.models.covariates import is_setting
 from ssjax.models.model import joint_of
-from ssjax.schemes.design import design_of
 from ssjax.sides import Side
 from ssjax.studies.coverage import CoverageCheck
 
@@ -64,8 +60,7 @@ def _assumed_of(usage: Usage) -> list[str]:
         "interval": f"An interval-censored {side} lies between its two limits.",
     }
     found += [meanings[direction] for direction, n in usage.censored.items() if n]
-    scheme = design.inner if (design := design_of(sample)) else sample.scheme
-    if scheme is not None:
+    if scheme := sample.scheme and sample.scheme.without_covariates():
         found.append(f"The {side} values were {scheme.label}. R is that of the whole population.")
     return found
 
@@ -188,10 +183,8 @@ class Findings:
 
     @property
     def meaning(self) -> str:
-        condition = self.fit.model and self.fit.model.condition
-        if not condition:
-            return self._event
-        return f"{self._event.removesuffix('.')}, at {condition_in_words(condition)}."
+        condition = analysis_of(self.fit).condition_in_words
+        return f"{self._event.removesuffix('.')}, at {condition}." if condition else self._event
 
     @property
     def _event(self) -> str:
@@ -230,8 +223,8 @@ class Findings:
         if fit.model is None:
             return []
         errors = dict(zip(fit.params, np.sqrt(np.diag(fit.covariance)).tolist(), strict=True))
-        values = fit.model.fixed | fit.params
-        names = [n for n in joint_of(fit.model).structure.constraints if not is_setting(n)]
+        values = analysis_of(fit).known | fit.params
+        names = [n for n in joint_of(fit.model).structure.constraints if n in values]
         return [(name, float(values[name]), errors.get(name)) for name in names]
 
     @property
@@ -308,8 +301,8 @@ class Findings:
             found.append(f"A {model.dependence.name} copula joins each pair. It was not tested.")
         if any(usage.sample.is_censored for usage in self.usages):
             found.append("Censoring is non-informative: it is independent of the value censored.")
-        found += assumed_of_covariates(model)
-        if known := [name for name in model.fixed if not is_setting(name)]:
+        found += analysis_of(fit).assumptions()
+        if known := analysis_of(fit).known:
             found.append(f"These are known without error: {', '.join(known)}.")
         if model.shared:
             found.append(f"Both sides have the same {' and '.join(model.shared)}.")

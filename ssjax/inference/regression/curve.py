@@ -23,12 +23,12 @@ _SCAN = 17
 _FARTHEST = 700.0
 
 
-class Sweepable(NamedTuple):
-    """A fitted model and its data, with one `column` to vary and the `others` held."""
+class ReliabilityCurve(NamedTuple):
+    """R as a function of one `column`, with the `others` held. `at` fits at a condition."""
 
     model: Model
     data: Data
-    estimate: Callable[..., Fit]
+    at: Callable[[dict[str, Any]], Fit]
     column: str
     others: dict[str, Any]
 
@@ -37,7 +37,7 @@ class Sweepable(NamedTuple):
         return uses_of(joint_of(self.model).structure)[self.column]
 
     def fit_at(self, value: object) -> Fit:
-        return self.estimate(*self.data, self.model.at(self.others | {self.column: value}))
+        return self.at(self.others | {self.column: value})
 
     def tested(self) -> tuple[float, float]:
         values = tested_values(self.data, self.column)
@@ -54,7 +54,7 @@ def checked_range(between: Any) -> tuple[float, float]:
 
 
 def meeting_bound(
-    line: Sweepable,
+    curve: ReliabilityCurve,
     lower_bound: float,
     level: float,
     method: str | IntervalMethod,
@@ -64,15 +64,15 @@ def meeting_bound(
     from scipy.optimize import brentq
 
     target = probability("lower_bound", lower_bound)
-    if line.uses[0].is_category:
-        raise InputError(f"{line.column} is a category. Ask for the bound at each of its levels.")
-    low, high = _around_the_tests(line) if between is None else checked_range(between)
+    if curve.uses[0].is_category:
+        raise InputError(f"{curve.column} is a category. Ask for the bound at each of its levels.")
+    low, high = _around_the_tests(curve) if between is None else checked_range(between)
 
     def excess(share: float) -> float:
         """In log-odds, at this share of the way from `low` to `high`."""
         with warnings.catch_warnings(), np.errstate(divide="ignore"):
             warnings.simplefilter("ignore", SsjaxWarning)
-            bound = line.fit_at(low + share * (high - low)).interval(level, method, "lower")
+            bound = curve.fit_at(low + share * (high - low)).interval(level, method, "lower")
             log_odds = np.log(bound.low) - np.log(bound.failure_high)
         return np.clip(log_odds, -_FARTHEST, _FARTHEST) - np.log(target / (1 - target))
 
@@ -92,21 +92,22 @@ def meeting_bound(
     if len(found) > 1:
         places = " and at ".join(f"{value:.6g}" for value in found)
         raise InputError(
-            f"The lower bound is {target!r} at {line.column} = {places}. Choose one with between=."
+            f"The lower bound is {target!r} at {curve.column} = {places}. Choose one with between=."
         )
     if not found:
         first, last = low + (high - low) * shares[[0, -1]]
         raise FitError(
             f"The lower bound is {'above' if meets[0] else 'below'} {target!r} wherever it was "
-            f"tried, from {line.column} = {first:.6g} to {last:.6g}. Try another range as between=."
+            f"tried, from {curve.column} = {first:.6g} to {last:.6g}. Try another range as "
+            "between=."
         )
-    line.fit_at(found[0]).interval(level, method, "lower")  # For its warnings.
+    curve.fit_at(found[0]).interval(level, method, "lower")  # For its warnings.
     return float(found[0])
 
 
-def _around_the_tests(line: Sweepable) -> tuple[float, float]:
+def _around_the_tests(curve: ReliabilityCurve) -> tuple[float, float]:
     """The tested range and twice its width to each side, but well short of a transform's pole."""
-    low, high = line.tested()
-    pole = max(each.above for each in line.uses)
+    low, high = curve.tested()
+    pole = max(each.above for each in curve.uses)
     nearest = pole + (low - pole) / 10 if np.isfinite(pole) else pole
     return max(low - 2 * (high - low), nearest), high + 2 * (high - low)

@@ -72,7 +72,8 @@ class Column(NamedTuple):
 def escaped(text: str) -> str:
     """`text` in ASCII. A character that LaTeX lacks is written as its code point."""
     pieces: list[str] = []
-    for mark in unicodedata.normalize("NFD", printable(text)):
+    marks = (m if m in _COMMANDS else unicodedata.normalize("NFD", m) for m in printable(text))
+    for mark in "".join(marks):
         in_text, in_maths = _ACCENTS.get(mark, (None, None))
         if in_maths and pieces and pieces[-1].startswith("$"):
             pieces[-1] = f"$\\{in_maths}{{{pieces[-1][1:-1]}}}$"
@@ -114,10 +115,15 @@ def _text_width(text: str) -> float:
     return sum(map(width, printable(text)))
 
 
+def _words(text: str) -> list[str]:
+    """Each ends at a space, or at the dot of a name such as strength.scale."""
+    return re.split(r"(?<= )|(?<=[a-z]\.)", printable(text))
+
+
 def _lines(text: str, width: float) -> list[str]:
     """`text` in lines of about this width. It is broken within a word only if it must be."""
     lines = [""]
-    for word in re.findall(r"[^ _.,;=]*[ _.,;=]|.+", printable(text)):
+    for word in _words(text):
         for part in word if _text_width(word) > _WIDEST_TEXT else [word]:
             if lines[-1] and _text_width(lines[-1] + part.rstrip()) > width:
                 lines.append("")
@@ -148,7 +154,8 @@ def _typeset(column: Column, narrow: bool) -> _Typeset:
         cells = [stacked(cell, _WIDEST_TEXT) for cell in column.cells]
     else:
         cells = [(_number(cell), _text_width(cell) + 14 * ("e" in cell)) for cell in column.cells]
-    cells.insert(0, stacked(column.title, max(width for _, width in cells)))
+    room = max(*(width for _, width in cells), *map(_text_width, _words(column.title)))
+    cells.insert(0, stacked(column.title, min(room, _WIDEST_TEXT)))
     texts, widths = zip(*cells, strict=True)
     return _Typeset(cells=list(texts), alignment=alignment, width=max(widths) + _MARGINS)
 

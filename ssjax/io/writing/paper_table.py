@@ -106,4 +106,5 @@ def paper_table(table: "pd.DataFrame", format: str = "markdown") -> str:
         raise InputError("table must be a result of ss.sweep, with at least one row.")
     settings = list(_settings(table))
     parts = [_of_reliability(table), *(_of_parameter(table, p) for p in _suffixes(table, "mse_"))]
-    return "\n\n".join(write(settings, list(measures)) for measures in parts) + "\n"
+    gap = "\n\n\\bigskip\n" if write is latex_table else "\n\n"
+    return gap.join(write(settings, list(measures)) for measures in parts) + "\n"

@@ -43,9 +43,9 @@ def test_figures_end_where_their_error_begins(value, error, text):
 
 
 def test_latex():
-    lines = ss.paper_table(TABLE.assign(failures=0), "latex").splitlines()
-    assert lines[2] == r"estimator & n & R & Bias & MSE \\"
-    assert lines[4] == r"least\_squares & $10$ & $0.75$ & $-0.0123$ & $0.0100$ \\"
+    lines = ss.paper_table(TABLE, "latex").splitlines()
+    assert lines[2] == r"estimator & n & R & Bias & MSE & Failed \\"
+    assert lines[4] == r"least\_squares & $10$ & $0.75$ & $-0.0123$ & $0.0100$ & $0$ \\"
     assert lines[5].startswith(r"{[}a]\textbar{}b \& 50\% \textbackslash{}x & ")
     assert r"$2.5 \times 10^{-9}$" in lines[5]
 
@@ -54,6 +54,7 @@ def test_latex():
     ("text", "expected"),
     [
         ("stress.λ", r"stress.$\lambda$"),
+        ("≠", r"$\neq$"),
         ("µΩ", r"$\mu$$\Omega$"),
         ("θ̂≤β₁", r"$\hat{\theta}$$\leq$$\beta$$_{\mbox{\scriptsize 1}}$"),
         ("Fréchet, Größe", r"Fr\'{e}chet, Gr\"{o}\ss{}e"),
@@ -94,7 +95,9 @@ def test_a_wide_table_is_split_and_keeps_every_figure(name):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_pdflatex_sets_every_table_within_the_page(tmp_path):
-    tables = "\n".join(ss.paper_table(table, "latex") for table in (TABLE, *WIDE.values()))
+    tables = "\n\\bigskip\n".join(
+        ss.paper_table(table, "latex") for table in (TABLE, *WIDE.values())
+    )
     letters = "\n\n".join(
         escaped(chr(code)) for code in [*range(32, 0x400), *range(0x2000, 0x2300)]
     )

@@ -12,8 +12,9 @@ from jax import Array
 from ssjax.errors import InputError
 from ssjax.families.constraints import Constraint
 from ssjax.families.definition import FamilyDefinition, Values
+from ssjax.families.expressions import is_step_function
 from ssjax.families.starts import search_start
-from ssjax.laws.formula import FormulaLaw
+from ssjax.laws.formula import Formula, FormulaLaw
 from ssjax.laws.law import Law
 from ssjax.numerics.purity import PurityWatch
 from ssjax.samples.observations import Observations
@@ -26,6 +27,7 @@ class _Outline(NamedTuple):
 
     positive: bool
     kinked: bool
+    cdf: Formula | None
 
 
 class CustomFamily(FamilyDefinition):
@@ -72,7 +74,8 @@ class CustomFamily(FamilyDefinition):
 
         def look(values: Values) -> None:
             law = self.law(values)
-            found.append(_Outline(positive=bool(law.positive), kinked=law.kinked))
+            cdf = law.cdf if isinstance(law, FormulaLaw) else None
+            found.append(_Outline(positive=bool(law.positive), kinked=law.kinked, cdf=cdf))
 
         try:
             jax.eval_shape(look, dict.fromkeys(self.parameters, np.float64(0.5)))
@@ -90,6 +93,11 @@ class CustomFamily(FamilyDefinition):
     @property
     def smooth(self) -> bool:
         return not self._outline.kinked and bool(self._declared_smooth)
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        cdf = self._outline.cdf
+        return cdf is not None and is_step_function(cdf, self.parameters)
 
     def start(self, known: Values, sample: Observations) -> Values:
         given = self._given_start or {}

@@ -48,6 +48,11 @@ class FamilyDefinition(ABC):
         """Whether the log-density has no corner, so that Newton's method applies."""
         return True
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether its cdf is a step function, which has no density to fit."""
+        return False
+
     @abstractmethod
     def law(self, values: Mapping[str, Array]) -> Law:
         """The member with these parameters."""

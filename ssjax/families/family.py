@@ -1,6 +1,7 @@
 """`Family`: a distribution with named parameters, from which everything else is derived."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from ssjax.families.by_name import family_named, named_families
 from ssjax.families.constraints import as_constraints
 from ssjax.families.custom import CustomFamily, Start
 from ssjax.families.definition import FamilyDefinition
+from ssjax.families.expressions import stated_tail
 from ssjax.laws.formula import FormulaLaw
 from ssjax.laws.law import Law, Support
+from ssjax.laws.log_formula import LogFormulaLaw
 
 _SUPPORTS: dict[str, Support] = {"real": (None, None), "positive": (0.0, None), "unit": (0.0, 1.0)}
 
@@ -73,8 +76,9 @@ class Family:
         It must be pure: if a constant that it reads is changed after its first use, that is an
         error. The density comes from differentiation, and quantiles and samples from inversion.
         `support` is "real", "positive", "unit", a pair of numbers, or a function from the
-        parameters to such a pair. 1 - cdf cannot resolve less than 1e-16, so give `log_survival`
-        (and `log_cdf`) where far tails matter.
+        parameters to such a pair. A formula such as 1 - g, G ** a or exp(-h) keeps the digits of
+        both its tails. Of any other, 1 - cdf cannot resolve less than 1e-16, so give
+        `log_survival` (and `log_cdf`) where far tails matter.
 
         >>> import jax.numpy as jnp
         >>> lomax = Family.from_cdf(
@@ -87,8 +91,12 @@ class Family:
             raise InputError("cdf must be a function of x and the parameters.")
         ends = _read_support(support)
 
+        tail = cache(lambda names: None if log_cdf or log_survival else stated_tail(cdf, names))
+
         def law(**values: Array) -> Law:
-            return FormulaLaw(
+            stated = tail(tuple(sorted(values)))
+            kind = FormulaLaw if stated is None else partial(LogFormulaLaw, tail=stated)
+            return kind(
                 params=values, cdf=cdf, log_cdf=log_cdf, log_survival=log_survival, limits=ends
             )
 

@@ -53,6 +53,10 @@ class GeneratedFamily(FamilyDefinition):
     def smooth(self) -> bool:
         return self.base.smooth
 
+    @property
+    def is_discrete(self) -> bool:
+        return self.base.is_discrete
+
     def wrap(self, base: Law, *added: Array) -> Law:
         """The law, from the base's and the values of the added parameters."""
         raise NotImplementedError

@@ -255,6 +255,14 @@ def joint_of(model: object, estimable: bool = False) -> JointModel:
             "Every parameter is fixed, so there is nothing to estimate. "
             "model.reliability({}) gives R."
         )
+    structure = model._joint.structure
+    for family in (structure.families[side] for side in structure.needed if estimable):
+        if family.is_discrete:
+            raise InputError(
+                f"The family {family.name} is discrete: its cdf is a step function, and has no "
+                "density. ssjax fits continuous families. Give counts or rounded values to one as "
+                'intervals, with ss.censored, or use the model "nonparametric".'
+            )
     if estimable and has_generated_family(model._joint) and (why := why_redundant(model._joint)):
         raise InputError(why)
     return model._joint

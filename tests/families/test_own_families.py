@@ -19,8 +19,14 @@ def cdf(x, shape, scale):
     return -jnp.expm1(log_survival(x, shape, scale))
 
 
+def clipped(x, shape, scale):
+    """The same cdf, in a form that does not show its upper tail."""
+    return jnp.minimum(cdf(x, shape, scale), 1.0)
+
+
 lomax = ss.Family.from_cdf("lomax", cdf, POSITIVE, support="positive")
-careful = ss.Family.from_cdf("lomax", cdf, POSITIVE, support="positive", log_survival=log_survival)
+coarse = ss.Family.from_cdf("lomax", clipped, POSITIVE, "positive")
+careful = ss.Family.from_cdf("lomax", clipped, POSITIVE, "positive", log_survival=log_survival)
 
 
 def test_everything_follows_from_the_cdf():
@@ -42,14 +48,15 @@ def test_a_coarse_tail_is_reported_and_a_log_survival_mends_it():
         )
 
     with pytest.warns(ss.SsjaxWarning, match="log_survival"):
-        failure(lomax, 1e4)
+        failure(coarse, 1e4)
     with pytest.raises(ss.AccuracyError):
-        failure(lomax, 1e10)
-    assert failure(lomax, 1e10, return_error=True)[1] > 1
+        failure(coarse, 1e10)
+    assert failure(coarse, 1e10, return_error=True)[1] > 1
     assert np.isnan(
-        jax.jit(lambda s: ss.failure_probability(ss.families.lognormal(s, 0.1), lomax(3, 1)))(23.0)
+        jax.jit(lambda s: ss.failure_probability(ss.families.lognormal(s, 0.1), coarse(3, 1)))(23.0)
     )
-    assert failure(careful, 1e10) == pytest.approx(1e-30 * np.exp(0.045), rel=1e-8, abs=0)
+    for family in (careful, lomax):
+        assert failure(family, 1e10) == pytest.approx(1e-30 * np.exp(0.045), rel=1e-8, abs=0)
 
 
 def test_fits_need_no_start_at_any_unit():

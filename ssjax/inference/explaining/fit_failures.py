@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from ssjax.errors import Status
 from ssjax.families.custom import CustomFamily
+from ssjax.families.generated import root_of
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
-from ssjax.inference.explaining.runaways import rise_to_limit, runaway_parameters
+from ssjax.inference.explaining.runaways import fitted_logits, rise_to_limit, runaway_parameters
 from ssjax.models.accuracy import ADVICE
 from ssjax.models.redundancy import why_redundant
 from ssjax.models.structure import Structure
@@ -37,6 +40,12 @@ _REASONS = {
     ),
     Status.INACCURATE: f"R could not be computed at the estimate. {ADVICE}",
 }
+_ROUNDED_TAIL = (
+    "Its cdf rounds to 1 at the largest values, so the likelihood has too few digits there to be "
+    "maximised. Give Family.from_cdf the logarithm of the survival function as log_survival=."
+)
+# Beyond this logit 1 - cdf is under 1e-7, and its rounding exceeds the tolerance of a fit.
+_ROUNDED_LOGIT = 16
 # A search that ends in one of these ways may have been on its way to a limit of the family.
 _LOST = (Status.NO_MAXIMUM, Status.BOUNDARY, Status.NOT_CONVERGED)
 
@@ -47,6 +56,8 @@ def why_no_fit(analysis: Analysis) -> str:
     structure, statuses = analysis.problem.structure, np.asarray(analysis.estimate.statuses)
     if structure is None or statuses.max() == Status.OK:
         return f"The {analysis.problem.estimator.name} estimator gave no value for R."
+    if rounded := [side for side in Side if _has_rounded_tail(analysis, side)]:
+        return _cannot_fit(structure, rounded, _ROUNDED_TAIL)
     if _may_be_redundant(analysis) and (redundant := why_redundant(analysis.inputs.joint)):
         return redundant
     if reason := analysis.problem.estimator.why_no_fit(Status(int(statuses.max()))):
@@ -70,6 +81,23 @@ def why_no_fit(analysis: Analysis) -> str:
 def _cannot_fit(structure: Structure, failed: list[Side], reason: str) -> str:
     where = " and ".join(f"{structure.families[side].name} to the {side}" for side in failed)
     return f"Cannot fit {where} sample. {reason}"
+
+
+def _has_rounded_tail(analysis: Analysis, side: Side) -> bool:
+    """Whether a side's search failed where a user's cdf cannot resolve its largest value."""
+    family, estimate = analysis.inputs.joint.structure.families[side], analysis.estimate
+    if estimate.statuses[side] == Status.OK or not isinstance(root_of(family), CustomFamily):
+        return False
+    if analysis.inputs.samples[side] is None or estimate.theta is None:
+        return False
+    logits = np.asarray(fitted_logits(side, analysis.inputs, estimate.theta))
+    is_far = bool(np.any(logits > _ROUNDED_LOGIT) and np.any(logits < _ROUNDED_LOGIT))
+    return is_far and bool(_upper_tail_error(side, analysis.inputs, estimate.theta) > 0)
+
+
+@compiled(1)
+def _upper_tail_error(side: Side, inputs: FitInputs, theta: Array) -> Array:
+    return jnp.asarray(inputs.joint.law(inputs.joint.to_params(theta), side).tail_errors()[1])
 
 
 def _may_be_redundant(analysis: Analysis) -> bool:

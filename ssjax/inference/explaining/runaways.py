@@ -76,14 +76,15 @@ def rise_to_limit(inputs: FitInputs, estimate: Estimate) -> str:
 
 
 def _limit_of(inputs: FitInputs, estimate: Estimate, side: Side) -> str:
-    sample, logits = inputs.samples[side], np.asarray(_logits(side, inputs, estimate.theta))
+    sample, logits = inputs.samples[side], np.asarray(fitted_logits(side, inputs, estimate.theta))
     usable = (np.asarray(sample.weight) > 0) & (np.abs(logits) < _LARGEST_LOGIT)
     name = _known_family(np.asarray(sample.value.x)[usable], logits[usable])
     return "a limit of the family" if name is None else f"the {name} limit"
 
 
 @compiled(1)
-def _logits(side: Side, inputs: FitInputs, theta: Array) -> Array:
+def fitted_logits(side: Side, inputs: FitInputs, theta: Array) -> Array:
+    """The logit of the fitted cdf at each of a side's values."""
     law = inputs.joint.law(inputs.joint.to_params(theta), side)
     return law.log_tails(inputs.samples[side].value).logit
 

@@ -15,7 +15,8 @@ def own(cdf, *names):
     return ss.Model(ss.Family.from_cdf("own", cdf, dict.fromkeys(names, "positive"), "positive"))
 
 
-BY_RATE = own(lambda x, shape, rate: -jnp.expm1(-rate * x**shape), "shape", "rate")
+# The minimum hides the upper tail, which then rounds.
+BY_RATE = own(lambda x, shape, rate: jnp.minimum(-jnp.expm1(-rate * x**shape), 1), "shape", "rate")
 FRECHET = own(lambda x, shape, scale: jnp.exp(-((x / scale) ** -shape)), "shape", "scale")
 EXPONENTIATED = own(lambda x, shape, scale: (-jnp.expm1(-x / scale)) ** shape, "shape", "scale")
 LOMAX = own(lambda x, shape, scale: -jnp.expm1(-shape * jnp.log1p(x / scale)), "shape", "scale")

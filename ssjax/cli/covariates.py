@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from ssjax.errors import InputError
-from ssjax.families.covariate import as_covariate
 from ssjax.io.reading.data import Data
+from ssjax.models.covariates.terms import as_covariate
 from ssjax.models.model import Model
 from ssjax.text import number_in, quoted
 

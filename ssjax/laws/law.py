@@ -120,6 +120,14 @@ class Law:
         """The same law without costly care for the far tails."""
         return self
 
+    def at_condition(self) -> "Law":
+        """The law that R is computed from: with covariates, that at the model's condition."""
+        return self
+
+    def by_row(self, design: Any) -> "Law | None":
+        """The law of each row of a design, if the parameters depend on its covariates."""
+        return None
+
     def quantile(self, level: Tails) -> Point:
         return self.point_at(_invert(self, level.logit))
 

@@ -1,16 +1,14 @@
 """The laws of values that were picked by their order: order statistics and records."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ssjax.laws.law import Law, Point
-from ssjax.numerics.elementary import log_sum
-from ssjax.numerics.special import gamma_tails, log_gamma
-from ssjax.numerics.tails import Tails, from_one_tail, from_smaller, log_hazard
+from ssjax.laws.derived import DerivedLaw
+from ssjax.laws.law import NO_QUANTILE, Point, TailErrors
+from ssjax.numerics.special import binomial_tails, gamma_tails, log_gamma
+from ssjax.numerics.tails import Tails, from_one_tail, log_hazard
 from ssjax.pytrees import record, static
 
 
@@ -19,64 +17,55 @@ def _times(count: ArrayLike, log_p: Array) -> Array:
     return jnp.where(count == 0, 0.0, count * log_p)
 
 
-def _log_binomials(n: int) -> np.ndarray:
-    """log C(n, j) for j from 0 to n."""
-    j = np.arange(1, n + 1)
-    return np.append(0.0, np.cumsum(np.log((n + 1 - j) / j)))
-
-
-def log_rank_factor(level: Tails, rank: Array, size: int) -> Array:
+def log_rank_factor(cdf: Tails, rank: int | Array, size: int) -> Array:
     """The log-density of the `rank`-th smallest of `size` uniform variates."""
-    ways = jnp.asarray(np.log(size) + _log_binomials(size - 1))[rank - 1]
-    return ways + _times(rank - 1, level.lower) + _times(size - rank, level.upper)
+    j = np.arange(1, size)
+    log_binomials = np.append(0.0, np.cumsum(np.log((size - j) / j)))
+    ways = jnp.asarray(np.log(size) + log_binomials)[rank - 1]
+    return ways + _times(rank - 1, cdf.lower) + _times(size - rank, cdf.upper)
 
 
 @record
-class _OfBase(Law):
-    """A law on the support of `base`."""
+class OrderStatistic(DerivedLaw):
+    """The `rank`-th smallest of `size` draws from `base`, or for each row that of its `ranks`.
 
-    base: Law
+    A single rank is part of the compiled code, so the smallest and the largest need no sum.
+    """
+
+    size: int = static()
+    rank: int = static(default=1)
+    ranks: Array | None = None
+
+    quantile_kind = NO_QUANTILE
 
     @property
-    def positive(self) -> bool:
-        return self.base.positive
-
-    def support(self) -> tuple[Any, Any]:
-        return self.base.support()
-
-
-@record
-class OrderStatistic(_OfBase):
-    """The `rank`-th smallest of `size` draws from `base`, with a rank for each row."""
-
-    rank: Array
-    size: int = static()
+    def _rank(self) -> int | Array:
+        return self.rank if self.ranks is None else self.ranks
 
     def log_pdf(self, at: Point) -> Array:
-        factor = log_rank_factor(self.base.log_tails(at), self.rank, self.size)
+        factor = log_rank_factor(self.base.log_tails(at), self._rank, self.size)
         return self.base.log_pdf(at) + factor
 
     def log_tails(self, at: Point) -> Tails:
-        level, below = self.base.log_tails(at), np.arange(self.size + 1)
-        chances = (
-            _log_binomials(self.size)
-            + _times(below, level.lower[..., None])
-            + _times(self.size - below, level.upper[..., None])
-        )
-        reached = below >= self.rank[..., None]
-        lower, upper = (log_sum(jnp.where(each, chances, -jnp.inf)) for each in (reached, ~reached))
-        return from_smaller(lower, upper)
+        return binomial_tails(self._rank, self.size, self.base.log_tails(at))
+
+    def corners(self) -> tuple[Array, ...]:
+        return self.base.corners()
+
+    def tail_errors(self) -> TailErrors:
+        lower, upper = self.base.tail_errors()
+        return self.size * lower, self.size * upper
 
 
 @record
-class _OfRecords(_OfBase):
+class _OfRecords(DerivedLaw):
     """A law of upper records or, with the tails exchanged, of lower ones."""
 
     upper: bool = static()
 
-    def oriented(self, level: Tails) -> Tails:
-        """A level whose upper tail is the one into which the records run, or back again."""
-        return level if self.upper else level.flipped()
+    def oriented(self, tails: Tails) -> Tails:
+        """Tails whose upper one is that into which the records run, or back again."""
+        return tails if self.upper else tails.flipped()
 
     def log_beyond(self, at: Point) -> Array:
         """The log-probability that a draw would beat a record of `at`."""
@@ -105,7 +94,7 @@ class NextRecord(_OfRecords):
 class RecordFactor(_OfRecords):
     """Each record's own factor of the joint density: its hazard or, for the last, its density.
 
-    It is no distribution. Its levels are the population's, which are pivots.
+    It is no distribution. Its cdf values are the population's, which are pivots.
     """
 
     is_last: Array

@@ -1,46 +1,34 @@
 """The law of a value given that it lies between two limits."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from ssjax.laws.law import Law, Point
+from ssjax.laws.derived import DerivedLaw
+from ssjax.laws.law import Point
 from ssjax.numerics.elementary import log_add
 from ssjax.numerics.tails import Tails, from_smaller, log_between
 from ssjax.pytrees import record
 
 
 @record
-class TruncatedLaw(Law):
+class TruncatedLaw(DerivedLaw):
     """`base` between `low` and `high`, each of which is None, one number, or one for each row.
 
     The density is not set to 0 outside them, because samples are checked against them first.
     """
 
-    base: Law
     low: ArrayLike | None
     high: ArrayLike | None
 
-    @property
-    def positive(self) -> bool:
-        return self.base.positive
-
-    def support(self) -> tuple[Any, Any]:
-        return self.base.support()
-
-    def quick(self) -> Law:
-        return TruncatedLaw(base=self.base.quick(), low=self.low, high=self.high)
-
     def _window(self) -> tuple[Tails, Tails, Array]:
-        """The base's levels at both limits, and the log-probability between them."""
+        """The base's tails at both limits, and the log-probability between them."""
         nothing = Tails(jnp.asarray(-jnp.inf), jnp.zeros(()))
-        below = nothing if self.low is None else self._level(self.low)
-        above = nothing.flipped() if self.high is None else self._level(self.high)
+        below = nothing if self.low is None else self._tails_at(self.low)
+        above = nothing.flipped() if self.high is None else self._tails_at(self.high)
         return below, above, log_between(below, above)
 
-    def _level(self, limit: ArrayLike) -> Tails:
+    def _tails_at(self, limit: ArrayLike) -> Tails:
         """The base's tails at a limit. One that cuts nothing off has no derivatives."""
         x = jnp.asarray(limit, float)
         lower, upper = self.base.log_tails(Point.of(x))[:2]

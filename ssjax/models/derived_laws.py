@@ -1,12 +1,12 @@
-"""The strength of a group of components, or the worst of several loads, as one law."""
+"""The strengths of the components of a cascade or standby system, as laws."""
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ssjax.laws.law import NO_QUANTILE, Law, Point, Support, TailErrors
+from ssjax.laws.derived import DerivedLaw
+from ssjax.laws.law import NO_QUANTILE, Point, Support, TailErrors
 from ssjax.numerics.elementary import log_sum
-from ssjax.numerics.special import binomial_tails
 from ssjax.numerics.tails import Tails, from_smaller
 from ssjax.pytrees import record, static
 
@@ -23,48 +23,19 @@ def first_exceptions(events: Tails) -> Array:
 
 
 @record
-class _Derived(Law):
-    base: Law
-
-    quantile_kind = NO_QUANTILE
-
-    @property
-    def trusted(self) -> bool:
-        return self.base.trusted
-
-    def support(self) -> Support:
-        return self.base.support()
-
-    def quick(self) -> Law:
-        return type(self)(**vars(self) | {"base": self.base.quick()})
-
-
-@record
-class OrderStatistic(_Derived):
-    """The `rank`-th smallest of `n` independent draws."""
-
-    rank: int = static()
-    n: int = static()
-
-    def corners(self) -> tuple[Array, ...]:
-        return self.base.corners()
-
-    def log_tails(self, at: Point) -> Tails:
-        return binomial_tails(self.rank, self.n, self.base.log_tails(at))
-
-    def tail_errors(self) -> TailErrors:
-        lower, upper = self.base.tail_errors()
-        return self.n * lower, self.n * upper
-
-
-@record
-class Cascade(_Derived):
+class Cascade(DerivedLaw):
     """The largest stress that some component survives, when the i-th meets `factors[i]` of it."""
 
     factors: tuple[float, ...] = static()
 
+    quantile_kind = NO_QUANTILE
+
+    @property
+    def positive(self) -> bool:
+        return self.base.positive and self.base.support()[1] is None
+
     def support(self) -> Support:
-        if self.base.positive and self.base.support()[1] is None:
+        if self.positive:
             return 0.0, None
         low, high = (
             None if end is None else jnp.max(end / np.array(self.factors))
@@ -82,7 +53,7 @@ class Cascade(_Derived):
 
 
 @record
-class Scaled(_Derived):
+class Scaled(DerivedLaw):
     """A law multiplied by a positive number."""
 
     factor: Array

@@ -3,7 +3,7 @@
 from ssjax.families.definition import FamilyDefinition
 from ssjax.families.extreme_value import gev
 from ssjax.families.generated import GeneratedFamily, ShiftedFamily
-from ssjax.families.regression import without_covariates
+from ssjax.models.covariates.family import without_covariates
 from ssjax.models.structure import Structure
 from ssjax.sides import Side
 

@@ -16,7 +16,6 @@ from ssjax.errors import InputError
 from ssjax.families.builtin import rayleigh, weibull
 from ssjax.families.definition import Values
 from ssjax.laws.law import Law
-from ssjax.laws.regression import in_service
 from ssjax.models.interference import Coupling, without_integral
 from ssjax.models.structure import Structure
 from ssjax.models.systems import system_failure
@@ -100,7 +99,7 @@ class JointModel:
         return self.structure.families[side].law(self.side_values(params, side))
 
     def laws(self, params: Values) -> Sides[Law]:
-        return each_side(lambda side: in_service(self.law(params, side)))
+        return each_side(lambda side: self.law(params, side).at_condition())
 
     def dependence(self, params: Values) -> Values:
         values = {**self.fixed, **params}.items()

@@ -12,10 +12,9 @@ from ssjax.arguments import sample_sizes
 from ssjax.errors import InputError, SsjaxWarning
 from ssjax.families.definition import Values
 from ssjax.families.family import Family, as_family, public_family
-from ssjax.families.regression import RegressionFamily, without_covariates
 from ssjax.models.accuracy import from_logarithms, one_tail, vouched
 from ssjax.models.copulas import Copula, as_copula, public_copula
-from ssjax.models.covariates import (
+from ssjax.models.covariates.condition import (
     Condition,
     Covariates,
     condition_of,
@@ -23,6 +22,7 @@ from ssjax.models.covariates import (
     fixed_at,
     with_regressions,
 )
+from ssjax.models.covariates.family import RegressionFamily, without_covariates
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.observing import checked_samples, observe
 from ssjax.models.redundancy import has_generated_family, why_redundant

@@ -3,7 +3,7 @@
 from ssjax.errors import InputError
 from ssjax.families.builtin import normal
 from ssjax.families.definition import FamilyDefinition
-from ssjax.models.design_checks import with_used_covariates
+from ssjax.models.covariates.design_checks import with_used_covariates
 from ssjax.models.joint import Samples
 from ssjax.models.structure import Structure
 from ssjax.samples.inputs import as_sample, check_pairs

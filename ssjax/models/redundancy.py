@@ -19,7 +19,7 @@ from ssjax.numerics.precision import is_double
 from ssjax.numerics.tails import from_logit
 
 # The logits of the quantiles at which derivatives are taken: uneven, so that none is on a corner.
-_LEVELS = np.linspace(-7, 7, 24) + 0.037
+_LOGITS = np.linspace(-7, 7, 24) + 0.037
 # Several arbitrary points are tried, since one may be special, or outside a family's range.
 _POINTS = 6
 # A derivative within this relative distance of a combination of others is that combination.
@@ -75,10 +75,10 @@ def redundancies(joint: JointModel) -> list[Redundancy]:
 @compiled()
 def _jacobians(joint: JointModel, thetas: Array) -> Array:
     """Derivatives of the logit of each side's cdf, of shape (point, parameter, quantile)."""
-    sides, levels = joint.structure.needed, from_logit(jnp.asarray(_LEVELS))
+    sides, cdf = joint.structure.needed, from_logit(jnp.asarray(_LOGITS))
 
     def jacobian(theta: Array) -> Array:
-        at = {side: joint.law(joint.to_params(theta), side).quantile(levels) for side in sides}
+        at = {side: joint.law(joint.to_params(theta), side).quantile(cdf) for side in sides}
 
         def logits(moved: Array) -> Array:
             laws = {side: joint.law(joint.to_params(moved), side) for side in sides}

@@ -14,8 +14,9 @@ from jax import Array
 from ssjax.arguments import whole_number
 from ssjax.errors import InputError
 from ssjax.laws.law import Law
+from ssjax.laws.ordered import OrderStatistic
 from ssjax.models.copula_definition import CopulaDefinition
-from ssjax.models.derived_laws import Cascade, OrderStatistic, Scaled, all_of, first_exceptions
+from ssjax.models.derived_laws import Cascade, Scaled, all_of, first_exceptions
 from ssjax.models.interference import Coupling, failure
 from ssjax.numerics.quadrature import Average
 from ssjax.numerics.special import binomial_tails
@@ -78,7 +79,7 @@ class _KOutOfN(System):
 
     def failure(self, strength: Law, stress: Law, integrate: Integrator) -> Average:
         if self.shares_a_variable:
-            deciding = OrderStatistic(base=strength, rank=self.n - self.k + 1, n=self.n)
+            deciding = OrderStatistic(base=strength, rank=self.n - self.k + 1, size=self.n)
             return integrate(deciding, stress)
         return super().failure(strength, stress, integrate)
 
@@ -86,7 +87,7 @@ class _KOutOfN(System):
 @dataclass(frozen=True, repr=False)
 class _RepeatedLoads(System):
     def failure(self, strength: Law, stress: Law, integrate: Integrator) -> Average:
-        worst = OrderStatistic(base=stress, rank=self.n, n=self.n) if self.n > 1 else stress
+        worst = OrderStatistic(base=stress, rank=self.n, size=self.n) if self.n > 1 else stress
         return integrate(strength, worst)
 
 

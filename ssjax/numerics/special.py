@@ -105,17 +105,21 @@ def beta_tails(a: Array, b: Array, logit_x: Array) -> Tails:
     return from_one_tail(jnp.where(z == -jnp.inf, z, tail), direct)
 
 
-def binomial_tails(k: int, n: int, success: Tails) -> Tails:
+def binomial_tails(k: int | Array, n: int, success: Tails) -> Tails:
     """The chance of at least `k` successes in `n` trials, and of fewer."""
-    if k == n:
+    is_one_k = isinstance(k, int)
+    if is_one_k and k == n:
         return _power(success, n)
-    if k == 1:
+    if is_one_k and k == 1:
         return _power(success.flipped(), n).flipped()
     j = np.arange(1, n)
     log_choose = np.array([math.log(math.comb(n, int(i))) for i in j])
     lower, upper = success.lower[..., None], success.upper[..., None]
     terms = jnp.concatenate([n * upper, log_choose + j * lower + (n - j) * upper, n * lower], -1)
-    return from_smaller(log_sum(terms[..., k:]), log_sum(terms[..., :k]))
+    if is_one_k:
+        return from_smaller(log_sum(terms[..., k:]), log_sum(terms[..., :k]))
+    reached = np.arange(n + 1) >= jnp.expand_dims(k, -1)
+    return from_smaller(*(log_sum(jnp.where(own, terms, -jnp.inf)) for own in (reached, ~reached)))
 
 
 def _power(p: Tails, n: int) -> Tails:

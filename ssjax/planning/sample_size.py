@@ -18,7 +18,7 @@ from ssjax.planning.precision_goal import Goal, Verdict
 from ssjax.planning.search import smallest_size
 from ssjax.pytrees import record, static
 from ssjax.samples.scheme import Schemes
-from ssjax.schemes.censoring import Censoring, CensoringRule
+from ssjax.schemes.censoring import Censoring
 from ssjax.sides import Side
 from ssjax.studies.engine import joined
 from ssjax.studies.job import Job, schemes_of
@@ -212,7 +212,7 @@ def sample_size(
     """
     goal, joint = Goal.of(width, lower_bound, level, assurance), joint_of(model, True)
     structure, values, schemes = joint.structure, joint.checked(params, True), schemes_of(censoring)
-    _check_censoring(schemes)
+    _check_censoring(censoring)
     if replicates is not None:
         replicates = whole_number("For this goal, replicates", replicates, goal.fewest_replicates)
     options = Options.checked(
@@ -263,8 +263,8 @@ def sample_size(
     )
 
 
-def _check_censoring(schemes: Schemes) -> None:
-    if any(isinstance(rule, CensoringRule) and rule.failures is not None for rule in schemes):
+def _check_censoring(censoring: Censoring | None) -> None:
+    if censoring is not None and censoring.failures not in (None, (None, None)):
         raise InputError(
             "A test that stops at a set number of failures gains little from more units. "
             "Plan with Censoring(fraction=...), the share of units left unfailed."

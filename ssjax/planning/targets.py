@@ -9,7 +9,7 @@ from ssjax.arguments import probability
 from ssjax.display import format_log_odds
 from ssjax.errors import InputError
 from ssjax.families.definition import Values
-from ssjax.models.covariates import is_setting
+from ssjax.models.covariates.condition import is_setting
 from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, Params, joint_of
 from ssjax.numerics.compiling import compiled

@@ -14,7 +14,7 @@ from ssjax.inference.intervals.method import IntervalMethod, normal_scores
 from ssjax.inference.regression.curve import ReliabilityCurve, checked_range
 from ssjax.inference.regression.results import HasCovariates
 from ssjax.inference.regression.tested_range import tested_values
-from ssjax.models.covariates import in_words, uses_of
+from ssjax.models.covariates.condition import in_words, uses_of
 from ssjax.models.model import joint_of
 from ssjax.plots import style
 from ssjax.plots.curves import POINTS

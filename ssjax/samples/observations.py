@@ -29,6 +29,10 @@ class Recording(Protocol):
 
     def recorded_law(self, law: Law) -> Law: ...
 
+    def row_by_row(self, weight: Array) -> "Recording": ...
+
+    def fixed_limits(self, sample: "Observations") -> Array | None: ...
+
 
 class Observations(NamedTuple):
     """Weighted values. Padding has weight 0, and a count or a sufficient statistic has more than 1.
@@ -125,13 +129,14 @@ class Observations(NamedTuple):
         constant = kept.total(value)
         if law.logarithmic:
             constant -= jnp.where(exact > 0, exact * self.value.log, 0.0).sum()
-        slope, slope_z = kept.total(first), kept.total(first * z)
-        bend, bend_z, bend_zz = (kept.total(each) for each in (second, second * z, second * z * z))
+        d1, d1_z = kept.total(first), kept.total(first * z)
+        d2, d2_z, d2_zz = (kept.total(each) for each in (second, second * z, second * z * z))
 
         def polynomial(other: LocationScale) -> Array:
-            shift, stretch = (law.loc - other.loc) / other.spread, law.spread / other.spread - 1
-            linear = slope * shift + slope_z * stretch - exact.sum() * jnp.log(other.spread)
-            square = shift * (bend * shift + 2 * bend_z * stretch) + bend_zz * stretch * stretch
+            # Under the other law each z becomes z + a + b z.
+            a, b = (law.loc - other.loc) / other.spread, law.spread / other.spread - 1
+            linear = d1 * a + d1_z * b - exact.sum() * jnp.log(other.spread)
+            square = a * (d2 * a + 2 * d2_z * b) + d2_zz * b * b
             return constant + linear + square / 2
 
         return polynomial

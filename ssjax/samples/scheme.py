@@ -84,9 +84,7 @@ class Scheme:
         values = self.recorded_law(law).draw(stream, len(weight))
         return Observations(value=values, weight=weight, scheme=self)
 
-    def expected_sample(
-        self, law: Law, levels: Tails, weight: Array, n: Array
-    ) -> Observations | None:
+    def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:
         """What is recorded at these quadrature nodes, for the expected information, if known."""
         return None
 

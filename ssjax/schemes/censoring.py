@@ -58,7 +58,7 @@ class CensoringRule(Scheme):
     def draw(self, law: Law, stream: Stream, weight: Array) -> Observations:
         return self._censor(law.draw(stream, len(weight)), weight, law)
 
-    def expected_sample(self, law: Law, levels: Tails, weight: Array, n: Array) -> Observations:
+    def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations:
         """The nodes take the units' limits in turn. A stop at a failure is one at its quantile."""
         unit = units_at_nodes(len(weight), n)
         rule = self._with_columns(lambda limits: jnp.asarray(limits)[unit])
@@ -66,7 +66,7 @@ class CensoringRule(Scheme):
             share = jnp.maximum(1 - self.failures / n, 1e-12)
             share = share if self.share is None else jnp.maximum(share, self.share)
             rule = replace(rule, failures=None, share=share)
-        return rule._censor(law.quantile(levels), weight, law)
+        return rule._censor(law.quantile(cdf), weight, law)
 
     def padded(self, length: int) -> Self:
         return self._with_columns(lambda limits: np.pad(limits, (0, length - len(limits)), "edge"))
@@ -83,8 +83,8 @@ class CensoringRule(Scheme):
         """The value at which each unit leaves the test."""
         stop: Any = jnp.inf if self.right is None else self.right
         if self.share is not None:
-            level = from_probability(jnp.asarray(self.share)).flipped()
-            stop = jnp.minimum(stop, law.quantile(level).x)
+            cdf = from_probability(jnp.asarray(self.share)).flipped()
+            stop = jnp.minimum(stop, law.quantile(cdf).x)
         if self.failures is not None:
             ordered = jnp.sort(jnp.where(weight > 0, x, jnp.inf))
             stop = jnp.minimum(stop, ordered[self.failures - 1])

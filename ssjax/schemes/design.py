@@ -10,7 +10,6 @@ from jax import Array
 
 from ssjax.errors import InputError
 from ssjax.laws.law import Law
-from ssjax.laws.regression import RegressionLaw
 from ssjax.numerics.precision import is_traced
 from ssjax.numerics.variates import Stream
 from ssjax.pytrees import record, static
@@ -131,12 +130,12 @@ class Design(Scheme):
         return ["design", columns, self.texts, self.inner and self.inner.identity()]
 
     def _row_laws(self, law: Law) -> Law:
-        if not isinstance(law, RegressionLaw):
+        if (rows := law.by_row(self)) is None:
             raise InputError(
                 "A sample with covariates needs a model that uses them, as in ss.Model("
                 '"weibull", covariates={"strength.scale": ["temperature"]}).'
             )
-        return law.by_row(self)
+        return rows
 
 
 def design(frame: Frame) -> Design:

@@ -64,9 +64,9 @@ def expected_life_test(
     """
     logs, step = np.linspace(np.log(_FIRST_NODE * reach), np.log(reach), rows // 2, retstep=True)
     weight = jnp.column_stack(rates(np.exp(logs))) * (step * np.exp(logs))[:, None]
-    levels = from_log_hazard(jnp.asarray(np.repeat(logs, 2)))
+    cdf = from_log_hazard(jnp.asarray(np.repeat(logs, 2)))
     return Observations(
-        value=law.quantile(levels if upwards else levels.flipped()),
+        value=law.quantile(cdf if upwards else cdf.flipped()),
         weight=weight.ravel(),
         kind=jnp.asarray(np.tile([EXACT, RIGHT if upwards else LEFT], rows // 2)),
     )

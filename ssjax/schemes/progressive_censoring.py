@@ -151,9 +151,7 @@ class Progressive(Scheme):
             value=rows.value, weight=rows.weight, kind=jnp.asarray(rows.kind), scheme=self
         )
 
-    def expected_sample(
-        self, law: Law, levels: Tails, weight: Array, n: Array
-    ) -> Observations | None:
+    def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:
         if self.rule is not None or len(self.removed) > _MOST_FAILURES_INTEGRATED:
             return None
         at_risk = self._at_risk()

@@ -51,7 +51,7 @@ class RankedSets(Scheme):
         return None
 
     def recorded_law(self, law: Law) -> Law:
-        return OrderStatistic(base=law, rank=jnp.asarray(self.ranks), size=self.set_size)
+        return OrderStatistic(base=law, ranks=jnp.asarray(self.ranks), size=self.set_size)
 
     def draw(self, law: Law, stream: Stream, weight: Array) -> Observations:
         """An order statistic's cumulative hazard is a sum of exponential spacings (Rényi)."""
@@ -64,18 +64,16 @@ class RankedSets(Scheme):
             scheme=replace(self, cycles=None),
         )
 
-    def expected_sample(
-        self, law: Law, levels: Tails, weight: Array, n: Array
-    ) -> Observations | None:
+    def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:
         """The nodes take the ranks in turn, each weighted by its density and its share."""
         if self.set_size > _MOST_RANKS_INTEGRATED:
             return None
         rank = np.arange(len(weight)) % self.set_size + 1
         measured = (np.arange(len(self.ranks)) < n) | (self.cycles is not None)
         shares = jnp.zeros(self.set_size + 1).at[self.ranks].add(measured / n)
-        density = jnp.exp(log_rank_factor(levels, jnp.asarray(rank), self.set_size))
+        density = jnp.exp(log_rank_factor(cdf, jnp.asarray(rank), self.set_size))
         return Observations(
-            value=law.quantile(levels),
+            value=law.quantile(cdf),
             weight=weight * density * shares[rank] * self.set_size,
             scheme=replace(self, ranks=rank),
         )

@@ -49,8 +49,8 @@ class Records(Scheme):
     def draw(self, law: Law, stream: Stream, weight: Array) -> Observations:
         """The records' cumulative hazards are the arrivals of a Poisson process."""
         arrivals = jnp.cumsum(weight * variates.exponential(stream, len(weight)))
-        levels = from_log_hazard(jnp.log(arrivals))
-        values = law.quantile(levels if self.upper else levels.flipped())
+        cdf = from_log_hazard(jnp.log(arrivals))
+        values = law.quantile(cdf if self.upper else cdf.flipped())
         return Observations(value=values, weight=weight, scheme=self.of_values(values))
 
     def of_values(self, values: Point) -> "Records":
@@ -59,7 +59,7 @@ class Records(Scheme):
         previous = jax.tree.map(lambda column: column[np.maximum(rows - 1, 0)], values)
         return replace(self, previous=previous, is_first=rows == 0)
 
-    def expected_sample(self, law: Law, levels: Tails, weight: Array, n: Array) -> Observations:
+    def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations:
         """One unit is at risk, and is replaced at each record but the last."""
 
         def rates(hazard: np.ndarray) -> tuple[Array, Array]:

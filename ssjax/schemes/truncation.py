@@ -79,15 +79,13 @@ class Truncation(Scheme):
             return super().draw(law, stream, weight)
         return self._marked(self.censoring.draw(self.recorded_law(law), stream, weight))
 
-    def expected_sample(
-        self, law: Law, levels: Tails, weight: Array, n: Array
-    ) -> Observations | None:
+    def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:
         unit = units_at_nodes(len(weight), n)
         own = self._with_columns(lambda limits: jnp.asarray(limits)[unit])
         recorded = own.recorded_law(law)
         if self.censoring is None:
-            return own._marked(Observations(value=recorded.quantile(levels), weight=weight))
-        censored = self.censoring.expected_sample(recorded, levels, weight, n)
+            return own._marked(Observations(value=recorded.quantile(cdf), weight=weight))
+        censored = self.censoring.expected_sample(recorded, cdf, weight, n)
         return None if censored is None else own._marked(censored)
 
     def array_length(self, n: int) -> int:

@@ -30,9 +30,9 @@ def at_risk(
 
 
 def _beyond(
-    values: np.ndarray, censored: np.ndarray, entries: np.ndarray, levels: np.ndarray
+    values: np.ndarray, censored: np.ndarray, entries: np.ndarray, probabilities: np.ndarray
 ) -> np.ndarray:
-    """The quantile at each of the `levels` of a limit that is known to be at least the value.
+    """Each row's quantile of a limit that is known to be at least its value.
 
     The limits' distribution is the product-limit estimate with censoring as the event. A failure
     at the same time as a limit is taken to have come first.
@@ -43,19 +43,19 @@ def _beyond(
     with np.errstate(divide="ignore"):
         hazard = np.cumsum(np.minimum(-np.log1p(-share), _CERTAIN))
     passed = np.append(0.0, hazard)[np.searchsorted(limits, values)]
-    found = np.append(limits, np.inf)[np.searchsorted(hazard, passed - np.log1p(-levels))]
+    found = np.append(limits, np.inf)[np.searchsorted(hazard, passed - np.log1p(-probabilities))]
     return np.where(censored, values, found)
 
 
 def _limits(
-    values: np.ndarray, censored: np.ndarray, entries: np.ndarray, levels: np.ndarray
+    values: np.ndarray, censored: np.ndarray, entries: np.ndarray, probabilities: np.ndarray
 ) -> np.ndarray:
     """Units are stopped at an age, or some time after their entry: whichever varies less."""
     start = np.where(np.isfinite(entries), entries, min(0.0, values.min()))
     followed = values - start
     if np.ptp(start) == 0 or followed[censored].std() > values[censored].std():
-        return _beyond(values, censored, entries, levels)
-    found = start + _beyond(followed, censored, np.full(len(values), -np.inf), levels)
+        return _beyond(values, censored, entries, probabilities)
+    found = start + _beyond(followed, censored, np.full(len(values), -np.inf), probabilities)
     return np.where(censored, values, found)
 
 
@@ -63,9 +63,9 @@ def limits_by_unit(
     values: np.ndarray, censored: np.ndarray, entries: np.ndarray, strata: np.ndarray
 ) -> np.ndarray:
     """An upper limit for each unit, from the limits in its stratum or, if it has none, in all."""
-    levels = np.arange(1, len(values) + 1) * GOLDEN_RATIO % 1
-    found = _limits(values, censored, entries, levels)
+    probabilities = np.arange(1, len(values) + 1) * GOLDEN_RATIO % 1
+    found = _limits(values, censored, entries, probabilities)
     for rows in np.split(np.argsort(strata, kind="stable"), np.cumsum(np.bincount(strata))[:-1]):
         if 1 < len(rows) < len(values) and censored[rows].any():
-            found[rows] = _limits(values[rows], censored[rows], entries[rows], levels[rows])
+            found[rows] = _limits(values[rows], censored[rows], entries[rows], probabilities[rows])
     return found

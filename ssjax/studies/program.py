@@ -16,7 +16,7 @@ from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.method import IntervalMethod, Sizes, enough_resamples, normal_scores
 from ssjax.inference.registry import EstimatorArgument, as_estimator, checked_problem, resolve
-from ssjax.models.design_checks import check_designs
+from ssjax.models.covariates.design_checks import check_designs
 from ssjax.models.joint import integrates
 from ssjax.models.model import Model, joint_of
 from ssjax.models.observing import check_sizes

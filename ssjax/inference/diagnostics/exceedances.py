@@ -12,7 +12,6 @@ from jax import Array
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.intervals.method import follows_component
 from ssjax.laws.law import Point
-from ssjax.laws.regression import in_service
 from ssjax.models.joint import JointModel
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.elementary import expit
@@ -109,5 +108,5 @@ def _against_known(joint: JointModel, side: Side, sample: Sample) -> _Placements
 
 @compiled(1)
 def _log_tails(side: Side, joint: JointModel, values: Array) -> tuple[Array, Array]:
-    law = in_service(joint.law({}, side))
+    law = joint.law({}, side).at_condition()
     return law.log_tails(Point.of(values))[:2]

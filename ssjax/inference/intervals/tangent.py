@@ -21,7 +21,6 @@ from ssjax.models.structure import Term
 from ssjax.numerics.derivatives import slope_of, value_and_jacobian
 from ssjax.numerics.tails import Tails
 from ssjax.samples.observations import EXACT, LEFT, RIGHT, Observations
-from ssjax.samples.scheme import Scheme
 from ssjax.sides import STRESS, Side, each_side
 
 # From θ (p,) to φ(θ) (p,) and its Jacobian (p, p), whose rows are the derivatives in θ.
@@ -84,7 +83,7 @@ def canonical_parameter(joint: JointModel, estimate: Array, samples: Samples) ->
 
 def _row_by_row(sample: Observations | None) -> Observations | None:
     """The sample in a form in which moving one value changes no other row's term."""
-    if sample is None or not isinstance(sample.scheme, Scheme):
+    if sample is None or sample.scheme is None:
         return sample
     return sample._replace(scheme=sample.scheme.row_by_row(sample.weight))
 
@@ -149,7 +148,7 @@ def _at_fixed_limit(sample: Observations) -> Array | None:
     if sample.kind is None:
         return None
     scheme = sample.scheme
-    if isinstance(scheme, Scheme) and (known := scheme.fixed_limits(sample)) is not None:
+    if scheme is not None and (known := scheme.fixed_limits(sample)) is not None:
         return known
     counted, x = sample.weight > 0, sample.value.x
     last = jnp.where(counted & (sample.kind == EXACT), x, -jnp.inf).max()

@@ -7,7 +7,6 @@ import numpy as np
 
 from ssjax.errors import InputError, Status
 from ssjax.families.constraints import POSITIVE, REAL
-from ssjax.families.covariate import Covariate
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.estimators.estimator import Estimator
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
@@ -21,7 +20,8 @@ from ssjax.inference.regression.preparing import (
 )
 from ssjax.inference.regression.tested_range import tested_values
 from ssjax.inference.severity import Severity, with_severity
-from ssjax.models.covariates import Condition, in_words, is_setting, regressions, uses_of
+from ssjax.models.covariates.condition import Condition, in_words, is_setting, regressions, uses_of
+from ssjax.models.covariates.terms import Covariate
 from ssjax.models.ends import has_support_bound
 from ssjax.models.model import Model, joint_of
 from ssjax.models.observing import Data

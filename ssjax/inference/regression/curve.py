@@ -8,11 +8,11 @@ import numpy as np
 
 from ssjax.arguments import finite, probability
 from ssjax.errors import FitError, InputError, SsjaxWarning
-from ssjax.families.covariate import Covariate
 from ssjax.inference.fit import Fit
 from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.regression.tested_range import tested_values
-from ssjax.models.covariates import uses_of
+from ssjax.models.covariates.condition import uses_of
+from ssjax.models.covariates.terms import Covariate
 from ssjax.models.model import Model, joint_of
 from ssjax.models.observing import Data
 

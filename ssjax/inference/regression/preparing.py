@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ssjax.errors import InputError
-from ssjax.families.covariate import CATEGORY, MOST_LEVELS, Covariate
-from ssjax.families.regression import ORIGIN, intercept_of
 from ssjax.inference.regression.spelling import similar_levels
 from ssjax.inference.regression.tested_range import beyond_the_tests
-from ssjax.models.covariates import regressions
-from ssjax.models.design_checks import check_designs, present_columns
+from ssjax.models.covariates.condition import regressions
+from ssjax.models.covariates.design_checks import check_designs, present_columns
+from ssjax.models.covariates.family import ORIGIN, intercept_of
+from ssjax.models.covariates.terms import CATEGORY, MOST_LEVELS, Covariate
 from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, joint_of
 from ssjax.models.observing import Data, checked_samples

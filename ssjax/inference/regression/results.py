@@ -17,7 +17,7 @@ from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.regression.analysis import analyse_regression
 from ssjax.inference.regression.curve import ReliabilityCurve, meeting_bound
 from ssjax.inference.severity import texts_of
-from ssjax.models.covariates import is_setting, uses_of
+from ssjax.models.covariates.condition import is_setting, uses_of
 from ssjax.models.model import Model, joint_of
 from ssjax.pytrees import record, static
 from ssjax.sides import Sides

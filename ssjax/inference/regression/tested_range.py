@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ssjax.families.regression import RegressionFamily
-from ssjax.models.covariates import condition_of, in_words, regressions
+from ssjax.models.covariates.condition import condition_of, in_words, regressions
+from ssjax.models.covariates.family import RegressionFamily
 from ssjax.models.joint import JointModel
 from ssjax.models.observing import Data
 from ssjax.schemes.design import Design, design_of

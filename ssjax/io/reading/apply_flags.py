@@ -9,7 +9,7 @@ from ssjax.errors import InputError
 from ssjax.io.reading.cells import EXACT, LEFT, RIGHT, Column
 from ssjax.io.reading.censoring import BETWEEN, Flags, says_below
 from ssjax.io.reading.names import words
-from ssjax.io.reading.options import Remarks
+from ssjax.io.reading.options import Messages
 from ssjax.text import quoted
 
 # With fewer, censored values are the smallest of their sample by chance too often.
@@ -32,7 +32,7 @@ class Limits(NamedTuple):
 
 
 def with_direction(
-    flags: Flags, column: Column, limits: Limits, others: Iterable[Column], remarks: Remarks
+    flags: Flags, column: Column, limits: Limits, others: Iterable[Column], messages: Messages
 ) -> np.ndarray:
     """The flags' bounds, turned to the left where the rest of the row shows a non-detect."""
     doubtful = flags.assumed & (limits.low == limits.high)
@@ -52,14 +52,14 @@ def with_direction(
                 "values below a limit, but not all rows agree. Pass --censored-direction left or "
                 "--censored-direction right."
             )
-        remarks.notes.append(
+        messages.notes.append(
             f"Column {name} was taken to mark left-censored values, since column "
             f"{quoted(other.name)} says {quoted(min(spellings))} or the like in the same rows; "
             "--censored-direction changes that."
         )
         return np.where(flags.assumed, LEFT, flags.bound)
     if has_limit or _resemble_non_detects(flags, limits, doubtful):
-        remarks.warnings.append(
+        messages.warnings.append(
             f"The values that column {name} marks were read as right-censored (the true value is "
             "larger), but they look like non-detects. Pass --censored-direction left if the true "
             "value is smaller, or --censored-direction right to confirm."
@@ -91,7 +91,7 @@ def censor_values(limits: Limits, bound: np.ndarray, column: Column) -> Limits:
 
 
 def censor_bins(
-    limits: Limits, bound: np.ndarray, column: Column, inspected: bool, remarks: Remarks
+    limits: Limits, bound: np.ndarray, column: Column, inspected: bool, messages: Messages
 ) -> Limits:
     """Add what flags say to rows with two limits. If `inspected`, a suspension is at the upper."""
     _refuse_clash((limits.high == np.inf) & (bound == EXACT), column, "the open upper limit")
@@ -100,7 +100,7 @@ def censor_bins(
     if not inspected and np.array_equal(survived, wide):
         survived[:] = False  # The column marks whatever is not exact.
     elif not inspected and survived.any():
-        remarks.warnings.append(
+        messages.warnings.append(
             f"Units that column {quoted(column.name)} marks as censored within a bin, first in row "
             f"{column.rows[survived.argmax()]}, were taken to outlast its upper limit. To say "
             "otherwise, give the last value that they reached as the lower limit, and no upper."

@@ -8,7 +8,7 @@ from ssjax.io.reading import censoring, counts
 from ssjax.io.reading.cells import LEFT, Column, is_missing
 from ssjax.io.reading.layout import Layout
 from ssjax.io.reading.names import column_named, find, fold, listing, split_unit, words
-from ssjax.io.reading.options import Options, Remarks, says_none
+from ssjax.io.reading.options import Messages, Options, says_none
 from ssjax.sides import Side
 from ssjax.text import quoted
 
@@ -22,7 +22,7 @@ class Companions:
 
     layout: Layout
     options: Options
-    remarks: Remarks
+    messages: Messages
     spare: list[int]
     cells: Callable[[Side, int], Column]
 
@@ -41,7 +41,7 @@ class Companions:
                 flags |= {side: self._one_a_direction(side, found)} if found else {}
         if not flags and not any(map(says_none, own.values())):
             self._refuse_unplaced_flags(free)
-        self.remarks.has_flags = bool(flags)
+        self.messages.has_flags = bool(flags)
         return flags
 
     def meaning(self, side: Side, index: int) -> censoring.Meaning | None:
@@ -83,10 +83,10 @@ class Companions:
             if name is not None:
                 found[side] = column_named(name, header, f"--{side}-{flag}")
             elif common is not None and self.options.one_of_two and not find(common, header):
-                self.remarks.notes.append(f"There is no column {quoted(common)} for the {side}.")
+                self.messages.notes.append(f"There is no column {quoted(common)} for the {side}.")
             elif common is not None:
                 found[side] = column_named(common, header, f"--{flag}")
-                self.remarks.found.add(common)
+                self.messages.found.add(common)
         for index in set(found.values()) & self.layout.value_indices:
             raise InputError(f"column {quoted(header[index])} holds the values, so not --{flag}.")
         return found
@@ -119,7 +119,7 @@ class Companions:
         )
         for step in range(1, start_of_second - first):
             if first + step in general and second + step in general:
-                self.remarks.notes.append(
+                self.messages.notes.append(
                     f"Columns {quoted(layout.header[first + step])} and "
                     f"{quoted(layout.header[second + step])} were each taken to describe the "
                     "values on their left."
@@ -219,7 +219,7 @@ class Companions:
         numbers = counts.whole_numbers(self.cells(side, index).cells)
         if len(numbers) > 2 and counts.is_run(numbers) and numbers == sorted(numbers):
             name, flag = quoted(self.layout.header[index]), self.layout.flag_for("count", side)
-            self.remarks.warnings.append(
+            self.messages.warnings.append(
                 f"Column {name} was taken as counts, but it rises by one as serial numbers do. "
                 f"Pass {flag} {name} if it holds counts, or {flag} none if not."
             )

@@ -9,7 +9,7 @@ from ssjax.errors import InputError
 from ssjax.io.reading.cells import EXACT, Column, Stored, find_decimal, is_missing, is_number, parse
 from ssjax.io.reading.layout import Layout
 from ssjax.io.reading.names import clean, column_named, find
-from ssjax.io.reading.options import Options, Remarks
+from ssjax.io.reading.options import Messages, Options
 from ssjax.text import number_in, quoted
 
 
@@ -27,7 +27,7 @@ def covariate_indices(layout: Layout, options: Options) -> dict[str, int]:
 
 
 def read_covariate(
-    column: Column, name: str, layout: Layout, options: Options, remarks: Remarks
+    column: Column, name: str, layout: Layout, options: Options, messages: Messages
 ) -> np.ndarray:
     """Numbers with NaN for a missing one, or else text with "" for a missing one."""
     cells = {cell for cell in set(column.cells) if not is_missing(cell)}
@@ -35,12 +35,12 @@ def read_covariate(
         return np.array([clean(cell) for cell in column.cells], object)
     if name in options.categories and not _are_distinct_numbers(cells):
         return np.array([clean(cell) if cell in cells else "" for cell in column.cells], object)
-    decimal = options.decimal or find_decimal([column], layout.table.delimiter, remarks.notes)
+    decimal = options.decimal or find_decimal([column], layout.table.delimiter, messages.notes)
     numbers = parse(column, decimal)
     if (bounded := np.flatnonzero(numbers.bound != EXACT)).size:
         raise InputError(f"{column.at(bounded[0])}: a covariate must be exact, not a limit.")
     if name not in options.categories and (label := _like_a_label(cells)):
-        remarks.warnings.append(
+        messages.warnings.append(
             f"Column {quoted(column.name)} was taken as a quantity, but {label}. If it holds "
             f"labels, pass --covariate {quoted(f'category({name})')}."
         )

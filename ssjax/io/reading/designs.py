@@ -60,7 +60,7 @@ def find_designs(companions: Companions) -> dict[Side, SampleDesign]:
         if given:
             designs[side] = given[0]
         elif {"record", "records"} & set(words(companions.layout.stem(side))):
-            companions.remarks.warnings.append(
+            companions.messages.warnings.append(
                 f"The {side} was taken as a random sample, though its header speaks of records. If "
                 "only values that beat all before were kept, pass --records upper or lower."
             )
@@ -148,16 +148,16 @@ def _progressive(companions: Companions, side: Side) -> SampleDesign | None:
                 "or give a size for each side, as in 3,1."
             )
         return None
-    column, remarks = companions.cells(side, index), companions.remarks
+    column, messages = companions.cells(side, index), companions.messages
     removed = _whole_numbers(column, "the number removed (0 if none)")
     size, size_columns = _size(companions, side, "group_size")
-    remarks.notes.append(
+    messages.notes.append(
         f"Column {quoted(column.name)} was taken as the survivors withdrawn at each failure "
         "(progressive censoring); --removed none ignores it."
     )
     is_stated = companions.options.removed or companions.options.sides[side].design.removed
     if set(removed) == {0, 1} and not is_stated:
-        remarks.warnings.append(
+        messages.warnings.append(
             f"Column {quoted(column.name)} holds only 0 and 1, and was taken to count survivors "
             f"withdrawn at each failure. Pass --removed {quoted(column.name)} if so, or --censored "
             f"{quoted(column.name)} if a 1 marks a unit that did not fail."
@@ -184,7 +184,7 @@ def _ranked(companions: Companions, side: Side) -> SampleDesign | None:
     column = companions.cells(side, index)
     if size is None:
         raise InputError(f"the ranks in column {quoted(column.name)} need --set-size.")
-    companions.remarks.notes.append(
+    companions.messages.notes.append(
         f"Column {quoted(column.name)} was taken as each value's rank in a set of {size}."
     )
     return SampleDesign(

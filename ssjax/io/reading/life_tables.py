@@ -56,7 +56,7 @@ def read_life_table(
     numbers = np.column_stack([_counts(column, decimal) for column in (failed, suspended)])
     if not numbers.any():
         raise InputError(f"every count in {quoted(failed.name)} and {quoted(suspended.name)} is 0.")
-    companions.remarks.notes.append(
+    companions.messages.notes.append(
         f"Columns {quoted(failed.name)} and {quoted(suspended.name)} were taken as the numbers of "
         "units that failed and that were right-censored at each value; --count none ignores them."
     )

@@ -95,7 +95,7 @@ class Options:
 
 
 @dataclass
-class Remarks:
+class Messages:
     """`notes` say what was skipped or assumed; `warnings`, what may have been read wrongly.
 
     `found` collects the names in the options that turned out to be columns, and `has_flags` says

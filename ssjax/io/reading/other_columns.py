@@ -7,7 +7,7 @@ from ssjax.io.reading.covariate_columns import covariate_indices
 from ssjax.io.reading.design_names import design_column, may_be_removals, may_be_truncation
 from ssjax.io.reading.layout import Layout
 from ssjax.io.reading.names import column_named, find, words
-from ssjax.io.reading.options import Options, Remarks
+from ssjax.io.reading.options import Messages, Options
 from ssjax.sides import Side
 
 _PAIR_NAMES = ("pair", "pair id", "id", "specimen", "subject")
@@ -29,7 +29,7 @@ class OtherColumns:
     without_summaries: list[int]
 
 
-def other_columns(layout: Layout, options: Options, remarks: Remarks) -> OtherColumns:
+def other_columns(layout: Layout, options: Options, messages: Messages) -> OtherColumns:
     header = layout.header
     pair = _pair_column(layout, options)
     units = {side: _unit_column(layout, side) for side in layout.values}
@@ -38,7 +38,7 @@ def other_columns(layout: Layout, options: Options, remarks: Remarks) -> OtherCo
     filled = {i for row in _first_rows(layout) for i, cell in enumerate(row) if cell.strip()}
     unclaimed = [i for i, name in enumerate(header) if i not in claimed and (name or i in filled)]
     stated = {index for name in options.companion_names for index in find(name, header)}
-    excluded = _ignored(layout, options, remarks) | _of_the_absent_side(layout)
+    excluded = _ignored(layout, options, messages) | _of_the_absent_side(layout)
     spare = [i for i in unclaimed if i not in excluded and _is_worth_reading(layout, i)]
     flags = [index for index in spare if censoring.meaning_of(header[index])]
     wanted = {pair, *units.values(), *stated, *flags, *covariates}
@@ -78,10 +78,10 @@ def _pair_column(layout: Layout, options: Options) -> int | None:
     return None
 
 
-def _ignored(layout: Layout, options: Options, remarks: Remarks) -> set[int]:
+def _ignored(layout: Layout, options: Options, messages: Messages) -> set[int]:
     """The columns in `--ignore-column`. One without a name goes by its number."""
     names = [name or str(index + 1) for index, name in enumerate(layout.header)]
-    remarks.found.update(name for name in options.ignored if find(name, names))
+    messages.found.update(name for name in options.ignored if find(name, names))
     return {index for name in options.ignored for index in find(name, names)}
 
 

@@ -8,7 +8,6 @@ from typing import Literal
 import numpy as np
 
 from ssjax.errors import InputError, SsjaxWarning
-from ssjax.families.covariate import as_covariate
 from ssjax.io.reading.covariate_columns import in_rows
 from ssjax.io.reading.data import Data, Values
 from ssjax.io.reading.header_search import locate
@@ -16,8 +15,8 @@ from ssjax.io.reading.kept_rows import Kept, keep_rows
 from ssjax.io.reading.names import compare_units
 from ssjax.io.reading.options import (
     DesignOptions,
+    Messages,
     Options,
-    Remarks,
     SideOptions,
     decimal_mark,
     delimiter_mark,
@@ -31,6 +30,7 @@ from ssjax.io.reading.options import (
 from ssjax.io.reading.side_values import SideValues, read_sides
 from ssjax.io.reading.source import File, Source, decode, load
 from ssjax.io.reading.table import text_tables
+from ssjax.models.covariates.terms import as_covariate
 from ssjax.samples.sample import BadValue
 from ssjax.schemes.truncation import truncated
 from ssjax.sides import SIDES, STRENGTH, STRESS, Side, each_side
@@ -201,15 +201,15 @@ def read(
     if options.value is not None and options.limits is not None:
         raise InputError("--low and --high take the place of --value. Leave one out.")
     files = [load(source)] if stress_source is None else [load(source), load(stress_source)]
-    remarks = Remarks()
+    messages = Messages()
     if separate:
-        values = _read_apart(files, options, _text(stress_sheet), remarks)
+        values = _read_apart(files, options, _text(stress_sheet), messages)
     else:
-        values = _read_file(files[0], options, remarks)
-    _check_names_were_found(options, remarks)
+        values = _read_file(files[0], options, messages)
+    _check_names_were_found(options, messages)
     if not only:
-        _compare_sides(values[STRENGTH], values[STRESS], ignore_units, remarks.notes)
-    data = _data(values, files, paired, remarks)
+        _compare_sides(values[STRENGTH], values[STRESS], ignore_units, messages.notes)
+    data = _data(values, files, paired, messages)
     for text in data.warnings:
         warnings.warn(text, SsjaxWarning, stacklevel=2)
     return data
@@ -235,23 +235,23 @@ def _check_request(only: str | None, separate: bool, paired: bool, pair: str | N
 
 
 def _read_apart(
-    files: list[File], options: Options, stress_sheet: str | None, remarks: Remarks
+    files: list[File], options: Options, stress_sheet: str | None, messages: Messages
 ) -> dict[Side, SideValues]:
     """Read each side from its own file or sheet."""
     values: dict[Side, SideValues] = {}
     for side, file in ((STRENGTH, files[0]), (STRESS, files[-1])):
         sheet = stress_sheet if side is STRESS and stress_sheet is not None else options.sheet
         alone = replace(options, sides={side: options.sides[side]}, sheet=sheet, one_of_two=True)
-        own = Remarks(found=remarks.found)
+        own = Messages(found=messages.found)
         values |= _read_file(file, alone, own)
-        remarks.has_flags |= own.has_flags
-        remarks.notes += [f"{printable(file.name)}: {note}" for note in own.notes]
-        remarks.warnings += [f"{printable(file.name)}: {text}" for text in own.warnings]
+        messages.has_flags |= own.has_flags
+        messages.notes += [f"{printable(file.name)}: {note}" for note in own.notes]
+        messages.warnings += [f"{printable(file.name)}: {text}" for text in own.warnings]
     return values
 
 
-def _read_file(file: File, options: Options, remarks: Remarks) -> dict[Side, SideValues]:
-    notes = remarks.notes
+def _read_file(file: File, options: Options, messages: Messages) -> dict[Side, SideValues]:
+    notes = messages.notes
     try:
         if file.is_workbook:
             from ssjax.io.reading.workbook import sheet_tables
@@ -267,12 +267,12 @@ def _read_file(file: File, options: Options, remarks: Remarks) -> dict[Side, Sid
         notes += [*layout.table.notes, *layout.notes]
         if any(number < layout.header_row for number, _ in layout.table.head):
             notes.append(f"The text above the header in row {layout.header_row} was skipped.")
-        return read_sides(layout, options, remarks)
+        return read_sides(layout, options, messages)
     except InputError as error:
         raise InputError(f"{printable(file.name)}: {error}") from error.__cause__
 
 
-def _check_names_were_found(options: Options, remarks: Remarks) -> None:
+def _check_names_were_found(options: Options, messages: Messages) -> None:
     """Refuse an option that had no effect on either side."""
     named = [("--ignore-column", name) for name in options.ignored]
     named += [("--covariate", name) for name in options.covariates]
@@ -285,9 +285,9 @@ def _check_names_were_found(options: Options, remarks: Remarks) -> None:
         if name is not None and not says_none(name) and None in own:
             named.append((flag, name))
     for flag, name in named:
-        if name not in remarks.found:
+        if name not in messages.found:
             raise InputError(f"{flag} {quoted(name)} is not among the columns. Check its spelling.")
-    if remarks.has_flags or says_none(options.censored):
+    if messages.has_flags or says_none(options.censored):
         return
     if options.censored_value is not None:
         raise InputError("--censored-value needs a censoring column. Name it with --censored.")
@@ -317,10 +317,10 @@ def _sample(values: SideValues, kept: Kept, warned: tuple[str, ...], file: File)
 
 
 def _data(
-    values: dict[Side, SideValues], files: list[File], paired: bool, remarks: Remarks
+    values: dict[Side, SideValues], files: list[File], paired: bool, messages: Messages
 ) -> Data:
-    kept = keep_rows(values, paired, remarks.notes)
-    warned = tuple(dict.fromkeys(remarks.warnings))
+    kept = keep_rows(values, paired, messages.notes)
+    warned = tuple(dict.fromkeys(messages.warnings))
     sources = {STRENGTH: files[0], STRESS: files[-1]}
     samples = {side: _sample(values[side], kept[side], warned, sources[side]) for side in kept}
     names = each_side(lambda side: values[side].name if side in kept else None)
@@ -343,7 +343,7 @@ def _data(
         paired=paired,
         source=tuple(file.name for file in files),
         sha256=tuple(file.sha256 for file in files),
-        notes=tuple(dict.fromkeys(remarks.notes)),
+        notes=tuple(dict.fromkeys(messages.notes)),
         warnings=warned,
         rows=each_side(lambda side: kept[side].rows if side in kept else None),
         covariates=each_side(covariates),

@@ -18,7 +18,7 @@ from ssjax.io.reading.groups import Group, find_groups
 from ssjax.io.reading.layout import Layout
 from ssjax.io.reading.life_tables import find_life_table, read_life_table
 from ssjax.io.reading.names import clean, known_unit, listing, unit_in
-from ssjax.io.reading.options import Options, Remarks
+from ssjax.io.reading.options import Messages, Options
 from ssjax.io.reading.other_columns import OtherColumns, other_columns
 from ssjax.io.reading.truncation import TruncationLimits, TruncationReader
 from ssjax.sides import Side
@@ -60,22 +60,22 @@ class _Rows:
         return whole.take(self.groups[side].positions) if self.groups else whole
 
 
-def read_sides(layout: Layout, options: Options, remarks: Remarks) -> dict[Side, SideValues]:
+def read_sides(layout: Layout, options: Options, messages: Messages) -> dict[Side, SideValues]:
     """Read the sides that `layout` holds, and account for every other column."""
-    others = other_columns(layout, options, remarks)
-    rows = _read_rows(layout, others, options, remarks.notes)
+    others = other_columns(layout, options, messages)
+    rows = _read_rows(layout, others, options, messages.notes)
     columns = {side: _value_columns(layout, rows, side) for side in layout.values}
     every = [column for own in columns.values() for column in own]
-    decimal = options.decimal or find_decimal(every, layout.table.delimiter, remarks.notes)
+    decimal = options.decimal or find_decimal(every, layout.table.delimiter, messages.notes)
     sides = {
-        side: _read_values(layout, others, rows, side, own, decimal, remarks.notes)
+        side: _read_values(layout, others, rows, side, own, decimal, messages.notes)
         for side, own in columns.items()
     }
     present = {side: values.present for side, values in sides.items()}
     companions = Companions(
         layout=layout,
         options=options,
-        remarks=remarks,
+        messages=messages,
         spare=[
             index
             for index in others.spare
@@ -108,19 +108,19 @@ def read_sides(layout: Layout, options: Options, remarks: Remarks) -> dict[Side,
     for side in flags:
         sides[side] = _with_flags(sides[side], side, flags, companions)
     for side, index in tallies.items():
-        sides[side] = _with_counts(sides[side], companions.cells(side, index), mark, remarks.notes)
-        _warn_of_units_without_value(sides[side], rows.column(side, index), options, remarks)
+        sides[side] = _with_counts(sides[side], companions.cells(side, index), mark, messages.notes)
+        _warn_of_units_without_value(sides[side], rows.column(side, index), options, messages)
     for name, index in covariate_indices(layout, options).items():
-        remarks.found.add(name)
+        messages.found.add(name)
         for side, values in sides.items():
             column = rows.column(side, index)
-            values.covariates[name] = read_covariate(column, name, layout, options, remarks)
+            values.covariates[name] = read_covariate(column, name, layout, options, messages)
     _account_for_the_rest(companions, others, sides, flag_indices, set(tallies.values()))
     for side, table in tables.items():
         numbers = read_life_table(companions, side, table, mark)
         for index, own in zip(table, numbers.T, strict=True):
             counted = replace(sides[side], counts=own)
-            _warn_of_units_without_value(counted, rows.column(side, index), options, remarks)
+            _warn_of_units_without_value(counted, rows.column(side, index), options, messages)
         sides[side] = _failed_and_suspended(sides[side], numbers)
     return sides
 
@@ -156,8 +156,8 @@ def _account_for_the_rest(
     tallies: set[int],
 ) -> None:
     """Name the columns that were not used, and warn of those that may matter."""
-    layout, remarks, used = companions.layout, companions.remarks, flags | tallies
-    unused.note_unused(layout, [i for i in others.unclaimed if i not in used], remarks.notes)
+    layout, messages, used = companions.layout, companions.messages, flags | tallies
+    unused.note_unused(layout, [i for i in others.unclaimed if i not in used], messages.notes)
     suspects = unused.suspects(companions, used, flags)
     if not suspects:
         return
@@ -175,7 +175,7 @@ def _account_for_the_rest(
         suspects,
         tallied=tallied,
         at_the_end=at_the_end,
-        remarks=remarks,
+        messages=messages,
     )
 
 
@@ -278,7 +278,7 @@ def _with_truncation(
 def _with_flags(
     values: SideValues, side: Side, flags: dict[Side, list[int]], companions: Companions
 ) -> SideValues:
-    layout, remarks, present = companions.layout, companions.remarks, values.present
+    layout, messages, present = companions.layout, companions.messages, values.present
     limits = Limits(low=values.limits.low[present], high=values.limits.high[present])
     bound = np.full(len(present), EXACT)
     for index in flags[side]:
@@ -290,15 +290,15 @@ def _with_flags(
             meaning=companions.meaning(side, index),
             censored_value=companions.options.censored_value,
             direction=companions.options.sides[side].direction,
-            notes=remarks.notes,
+            notes=messages.notes,
         )
         if companions.meaning(side, index) is None and (said.bound != EXACT).any():
-            remarks.notes.append(
+            messages.notes.append(
                 f"Column {quoted(column.name)} was taken to mark censored values; "
                 "--censored none ignores it."
             )
         beside = (companions.cells(side, i) for i in companions.spare if i not in flags[side])
-        own = apply_flags.with_direction(said, column, limits, beside, remarks)
+        own = apply_flags.with_direction(said, column, limits, beside, messages)
         if (twice := (own != EXACT) & (bound != EXACT) & (own != bound)).any():
             raise InputError(
                 f"{column.at(int(twice.argmax()))}: the value is marked as both left-censored and "
@@ -309,14 +309,14 @@ def _with_flags(
         limits = apply_flags.censor_values(limits, bound, column)
     else:
         inspected = bins.is_last_inspection(layout.header[lower])
-        limits = apply_flags.censor_bins(limits, bound, column, inspected, remarks)
+        limits = apply_flags.censor_bins(limits, bound, column, inspected, messages)
     low, high = values.limits.low.copy(), values.limits.high.copy()
     low[present], high[present] = limits
     return replace(values, limits=Limits(low=low, high=high))
 
 
 def _warn_of_units_without_value(
-    values: SideValues, column: Column, options: Options, remarks: Remarks
+    values: SideValues, column: Column, options: Options, messages: Messages
 ) -> None:
     """A count beside a blank may be of survivors. One that equals the rest is only their total."""
     if options.paired or values.counts is None:
@@ -324,7 +324,7 @@ def _warn_of_units_without_value(
     for at in np.flatnonzero(np.isnan(values.limits.low)).tolist():
         for count in counts.whole_numbers([column.cells[at]]):
             if count > 1 and count != values.counts.sum():
-                remarks.warnings.append(
+                messages.warnings.append(
                     f"Row {column.rows[at]} counts {count:,} units but has no value, so they were "
                     "left out. If they outlasted the test, write its end as in 120+."
                 )

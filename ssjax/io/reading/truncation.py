@@ -51,7 +51,7 @@ class TruncationReader:
             return None
         limits = self._limits(ends)
         if limits.columns:
-            self.companions.remarks.notes.append(f"Each {self.side} {_in_words(ends)}.")
+            self.companions.messages.notes.append(f"Each {self.side} {_in_words(ends)}.")
         return limits
 
     def by_header(self, values: Limits, present: np.ndarray) -> TruncationLimits | None:
@@ -70,7 +70,7 @@ class TruncationReader:
             cuts = np.any(np.isfinite(first) & (first != 0)) or np.isfinite(last).any()
             if cuts and np.all((first <= written) & (written <= last)):
                 stated = quoted(",".join(map(str, ends)))
-                self.companions.remarks.warnings.append(
+                self.companions.messages.warnings.append(
                     f"Column {quoted(low or high)} was taken to hold limits of truncation: each "
                     f"{self.side} {_in_words(ends)}. Pass --{self.side}-truncated {stated} if so, "
                     f"or --{self.side}-truncated none if not."
@@ -112,7 +112,7 @@ class TruncationReader:
 
     def _column(self, index: int, sign: int) -> np.ndarray:
         """The limit of each row that has a value. `sign` is that of the open end."""
-        given, notes = self.companions.cells(self.side, index), self.companions.remarks.notes
+        given, notes = self.companions.cells(self.side, index), self.companions.messages.notes
         column = bins.without_infinities(given, sign)
         delimiter = self.companions.layout.table.delimiter
         numbers = parse(column, self.decimal or find_decimal([column], delimiter, notes))

@@ -10,7 +10,7 @@ from ssjax.io.reading.companions import Companions
 from ssjax.io.reading.design_names import design_column, may_be_removals, may_be_truncation
 from ssjax.io.reading.layout import Layout
 from ssjax.io.reading.names import known_unit, split_unit, words
-from ssjax.io.reading.options import NOT_TRUNCATED, Options, Remarks, says_none
+from ssjax.io.reading.options import NOT_TRUNCATED, Messages, Options, says_none
 from ssjax.sides import Side
 from ssjax.text import quoted
 
@@ -81,7 +81,7 @@ def warn_of_unused(
     *,
     tallied: bool,
     at_the_end: Collection[int],
-    remarks: Remarks,
+    messages: Messages,
 ) -> None:
     """Warn of each suspect, given with its cells, that looks like flags, counts or limits.
 
@@ -91,15 +91,15 @@ def warn_of_unused(
     for index, cells in suspects.items():
         name = layout.header[index]
         shown = quoted(name) if name else f"number {index + 1}"
-        if doubt := _doubt(layout, options, name, cells, tallied, index in at_the_end):
+        if resemblance := _resemblance(layout, options, name, cells, tallied, index in at_the_end):
             ignore = f"If not, pass --ignore-column {quoted(name or index + 1)}."
-            remarks.warnings.append(f"Column {shown} was not used, but {doubt} {ignore}")
+            messages.warnings.append(f"Column {shown} was not used, but {resemblance} {ignore}")
     for pair in bins.limit_columns(layout.header):
         # Limits that never vary are a specification's.
         if pair.high in suspects and len(set(suspects.get(pair.low, ()))) > 1:
             low, high = quoted(layout.header[pair.low]), quoted(layout.header[pair.high])
             if any(map(is_number, suspects[pair.low])):
-                remarks.warnings.append(
+                messages.warnings.append(
                     f"Columns {low} and {high} were not used, but look like the limits of bins. "
                     f"If they are, pass --low {low} --high {high}. If not, pass --ignore-column "
                     f"{low}."
@@ -119,7 +119,7 @@ def is_tally(values: np.ndarray) -> bool:
     return len(values) >= _FEWEST_TALLIED and bool((values[1:] > values[:-1]).all())
 
 
-def _doubt(
+def _resemblance(
     layout: Layout,
     options: Options,
     name: str,
@@ -141,8 +141,8 @@ def _doubt(
         )
     if design_column(name) == "removed" and any(map(says_none, _removal_options(options))):
         return None
-    if doubt := _doubt_of_design(layout, options, name, cells):
-        return doubt
+    if resemblance := _resemblance_to_design(layout, options, name, cells):
+        return resemblance
     flags_wanted, counts_wanted = not says_none(options.censored), not says_none(options.count)
     if flags_wanted and _is_misnamed(name, cells):
         return (
@@ -164,7 +164,7 @@ def _removal_options(options: Options) -> list[str | None]:
     return [options.removed, *(own.design.removed for own in options.sides.values())]
 
 
-def _doubt_of_design(
+def _resemblance_to_design(
     layout: Layout, options: Options, name: str, cells: Sequence[str]
 ) -> str | None:
     numbers, kind = counts.whole_numbers(cells), design_column(name)

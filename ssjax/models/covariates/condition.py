@@ -6,9 +6,9 @@ from typing import Any
 
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
-from ssjax.families.covariate import Covariate, as_covariate, range_of
 from ssjax.families.definition import FamilyDefinition
-from ssjax.families.regression import CONDITION, ORIGIN, RegressionFamily, regression_family
+from ssjax.models.covariates.family import CONDITION, ORIGIN, RegressionFamily, regression_family
+from ssjax.models.covariates.terms import Covariate, as_covariate, range_of
 from ssjax.models.joint import JointModel
 from ssjax.models.structure import Structure
 from ssjax.schemes.design import level_name

@@ -8,17 +8,20 @@ from which a term is measured, so that a fit keeps its digits however far the da
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 import jax.numpy as jnp
 from jax import Array
 
 from ssjax.errors import InputError
 from ssjax.families.constraints import REAL, Constraint
-from ssjax.families.covariate import Covariate, range_of
 from ssjax.families.definition import FamilyDefinition, Values
-from ssjax.laws.law import Law
-from ssjax.laws.regression import RegressionLaw
+from ssjax.laws.law import Law, Point, Support
+from ssjax.models.covariates.row_laws import RowLaws
+from ssjax.models.covariates.terms import Covariate, range_of
+from ssjax.numerics.tails import Tails
+from ssjax.numerics.variates import Stream
+from ssjax.pytrees import record, static
 from ssjax.samples.observations import Observations
 from ssjax.schemes.design import Design
 
@@ -79,7 +82,7 @@ class RegressionFamily(FamilyDefinition):
         return self.base.smooth
 
     def law(self, values: Mapping[str, Array]) -> Law:
-        return RegressionLaw(values=dict(values), link=self)
+        return RegressionLaw(values=dict(values), family=self)
 
     def terms_of_rows(self, design: Design) -> Terms:
         return self._terms(
@@ -121,11 +124,10 @@ class RegressionFamily(FamilyDefinition):
 
     def start(self, known: Values, sample: Observations) -> Values:
         """The base's start for the pooled values, with no effect of any covariate."""
-        assert isinstance(sample.scheme, Design)
         plain = {name: known[name] for name in self.base.parameters if name in known}
         pooled = self.base.start(plain, sample._replace(scheme=None))
         start = {name: value for name, value in pooled.items() if name not in self.formulas}
-        for name, terms in self.terms_of_rows(sample.scheme).items():
+        for name, terms in self.terms_of_rows(cast(Design, sample.scheme)).items():
             start |= dict.fromkeys(terms, jnp.zeros(()))
             coordinate = self.base.constraints[name].inverse(jnp.asarray(pooled[name]))
             start[intercept_of(name)] = coordinate - sample.mean(_effect(start | known, terms))
@@ -137,6 +139,39 @@ class RegressionFamily(FamilyDefinition):
 
     def __repr__(self) -> str:
         return f"Family({self.name} with {self.formulas}: {', '.join(self.parameters)})"
+
+
+@record
+class RegressionLaw(Law):
+    """It acts as the law at the stated condition, and `by_row` gives those of a sample's rows."""
+
+    values: Values
+    family: RegressionFamily = static()
+
+    def at_condition(self) -> Law:
+        return self.family.base.law(self.family.at_condition(self.values))
+
+    def by_row(self, design: Design) -> Law:
+        return RowLaws(values=self.family.at_rows(self.values, design), family=self.family.base)
+
+    @property
+    def positive(self) -> bool:
+        return self.family.base.positive
+
+    def support(self) -> Support:
+        return self.at_condition().support()
+
+    def log_pdf(self, at: Point) -> Array:
+        return self.at_condition().log_pdf(at)
+
+    def log_tails(self, at: Point) -> Tails:
+        return self.at_condition().log_tails(at)
+
+    def quantile(self, level: Tails) -> Point:
+        return self.at_condition().quantile(level)
+
+    def draw(self, stream: Stream, size: int) -> Point:
+        return self.at_condition().draw(stream, size)
 
 
 def _effect(values: Values, terms: dict[str, Any]) -> Any:

@@ -2,13 +2,14 @@
 
 import warnings
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ssjax.errors import InputError, SsjaxWarning
-from ssjax.families.covariate import TRANSFORMS, Covariate
-from ssjax.families.regression import RegressionFamily, intercept_of
-from ssjax.models.covariates import levels_needed, regressions
+from ssjax.models.covariates.condition import levels_needed, regressions
+from ssjax.models.covariates.family import RegressionFamily, intercept_of
+from ssjax.models.covariates.terms import TRANSFORMS, Covariate
 from ssjax.models.structure import Structure
 from ssjax.samples.sample import Sample, refuse
 from ssjax.samples.scheme import Scheme, Schemes
@@ -51,7 +52,7 @@ def check_designs(structure: Structure, schemes: Schemes) -> None:
                 free = {k: v for k, v in terms.items() if f"{side}.{k}" in structure.free}
                 has_intercept = f"{side}.{intercept_of(parameter)}" in structure.free
                 _check_terms(free, has_intercept, side)
-        elif isinstance(schemes[side], Design):
+        elif (scheme := schemes[side]) and scheme.has_covariates:
             raise InputError(
                 f"The model has no covariates for the {side}, so it takes no design. Give a pair "
                 "as scheme=, with None for that side."
@@ -60,20 +61,21 @@ def check_designs(structure: Structure, schemes: Schemes) -> None:
 
 def present_columns(family: RegressionFamily, scheme: Scheme | None, side: Side) -> Design:
     """The columns that the family uses, if all are there."""
-    if not isinstance(scheme, Design):
+    if scheme is None or not scheme.has_covariates:
         raise InputError(
             f"The {side} depends on {', '.join(map(quoted, family.columns))}, but its sample has "
             "no covariates. Use ss.with_covariates(sample, frame), or in a study "
             "scheme=ss.schemes.design(frame)."
         )
+    design = cast(Design, scheme)
     for column in family.columns:
-        if column not in scheme.columns:
+        if column not in design.columns:
             raise InputError(
                 f"The {side}'s covariate {quoted(column)} is missing. Its columns of numbers or "
-                f"text are {', '.join(map(quoted, scheme.columns))}, and the transforms are "
+                f"text are {', '.join(map(quoted, design.columns))}, and the transforms are "
                 f"{', '.join(filter(None, TRANSFORMS))} and category."
             )
-    return scheme.only(family.columns)
+    return design.only(family.columns)
 
 
 def _checked_columns(family: RegressionFamily, scheme: Scheme | None, side: Side) -> Design:

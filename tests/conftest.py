@@ -38,6 +38,7 @@ def optimised(monkeypatch):
 
     full = (("xla_backend_optimization_level", 3), ("xla_cpu_use_fusion_emitters", True))
     monkeypatch.setattr(engine, "CPU_OPTIONS", engine.CPU_OPTIONS + full)
+    monkeypatch.delenv("XLA_FLAGS", raising=False)
 
 
 class Run(NamedTuple):

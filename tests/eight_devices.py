@@ -34,14 +34,14 @@ def small_sweeps():
 
 def shares():
     """The replicates that each device is given in each call."""
-    calls, call = [], executables.Executable.__call__
+    calls, call = [], executables.StudyCode.__call__
 
     def watched(self, arguments, kept):
         *_, counts = arguments
         calls.append(counts.reshape(jax.device_count(), -1).sum(1).tolist())
         return call(self, arguments, kept)
 
-    executables.Executable.__call__ = watched
+    executables.StudyCode.__call__ = watched
     return {"tables": small_sweeps(), "calls": calls}
 
 
@@ -51,7 +51,7 @@ class Planned(Exception):
 
 def plans():
     """The memory planned for ten million replicates of each study, which are not run."""
-    found, call = {}, executables.Executable.__call__
+    found, call = {}, executables.StudyCode.__call__
 
     def watched(self, arguments, kept):
         if kept:
@@ -59,7 +59,7 @@ def plans():
             return call(self, arguments, kept)
         raise Planned(executables.planned_memory(self.code), self.batching.at_once)
 
-    executables.Executable.__call__ = watched
+    executables.StudyCode.__call__ = watched
     for name, (model, values, n, intervals) in STUDIES.items():
         params = dict(zip(model.names, values, strict=True))
         try:

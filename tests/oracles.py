@@ -61,12 +61,12 @@ def log_integral(log_integrand, low, high, pieces=300):
 
 
 @contextmanager
-def compilations():
-    """Collect the names of the functions that are lowered for compilation."""
+def compilations(step="jaxpr_to_mlir_module"):
+    """Collect the names of the functions that are lowered, or that reach another `step`."""
     seen = []
 
     def listen(event, duration, **details):
-        if event.endswith("jaxpr_to_mlir_module_duration"):
+        if event.endswith(f"{step}_duration"):
             seen.append(details.get("fun_name"))
 
     jax.monitoring.register_event_duration_secs_listener(listen)

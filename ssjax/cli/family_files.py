@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 
-from ssjax.cli.cache import without_stored_executables
 from ssjax.errors import InputError
 from ssjax.families.builtin import BUILTIN
 from ssjax.families.by_name import ONLY_BY_NAME, also_named, named_families
@@ -25,9 +24,6 @@ _RESERVED = ("nonparametric", "auto")
 def loaded(files: Sequence[str] | None) -> Iterator[None]:
     """Run each file, and let the families that it defines be named like built-in ones."""
     with ExitStack() as stack:
-        if files:
-            # They are found by a family's name, and so could hold the code of an earlier draft.
-            stack.enter_context(without_stored_executables())
         for path in map(Path, dict.fromkeys(files or ())):
             stack.enter_context(_importing_from(path.resolve().parent))
             for family in _families_in(path):

@@ -4,6 +4,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from ssjax.numerics.heartbeat import COMPILING, listening
+
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
@@ -16,4 +18,9 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+        def show(stage: str) -> None:
+            bar.update(task, description=f"{label} (compiling)" if stage == COMPILING else label)
+
+        with listening(show):
+            yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -11,6 +11,7 @@ from ssjax.inference.asymptotics.delta_method import estimator_moments
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.intervals.bootstrap import resample
 from ssjax.inference.intervals.method import Request, Resampling
+from ssjax.inference.resampling import with_fits
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.precision import is_traced
 
@@ -42,13 +43,14 @@ def bias_of(analysis: Analysis) -> float:
         value = moments.bias
     else:
         resampling = analysis.resampling(0, _RESAMPLES)
+        resampling = with_fits(problem, inputs, analysis.estimate, resampling, spread=True)
         value = _simulated_bias(problem, inputs, analysis.estimate, resampling)
     if not is_traced(value) and not np.isfinite(value):
         raise FitError("The bias is not defined here: the model is not regular at this estimate.")
     return to_host(jnp.where(at_limit, jnp.nan, value) if is_traced(at_limit) else value)
 
 
-@compiled(1, heavy=lambda *_: True)
+@compiled(1)
 def _simulated_bias(
     problem: Problem, inputs: FitInputs, estimate: Estimate, resampling: Resampling
 ) -> Array:
@@ -57,7 +59,7 @@ def _simulated_bias(
     Under censoring the 1/n term depends on the rule that stopped the test. The score, whose mean
     is 0, serves as a control variate and removes most of the simulation's noise.
     """
-    log_odds, scores = resample(
+    log_odds, _, scores = resample(
         inputs, estimate, Request(problem=problem, scores=jnp.zeros(0), resampling=resampling)
     )
     sign = jnp.where(estimate.log_odds < 0, 1.0, -1.0)

@@ -8,14 +8,24 @@ from jax import Array
 from ssjax.errors import FitError
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.fit_warnings import NO_DERIVATIVE, lacks_derivative
+from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
+from ssjax.inference.intervals.bootstrap import METHODS as BOOTSTRAPS
 from ssjax.inference.intervals.bootstrap import RESAMPLES
-from ssjax.inference.intervals.interval import Interval, limits_of
-from ssjax.inference.intervals.method import IntervalMethod, enough_resamples, normal_scores
+from ssjax.inference.intervals.interval import Interval, limits_of, solved
+from ssjax.inference.intervals.method import (
+    IntervalMethod,
+    Resampling,
+    enough_resamples,
+    normal_scores,
+)
 from ssjax.inference.registry import AUTO, applicable, resolve
+from ssjax.inference.resampling import with_fits
 from ssjax.inference.severity import FitWarning, Severity
 from ssjax.inference.thresholds.fit_warnings import supports_are_apart
 from ssjax.inference.thresholds.separation import SEPARATION
 from ssjax.models.accuracy import ADVICE, USELESS
+from ssjax.models.joint import JointModel
+from ssjax.models.on_nodes import nodes_first
 from ssjax.numerics.precision import is_traced
 
 
@@ -67,15 +77,37 @@ def _limits(
     seed: object,
     resamples: int,
 ) -> Array:
-    resampling = None
-    if method.resamples:
-        resampling = analysis.resampling(seed, enough_resamples(resamples, level, side))
     # An open end repeats the other's score, so that all three kinds share one compilation.
     closed, scores = np.array([side != "upper", side != "lower"]), normal_scores(level, side)
     scores = np.where(closed, scores, scores[::-1])
     constants = method.prepare(analysis.problem, analysis.n, scores)
-    fitted = analysis.problem, analysis.inputs, analysis.estimate
-    return limits_of(method, *fitted, closed, scores, constants, resampling)
+    problem, inputs, estimate = (
+        method.problem_for(analysis.problem),
+        analysis.inputs,
+        analysis.estimate,
+    )
+    if problem != analysis.problem:
+        estimate = solved(problem, inputs)
+
+    def limits(joint: JointModel, resampling: Resampling | None = None) -> Array:
+        given = inputs._replace(joint=joint), estimate, closed, scores, constants, resampling
+        return limits_of(method, problem, *given)
+
+    if not method.resamples:
+        # A search that leaves the reach of the nodes ends at 0 or 1, or fails.
+        ends = np.concatenate([closed, closed[::-1]])
+        return nodes_first(
+            limits,
+            inputs.joint,
+            (inputs, estimate),
+            lambda found: (np.asarray(found)[ends] > 0).all(),
+        )
+    resampling = analysis.resampling(seed, enough_resamples(resamples, level, side))
+    if method.limits in (each.limits for each in BOOTSTRAPS):
+        # Maximum likelihood's three bootstraps share one program.
+        spread = problem.estimator.name == MAXIMUM_LIKELIHOOD.name or method.name != "bootstrap"
+        resampling = with_fits(problem, inputs, estimate, resampling, spread)
+    return limits(inputs.joint, resampling)
 
 
 def _check_resampling(analysis: Analysis, method: IntervalMethod) -> None:

@@ -32,6 +32,7 @@ from ssjax.models.observing import (
     observe,
     sizes_of,
 )
+from ssjax.models.on_nodes import nodes_first
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.precision import is_traced
 from ssjax.samples.inputs import as_sample, check_pairs, misalignment
@@ -133,7 +134,12 @@ def analyse(
     sizes = sizes_of(data)
     joint: Any = model and joint_of(model)
     inputs = FitInputs(joint=joint, samples=samples, sizes=np.array(sizes, float))  # type: ignore[arg-type]
-    statistics, estimate = _compute(problem, inputs, found)
+    statistics, estimate = nodes_first(
+        lambda model: _compute(problem, inputs._replace(joint=model), found),
+        joint,
+        (inputs, found),
+        lambda result: _is_resolved(result[1]),
+    )
     statistics = to_host(statistics)
     return Analysis(
         problem=problem,
@@ -146,6 +152,14 @@ def analyse(
         statistics=statistics,
         warnings=with_severity(Severity.SERIOUS, misalignment(given) if problem.paired else ()),
     )
+
+
+def _is_resolved(estimate: Estimate) -> bool:
+    """Whether R and its variance were found, or the fit itself failed."""
+    status, numbers = np.max(estimate.statuses), [estimate.log_odds, estimate.variance]
+    if status == Status.OK:
+        return bool(np.isfinite(np.array(numbers)).all())
+    return status != Status.INACCURATE and estimate.at_limit is None
 
 
 @compiled(1)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache, reduce
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -23,8 +23,10 @@ from ssjax.numerics.precision import epsilon, is_traced
 from ssjax.numerics.quadrature import Average, Rule, fixed_rule
 from ssjax.numerics.tails import Tails, from_probability
 from ssjax.pytrees import record, static
+from ssjax.samples.observations import Observations
 from ssjax.sides import Side, Sides, each_side
 
+_Result = TypeVar("_Result")
 # A side is None where the model does not need it, which `Structure` already knows.
 Samples = tuple[Any, Any]
 
@@ -35,6 +37,9 @@ class JointModel:
 
     structure: Structure = static()
     fixed: Values
+
+    # Whether its R may be too rough, so that the caller must be ready to try the adaptive rule.
+    is_approximate = False
 
     @staticmethod
     def of(structure: Structure, fixed: Mapping[str, object]) -> "JointModel":
@@ -100,6 +105,18 @@ class JointModel:
 
     def laws(self, params: Values) -> Sides[Law]:
         return each_side(lambda side: self.law(params, side).at_condition())
+
+    def start(self, side: Side, sample: Observations) -> Values:
+        """Where a fit of one side begins, under the family's own names."""
+        return self.structure.families[side].start(self.side_values({}, side), sample)
+
+    def near(self, params: Values, tolerance: float | None = None) -> "JointModel":
+        """The model, ready to give R many times near `params`, to a relative `tolerance`."""
+        return self
+
+    def at_many(self, function: Callable[[Array], _Result]) -> Callable[[Array], _Result]:
+        """`function`, which is not differentiated, for a stack of points in the parameters."""
+        return jax.vmap(function)
 
     def dependence(self, params: Values) -> Values:
         values = {**self.fixed, **params}.items()

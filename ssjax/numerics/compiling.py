@@ -1,35 +1,44 @@
-"""How ssjax calls the compiler: in haste for small calls, and clear of its known faults."""
+"""How ssjax calls the compiler: once for each program, with no more optimisation than repays."""
 
-from collections.abc import Callable
-from functools import cache, wraps
+import re
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from functools import cache, lru_cache, wraps
 from typing import Any, TypeVar
 
 import jax
 import jaxlib
 import numpy as np
+from jax.stages import Compiled, Lowered
+from jax.tree_util import PyTreeDef
 
-from ssjax.numerics.executable_cache import CompilerOptions, ExecutableCache
+from ssjax.numerics.cache_keys import call_key, program_key
+from ssjax.numerics.executable_cache import ExecutableCache
+from ssjax.numerics.heartbeat import COMPILING, RUNNING, beat, holding, while_beating
 from ssjax.numerics.precision import is_traced
-from ssjax.numerics.purity import watches_in
+from ssjax.numerics.purity import one_trace, watches_in
 
 _Tree = TypeVar("_Tree")
 Option = tuple[str, Any]
+Options = tuple[Option, ...]
 
+# XLA's older code generator is the quicker to compile. Newer JAX has dropped it.
+OLD_EMITTERS = ("xla_cpu_use_fusion_emitters", False)
 # Unoptimised machine code compiles about four times sooner, and runs a small fit in milliseconds.
-# The second option chooses XLA's older and quicker code generator, which newer JAX has dropped.
-HASTY: tuple[Option, ...] = (
-    ("xla_backend_optimization_level", 0),
-    ("xla_cpu_use_fusion_emitters", False),
-)
+UNOPTIMISED: Options = (("xla_backend_optimization_level", 0), OLD_EMITTERS)
+# XLA leaves half of each 512-bit register unused unless it is asked; smaller ones are not affected.
+WIDE_VECTORS = ("xla_cpu_prefer_vector_width", 512)
+# With wide vectors jaxlib 0.10.2 gives wrong arctangents, from which it also makes asin and acos.
+_WRONG_IF_WIDE = re.compile(r"hlo\.(atan|asin|acos)")
 # With more numbers than this in its arguments, a call repays the time spent optimising it.
 _SMALL = 20_000
 # jaxlib 0.10.2 hands sums and products to the YNNPACK library, which gets some of them wrong
 # (https://github.com/jax-ml/jax/issues/39103). XLA's own code for them is right.
-_SAFEGUARDS: CompilerOptions = (
+_SAFEGUARDS: dict[str, Any] = (
     {"xla_cpu_experimental_ynn_fusion_type": ""} if jaxlib.__version__ == "0.10.2" else {}
 )
-# The command line sets this, to keep hasty calls between runs.
-executable_cache: ExecutableCache | None = None
+# With any of these settings, JAX must run a function in its own way.
+_DEBUGGING = ("jax_disable_jit", "jax_debug_nans", "jax_debug_infs", "jax_default_device")
 
 
 def materialize(value: _Tree) -> _Tree:
@@ -37,8 +46,7 @@ def materialize(value: _Tree) -> _Tree:
     return jax.lax.optimization_barrier(value) if jax.default_backend() == "cpu" else value
 
 
-@cache
-def supported(*options: Option) -> CompilerOptions:
+def supported(*options: Option) -> dict[str, Any]:
     """The CPU compiler options that this JAX takes of these, and any it needs to be right."""
     if jax.default_backend() != "cpu":
         return {}
@@ -47,6 +55,7 @@ def supported(*options: Option) -> CompilerOptions:
     return _SAFEGUARDS | dict(options)
 
 
+@cache
 def _accepted(*options: Option) -> bool:
     try:
         jax.jit(lambda x: materialize(x + 1) * x).lower(1.0).compile(dict(options))
@@ -60,37 +69,134 @@ def is_top_level(args: object) -> bool:
     return not is_traced(args) and not is_traced(jax.device_put(np.zeros(())))
 
 
+class Executable:
+    """`function(*statics, *args)` for arguments of one structure, shape and type.
+
+    It is traced and compiled when first needed, unless the disk cache has it. One thread may do
+    that ahead of the thread that will call it.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], statics: Hashable, tree: PyTreeDef, options: Options
+    ) -> None:
+        self._function, self._statics, self._tree, self._options = function, statics, tree, options
+        self._code: Compiled | None = None
+        self._lock = threading.Lock()
+
+    def __call__(self, *args: object) -> Any:
+        leaves = jax.tree.leaves(args)
+        return self.code(leaves)(*leaves)
+
+    def code(self, leaves: Sequence[object]) -> Compiled:
+        if self._code is None:
+            with holding(self._lock):
+                self._code = self._code or self._load_or_compile(leaves)
+            beat(RUNNING)
+        return self._code
+
+    def _load_or_compile(self, leaves: Sequence[object]) -> Compiled:
+        disk = ExecutableCache.of_user()
+        if disk is None:
+            lowered = self._lower(leaves)
+            return self._compile(lowered, lowered.as_text())
+        types = [jax.typeof(leaf) for leaf in leaves]
+        call = call_key(self._function, self._statics, self._tree, types, self._options)
+        inputs = jax.tree.structure((tuple(range(len(leaves))), {}))
+        if call is not None and (code := disk.load_call(call, inputs)) is not None:
+            return code
+        lowered = self._lower(leaves)
+        text = lowered.as_text()
+        # A callback is known by its address, and a sharded program by its devices.
+        if "callback" in text or "mhlo.num_partitions = 1 " not in text:
+            return self._compile(lowered, text)
+        key = program_key(text, self._options)
+        if (code := disk.load(key, inputs, lowered.out_tree)) is None:
+            code = self._compile(lowered, text)
+            disk.save(key, code)
+        if call is not None:
+            disk.link(call, key, lowered.out_tree)
+        return code
+
+    def _lower(self, leaves: Sequence[object]) -> Lowered:
+        def flat(*arrays: jax.Array) -> object:
+            return self._function(*self._statics, *jax.tree.unflatten(self._tree, arrays))
+
+        flat.__name__ = getattr(self._function, "__name__", "program")
+        beat(COMPILING)
+        with one_trace():
+            return jax.jit(flat).lower(*leaves)
+
+    def _compile(self, lowered: Lowered, text: str) -> Compiled:
+        spoiled = WIDE_VECTORS if _WRONG_IF_WIDE.search(text) else None
+        options = supported(*(option for option in self._options if option != spoiled))
+        beat(COMPILING)
+        return while_beating(lambda: lowered.compile(options))
+
+
+def executable(
+    function: Callable[..., Any], statics: tuple[Hashable, ...], args: object, options: Options
+) -> Executable:
+    """The one `Executable` for arguments like these. Users' formulas must not have changed."""
+    leaves, tree = jax.tree.flatten(args)
+    for watch in watches_in(statics, tree):
+        watch.check()
+    signature = tuple(map(jax.typeof, leaves)), repr(jax.config.values)
+    with _lookup:
+        return _remembered(function, statics, tree, options, signature)
+
+
+_lookup = threading.Lock()
+
+
+@lru_cache(maxsize=2048)
+def _remembered(
+    function: Callable[..., Any],
+    statics: Hashable,
+    tree: PyTreeDef,
+    options: Options,
+    signature: Hashable,
+) -> Executable:
+    return Executable(function, statics, tree, options)
+
+
+def _is_ordinary(leaves: Sequence[object]) -> bool:
+    """Whether a call is to run on the first device, with none of JAX's debugging aids."""
+    first = {jax.local_devices()[0]}
+    placed = (x.devices() for x in leaves if isinstance(x, jax.Array) and x.committed)
+    return all(each == first for each in placed) and not any(
+        getattr(jax.config, name) for name in _DEBUGGING
+    )
+
+
 def compiled(
     statics: int = 0, heavy: Callable[..., bool] = lambda *_: False
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Compile a function whose first `statics` arguments are static.
 
-    A direct call on small arrays is compiled in haste, unless `heavy` says that it will run long.
+    A direct call on small arrays is left unoptimised, unless `heavy` says that it will run long.
     Every call first checks that the users' formulas in its arguments have not changed.
     """
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         numbers = tuple(range(statics))
-        # Only the outermost call may have compiler options.
         nested = jax.jit(function, static_argnums=numbers)
 
+        # Only the outermost call may have compiler options.
         @cache
-        def outermost(*options: Option) -> Callable[..., Any]:
-            return jax.jit(function, static_argnums=numbers, compiler_options=supported(*options))
+        def by_jax() -> Callable[..., Any]:
+            return jax.jit(function, static_argnums=numbers, compiler_options=supported())
 
         @wraps(function)
         def call(*args: Any) -> Any:
             static, dynamic = args[:statics], args[statics:]
-            leaves, structure = jax.tree.flatten(dynamic)
-            for watch in watches_in(static, structure):
+            leaves, tree = jax.tree.flatten(dynamic)
+            if (is_outermost := is_top_level(leaves)) and _is_ordinary(leaves):
+                is_large = sum(map(np.size, leaves)) >= _SMALL or heavy(*args)
+                code = executable(function, static, dynamic, () if is_large else UNOPTIMISED)
+                return code.code(leaves)(*leaves)
+            for watch in watches_in(static, tree):
                 watch.check()
-            if not is_top_level(leaves):
-                return nested(*args)
-            if sum(map(np.size, leaves)) >= _SMALL or heavy(*args):
-                return outermost()(*args)
-            if executable_cache is not None:
-                return executable_cache.call(function, static, dynamic, supported(*HASTY))
-            return outermost(*HASTY)(*args)
+            return (by_jax() if is_outermost else nested)(*args)
 
         return call
 
@@ -98,5 +204,5 @@ def compiled(
 
 
 def optimised(function: Callable[..., Any], statics: int = 0) -> Callable[..., Any]:
-    """`compiled`, never in haste: what to use in place of a bare `jax.jit`."""
+    """`compiled`, and always optimised: what to use in place of a bare `jax.jit`."""
     return compiled(statics, heavy=lambda *_: True)(function)

@@ -1,109 +1,119 @@
-"""Compiled functions kept on disk. JAX's own cache saves compiling them, but not tracing them."""
+"""Compiled functions kept on disk, in the user's cache folder.
+
+JAX's own cache is turned on by a global setting, which a library should leave alone. It also saves
+only the compiling of a program, and not its tracing.
+"""
 
 import hashlib
+import os
 import pickle
-import platform
-from collections.abc import Callable, Hashable
-from contextlib import suppress
-from functools import cached_property
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
 from jax.experimental import serialize_executable
-from jax.stages import Compiled, Lowered
+from jax.stages import Compiled
+from jax.tree_util import PyTreeDef
+from platformdirs import user_cache_path
 
 from ssjax.atomic_files import replacing
-from ssjax.numerics.precision import is_double
 
-CompilerOptions = dict[str, Any]
+# Past this size, the files that have gone unused the longest are deleted.
+MOST_BYTES = 512 * 2**20
 # Each file starts with the SHA-256 digest of the rest, by which damage is noticed.
 _DIGEST_BYTES = 32
+_OFF = ("0", "false", "f", "no", "n", "off")
+# The command line's choice, which overrides the environment's.
+_chosen: bool | None = None
 
 
-def _compile_afresh(lowered: Lowered, options: CompilerOptions) -> Compiled:
-    """Keep this out of JAX's cache: an executable that came from there serialises incompletely."""
-    setting = "jax_persistent_cache_min_compile_time_secs"
-    before = getattr(jax.config, setting)
-    jax.config.update(setting, 1e9)
+@contextmanager
+def enabled(wanted: bool) -> Iterator[None]:
+    global _chosen
+    before, _chosen = _chosen, wanted
     try:
-        return lowered.compile(options)
+        yield
     finally:
-        jax.config.update(setting, before)
+        _chosen = before
 
 
 class ExecutableCache:
-    """A folder of executables, which must be as private as JAX's cache: loading one runs it.
-
-    Static arguments are told apart by their `repr`, so it is only for built-in models.
-    """
+    """A folder of executables. Loading one runs it, so the folder must be the user's alone."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.loaded: dict[str, Compiled] = {}
-
-    @cached_property
-    def _build(self) -> tuple[object, ...]:
-        """All but the arguments that machine code depends on: source, libraries and processor."""
-        sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-        digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-        processor = [platform.node()]
-        with suppress(OSError), open("/proc/cpuinfo") as lines:
-            processor = (
-                sorted({x for x in lines if x.startswith(("flags", "Features"))}) or processor
-            )
-        devices = jax.default_backend(), jax.device_count(), is_double()
-        return (
-            digest,
-            jax.__version__,
-            jaxlib.__version__,
-            platform.python_version(),
-            processor,
-            devices,
-        )
-
-    def call(
-        self,
-        function: Callable[..., Any],
-        statics: tuple[Hashable, ...],
-        args: tuple[object, ...],
-        options: CompilerOptions,
-    ) -> Any:
-        """`function(*statics, *args)`, by code from memory, from the folder or newly compiled."""
-        leaves, tree = jax.tree.flatten(args)
-        types = [jax.typeof(leaf) for leaf in leaves]
-        key = repr((self._build, function.__module__, function.__name__, statics, tree, types))
-        path = self.folder / hashlib.sha256(key.encode()).hexdigest()
-        if key not in self.loaded and (stored := self._load(path)) is not None:
-            self.loaded[key] = stored
-        if key not in self.loaded:
-
-            def shelved(*flat: jax.Array) -> object:
-                return function(*statics, *jax.tree.unflatten(tree, flat))
-
-            self.loaded[key] = _compile_afresh(jax.jit(shelved).lower(*leaves), options)
-            # A repr with an address in it would never be seen again.
-            if " at 0x" not in key:
-                self._save(path, self.loaded[key])
-        return self.loaded[key](*leaves)
 
     @staticmethod
-    def _load(path: Path) -> Compiled | None:
-        """The executable, or None if it is missing or damaged in any way."""
+    def of_user() -> "ExecutableCache | None":
+        """None if it is turned off, or cannot be made, or others could put code in it."""
+        wanted = os.environ.get("SSJAX_CACHE", "").strip().lower() not in _OFF
+        if not (wanted if _chosen is None else _chosen) or jax.process_count() > 1:
+            return None
+        folder = user_cache_path("ssjax") / "functions"
+        try:
+            for each in (folder.parent, folder):
+                each.mkdir(mode=0o700, parents=True, exist_ok=True)
+            status = folder.parent.stat()
+        except OSError:
+            return None
+        exposed = os.name == "posix" and (status.st_uid != os.getuid() or status.st_mode & 0o022)
+        return None if exposed else ExecutableCache(folder)
+
+    def load(self, key: str, inputs: PyTreeDef, outputs: PyTreeDef) -> Compiled | None:
+        """The executable of a program, or None if it is missing or damaged in any way."""
         with suppress(Exception):
-            content = path.read_bytes()
-            digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-            if hashlib.sha256(body).digest() == digest:
-                code, inputs, outputs = pickle.loads(body)
-                return serialize_executable.deserialize_and_load(
-                    code, inputs, outputs, execution_devices=jax.local_devices()[:1]
-                )
+            return serialize_executable.deserialize_and_load(
+                self._read(key), inputs, outputs, execution_devices=jax.local_devices()[:1]
+            )
         return None
 
-    @staticmethod
-    def _save(path: Path, executable: Compiled) -> None:
-        # A full disk, or a result that cannot be pickled, costs only the next run's time.
-        with suppress(Exception), replacing(path) as temporary:
-            content = pickle.dumps(serialize_executable.serialize(executable))
-            temporary.write_bytes(hashlib.sha256(content).digest() + content)
+    def save(self, key: str, executable: Compiled) -> None:
+        # An executable that came from JAX's own cache would serialise incompletely.
+        if jax.config.values["jax_compilation_cache_dir"] is None:
+            with suppress(Exception):
+                self._write(key, serialize_executable.serialize(executable)[0])
+            self._evict()
+
+    def load_call(self, call: str, inputs: PyTreeDef) -> Compiled | None:
+        """The executable that `link` noted for a call."""
+        with suppress(Exception):
+            key, outputs = self._read(call)
+            return self.load(key, inputs, outputs)
+        return None
+
+    def link(self, call: str, key: str, outputs: PyTreeDef) -> None:
+        """Note which program a call was traced to, so that the next process need not trace it."""
+        with suppress(Exception):
+            # Results that hold an object, such as a family, would come back holding a copy.
+            if pickle.loads(pickle.dumps(outputs)) == outputs:
+                self._write(call, (key, outputs))
+
+    def _read(self, key: str) -> Any:
+        content = (self.folder / key).read_bytes()
+        digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+        if hashlib.sha256(key.encode() + body).digest() != digest:
+            raise OSError("The file is damaged.")
+        with suppress(OSError):
+            os.utime(self.folder / key)
+        return pickle.loads(body)
+
+    def _write(self, key: str, value: object) -> None:
+        body = pickle.dumps(value)
+        with replacing(self.folder / key) as temporary:
+            temporary.write_bytes(hashlib.sha256(key.encode() + body).digest() + body)
+
+    def _evict(self) -> None:
+        """Another process may be deleting the same files."""
+        files = []
+        with suppress(OSError), os.scandir(self.folder) as entries:
+            for entry in entries:
+                with suppress(OSError):
+                    files.append((entry.stat().st_mtime, entry.stat().st_size, entry.path))
+        total = 0
+        for _, size, path in sorted(files, reverse=True):
+            total += size
+            if total > MOST_BYTES:
+                with suppress(OSError):
+                    os.unlink(path)

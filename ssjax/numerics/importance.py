@@ -5,7 +5,7 @@ come from a lattice and not from random draws, so that errors fall nearly as 1 /
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -25,11 +25,13 @@ class Target(NamedTuple):
     """The `log_density` at one point (p,), up to a constant, which is a sum of so many `terms`.
 
     Up to `unlooped` terms in all, points are evaluated without a loop, which compiles sooner.
+    `vmap` maps it over a stack of points.
     """
 
     log_density: Callable[[Array], Array]
     terms: int
     unlooped: int = 0
+    vmap: Callable[..., Any] = jax.vmap
 
 
 class Moments(NamedTuple):
@@ -134,10 +136,13 @@ def effective_size(weights: Array) -> Array:
 
 
 def in_blocks(
-    function: Callable[[Array], _Result], points: Array, block: int = _LARGEST_BLOCK
+    function: Callable[[Array], _Result],
+    points: Array,
+    block: int = _LARGEST_BLOCK,
+    vmap: Callable[..., Any] = jax.vmap,
 ) -> _Result:
     """`function` at each of `points` (count, p), where `block` divides the count."""
-    blocks = lax.map(jax.vmap(function), materialize(points).reshape(-1, block, points.shape[-1]))
+    blocks = lax.map(vmap(function), materialize(points).reshape(-1, block, points.shape[-1]))
     return jax.tree.map(lambda each: each.reshape(len(points)), blocks)
 
 
@@ -148,7 +153,7 @@ def weigh(target: Target, moments: Moments, proposal: Proposal) -> tuple[Array, 
         return points, jax.vmap(target.log_density)(points) - proposal.log_density
     room = max(_TERMS_IN_A_BLOCK // target.terms, 1)
     block = min(1 << (room.bit_length() - 1), _LARGEST_BLOCK)
-    return points, in_blocks(target.log_density, points, block) - proposal.log_density
+    return points, in_blocks(target.log_density, points, block, target.vmap) - proposal.log_density
 
 
 def weighted_moments(points: Array, weights: Array) -> Moments:

@@ -110,16 +110,16 @@ class _Loop(NamedTuple):
 
 
 def across_lanes(
-    function: Callable[[Array], _Result], indices: Array, most_turns: ArrayLike | None = None
+    function: Callable[[Array], _Result], indices: Array, most_steps: ArrayLike | None = None
 ) -> _Result:
     """`jax.vmap(function)(indices)`, to rounding. The results have the batch first, as there.
 
-    All lanes wait for the slowest in a loop. One that needs more than `most_turns` is given up
+    All lanes wait for the slowest in a loop. One that needs more than `most_steps` is given up
     instead, and leaves the loop with NaN for every float.
     """
     program, shapes = jax.make_jaxpr(function, return_shape=True)(indices[0])
-    batch = _Batch(len(indices), most_turns)
-    results = batch.arrays(batch.run(program, [_Laned(indices)]))
+    batch = _Batch(len(indices), most_steps)
+    results = batch.arrays(batch.run(program, [_Laned(jnp.moveaxis(indices, 0, -1))]))
     moved = [jnp.moveaxis(materialize(each), -1, 0) for each in results]
     return jax.tree.unflatten(jax.tree.structure(shapes), moved)
 
@@ -152,8 +152,8 @@ def _laned_results(program: core.ClosedJaxpr, laned: Sequence[bool]) -> list[boo
 class _Batch:
     """Runs programs for `size` lanes. Work that is the same in all of them is done once."""
 
-    def __init__(self, size: int, most_turns: ArrayLike | None) -> None:
-        self.size, self.most_turns = size, most_turns
+    def __init__(self, size: int, most_steps: ArrayLike | None) -> None:
+        self.size, self.most_steps = size, most_steps
 
     def run(self, program: core.ClosedJaxpr, args: Sequence[Any]) -> list[Any]:
         return run_program(program, args, self._equation)
@@ -244,7 +244,7 @@ class _Batch:
                 new = materialize([_where(loop.going, *pair) for pair in pairs])
             return loop_at(new, loop.turns + 1)
 
-        limit = self.most_turns if uneven else None
+        limit = self.most_steps if uneven else None
 
         def unfinished(loop: _Loop) -> Array:
             return loop.going.any() & (True if limit is None else jnp.less(loop.turns, limit))

@@ -4,9 +4,12 @@ JAX runs a formula once and keeps the numbers that it read. If one of them, such
 constant, is changed later, code that is already compiled gives one answer and new code another.
 """
 
+import threading
 from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from functools import lru_cache
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -14,7 +17,31 @@ from jax.extend import core
 from jax.tree_util import PyTreeDef
 
 from ssjax.errors import InputError
+from ssjax.numerics.cache_keys import UnknownCodeError
 from ssjax.numerics.precision import is_double, is_traced
+
+_Result = TypeVar("_Result")
+_tracing = threading.local()
+
+
+@contextmanager
+def one_trace() -> Iterator[None]:
+    """The tracing of one program, during which a formula is taken to stay as it is."""
+    before, _tracing.results = getattr(_tracing, "results", None), {}
+    try:
+        yield
+    finally:
+        _tracing.results = before
+
+
+def once_a_trace(key: Hashable, compute: Callable[[], _Result]) -> _Result:
+    """`compute()`, or what it gave for this key earlier in `one_trace`."""
+    results: dict[Hashable, Any] | None = getattr(_tracing, "results", None)
+    if results is None:
+        return compute()
+    if key not in results:
+        results[key] = compute()
+    return results[key]
 
 
 class PurityWatch:
@@ -25,13 +52,30 @@ class PurityWatch:
     """
 
     def __init__(self, owner: str, formula: Callable[..., object], *example: object) -> None:
-        self._owner, self._formula, self._example = owner, formula, example
+        self._owner, self._formula, self.example = owner, formula, example
         self._first: dict[Hashable, list[object]] = {}
 
     def check(self) -> None:
+        once_a_trace((self, _tracing_mode()), self._check)
+
+    def cache_key(self) -> None:
+        """Nothing: a formula is described by the object that holds it."""
+
+    def traced(self) -> tuple[str, list[object]]:
+        """All that the formula computes, unless it has a part that tracing does not show."""
+        program = self._trace()
+        text = str(program)
+        if any(word in text for word in ("custom_jvp", "custom_vjp", "callback", " at 0x")):
+            raise UnknownCodeError
+        return text, list(_steps(program))
+
+    def _trace(self) -> core.ClosedJaxpr:
+        # A new function each time, or JAX would answer from its cache.
+        return jax.make_jaxpr(lambda *args: self._formula(*args))(*self.example)
+
+    def _check(self) -> None:
         try:
-            # A new function each time, or JAX would answer from its cache.
-            program = jax.make_jaxpr(lambda *args: self._formula(*args))(*self._example)
+            program = self._trace()
         except Exception:
             return  # The real call fails too, and is better placed to say why.
         steps = list(_steps(program))
@@ -46,8 +90,8 @@ class PurityWatch:
 
 def _tracing_mode() -> Hashable:
     """The settings under which one formula rightly gives different programs."""
-    settings = jax.config.values
-    return is_double(), settings["jax_disable_jit"], settings["eager_constant_folding"]
+    names = "jax_disable_jit", "eager_constant_folding"
+    return is_double(), *(getattr(jax.config, name) for name in names)
 
 
 def _steps(item: object) -> Iterator[object]:

@@ -13,6 +13,9 @@ import numpy as np
 from jax import Array, lax
 from jax.extend import core
 
+from ssjax.numerics.precision import is_traced
+from ssjax.numerics.purity import once_a_trace
+
 _SATURATING = (lax.expm1_p, lax.tanh_p, lax.logistic_p)
 
 
@@ -42,8 +45,15 @@ def _in_working_precision(program: core.ClosedJaxpr) -> core.ClosedJaxpr:
 
 def evaluate(formula: Callable[..., Array], x: Array, params: dict[str, Array]) -> Array:
     """`formula(x, **params)`, with the exact rules for its derivatives."""
-    program = jax.make_jaxpr(lambda x, params: formula(x, **params))(x, params)
-    (value,) = core.jaxpr_as_fun(_asking(_in_working_precision(program)))(
-        *jax.tree.leaves((x, params))
-    )
+    leaves, tree = jax.tree.flatten((x, params))
+
+    def trace() -> core.ClosedJaxpr:
+        program = jax.make_jaxpr(lambda x, params: formula(x, **params))(x, params)
+        return _asking(_in_working_precision(program))
+
+    # The formula is kept beside its program, so that no other can take its id.
+    key = id(formula), tree, *map(jax.typeof, leaves)
+    program, _ = once_a_trace(key, lambda: (trace(), formula))
+    # One that reads a traced value is good only for the trace that the value belongs to.
+    (value,) = core.jaxpr_as_fun(trace() if is_traced(program.consts) else program)(*leaves)
     return value

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ssjax.errors import FitError
 from ssjax.models.model import Model, Params
 from ssjax.papers.judging import Cell
-from ssjax.studies.simulation import Progress, simulate
+from ssjax.studies.progress import Progress
+from ssjax.studies.simulation import simulate
 from ssjax.studies.study import Study
 
 if TYPE_CHECKING:

@@ -20,7 +20,7 @@ from ssjax.papers import barbiero, patowary2012, patowary2015, text_tables
 from ssjax.papers.figures import png
 from ssjax.papers.judging import DISAGREES, VERDICTS, judge
 from ssjax.papers.paper import Results, Run, Table
-from ssjax.studies.simulation import Progress
+from ssjax.studies.progress import Progress
 from ssjax.text import printable
 
 if TYPE_CHECKING:

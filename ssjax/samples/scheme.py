@@ -1,5 +1,6 @@
 """`Scheme`: the protocol of a sampling scheme."""
 
+from collections.abc import Iterable
 from typing import ClassVar, Self
 
 import jax
@@ -99,6 +100,14 @@ class Scheme:
             return np.pad(field, (0, length - len(field)), "edge") if np.ndim(field) else field
 
         return jax.tree.map(pad, self)
+
+    def beside(self, others: Iterable["Scheme | None"]) -> Self:
+        """The same scheme, arranged to share compiled code with the others of a sweep."""
+        return self
+
+    def as_data(self) -> "Scheme":
+        """What a study's compiled code draws with. Numbers held in arrays compile nothing."""
+        return self
 
     def of_rows(self, kept: np.ndarray, rows: int) -> Self:
         """The scheme of the rows `kept`, out of a sample with this many `rows`."""

@@ -4,12 +4,11 @@ A sample is a counted, right-censored one, and has that likelihood. The scheme a
 which it is resampled, and the fact that its limits move with its failures.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import groupby
-from types import ModuleType
-from typing import Any, NamedTuple, Self
+from typing import Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -18,17 +17,16 @@ from numpy.typing import ArrayLike
 from ssjax.arguments import finite, one_of, whole_number
 from ssjax.errors import InputError
 from ssjax.laws.law import Law, Point
-from ssjax.numerics import variates
-from ssjax.numerics.tails import Tails, from_log_hazard
+from ssjax.numerics.tails import Tails
 from ssjax.numerics.variates import Stream
 from ssjax.pytrees import record, static
 from ssjax.samples.observations import EXACT, RIGHT, Observations
 from ssjax.samples.sample import Sample, refuse
 from ssjax.samples.scheme import Scheme
 from ssjax.schemes.planned import exact_values, expected_life_test, whole_column
+from ssjax.schemes.removal_plan import ADAPTIVE, HYBRID_1, HYBRID_2, RULES, RemovalPlan
 from ssjax.text import plural
 
-HYBRID_1, HYBRID_2, ADAPTIVE = RULES = ("hybrid_1", "hybrid_2", "adaptive")
 _WORDS = {
     HYBRID_1: "ending by {:g}",
     HYBRID_2: "running at least to {:g}",
@@ -37,24 +35,22 @@ _WORDS = {
 # The expected information solves an equation for each failure, which past this takes too long.
 _MOST_FAILURES_INTEGRATED = 2000
 _MOST_RUNS_SHOWN = 12
-
-
-class _Rows(NamedTuple):
-    """What a test records: its failures first, and then its withdrawals."""
-
-    value: Point
-    weight: Any
-    kind: np.ndarray
+# Plans with up to this many failures share compiled code, as do longer ones within a factor of 2.
+_FEW_FAILURES = 128
 
 
 @record
 class Progressive(Scheme):
-    """`removed[i]` groups of `group_size` leave at failure i, unless a `rule` acts at `time`."""
+    """`removed[i]` groups of `group_size` leave at failure i, unless a `rule` acts at `time`.
+
+    A drawn sample has `room` for so many failures and withdrawals, if that is given.
+    """
 
     removed: tuple[int, ...] = static()
     group_size: int = static()
     rule: str | None = static()
     time: np.ndarray | None
+    room: tuple[int, int] | None = static(default=None)
 
     has_independent_rows = False
     is_life_test = True
@@ -109,47 +105,35 @@ class Progressive(Scheme):
         """The failures at which any survivor may leave."""
         return np.flatnonzero((self._planned() > 0) | (self.group_size > 1))
 
-    def rows(self, failures: Point, xp: ModuleType) -> _Rows:
-        """What is recorded, given when each failure would come if the test ran on."""
-        planned, last, time = self._planned(), len(self.removed) - 1, self.time
-        seen, removed = xp.ones(len(planned)), planned
-        if time is not None:
-            in_time = failures.x <= time
-            certain = np.arange(len(planned)) <= (-1 if self.rule == HYBRID_1 else last)
-            seen = seen * (in_time | certain)
-            removed = planned * (in_time if self.rule == ADAPTIVE else seen)
-        leaving = self._with_withdrawals()
-        # The rest of a group leaves with its first failure.
-        survivors = self.group_size * (seen + removed) - seen
-        values = [failures, jax.tree.map(lambda column: column[leaving], failures)]
-        weights = [seen, survivors[leaving]]
-        if self.rule is not None:
-            at_last = failures.x[last]
-            ends = {HYBRID_1: time, HYBRID_2: xp.maximum(time, at_last), ADAPTIVE: at_last}
-            values.append(Point.of(xp.reshape(ends[self.rule], 1), xp))
-            remaining = self.groups - seen.sum() - removed.sum()
-            weights.append(xp.reshape(self.group_size * remaining, 1))
-        return _Rows(
-            value=jax.tree.map(lambda *parts: xp.concatenate(parts), *values),
-            weight=xp.concatenate(weights),
-            kind=np.where(np.arange(self.array_length(0)) < len(planned), EXACT, RIGHT),
+    def beside(self, others: Iterable[Scheme | None]) -> Self:
+        def kind(scheme: Progressive) -> tuple[object, int]:
+            return scheme.rule, (max(scheme.most_failures, _FEW_FAILURES) - 1).bit_length()
+
+        alike = [x for x in (self, *others) if isinstance(x, Progressive) and kind(x) == kind(self)]
+        failures, withdrawals = map(max, zip(*(each._lengths() for each in alike), strict=True))
+        return replace(self, room=(failures, withdrawals))
+
+    def _lengths(self) -> tuple[int, int]:
+        return self.room or (self.most_failures, len(self._with_withdrawals()))
+
+    def as_data(self) -> RemovalPlan:
+        def padded(array: np.ndarray, length: int, filling: float) -> np.ndarray:
+            return np.pad(array, (0, length - len(array)), constant_values=filling)
+
+        failures, withdrawals = self._lengths()
+        return RemovalPlan(
+            at_risk=padded(self._at_risk(), failures, np.inf),
+            removed=padded(self._planned(), failures, 0),
+            leaving=padded(self._with_withdrawals(), withdrawals, -1),
+            last=np.array(len(self.removed) - 1),
+            group_size=np.array(self.group_size),
+            rule=self.rule,
+            time=self.time,
+            recording=self.for_likelihood(0),
         )
 
     def draw(self, law: Law, stream: Stream, weight: Array) -> Observations:
-        """Each step of the cumulative hazard is an exponential over the units at risk."""
-        at_risk = self._at_risk()
-        spacings = variates.exponential(stream, len(at_risk))
-        hazard = jnp.cumsum(spacings / at_risk)
-        if self.rule == ADAPTIVE:
-            limit = -law.log_tails(Point.of(jnp.asarray(self.time))).upper
-            in_time = jnp.minimum((hazard <= limit).sum(), len(at_risk) - 1)
-            late = np.arange(len(at_risk)) - in_time
-            unwithdrawn = jnp.asarray(at_risk)[in_time] - self.group_size * late
-            hazard = jnp.cumsum(spacings / jnp.where(late > 0, unwithdrawn, at_risk))
-        rows = self.rows(law.quantile(from_log_hazard(jnp.log(hazard))), jnp)
-        return Observations(
-            value=rows.value, weight=rows.weight, kind=jnp.asarray(rows.kind), scheme=self
-        )
+        return self.as_data().draw(law, stream, weight)._replace(scheme=self)
 
     def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:
         if self.rule is not None or len(self.removed) > _MOST_FAILURES_INTEGRATED:
@@ -167,10 +151,10 @@ class Progressive(Scheme):
         return test._replace(weight=test.weight / n)
 
     def array_length(self, n: int) -> int:
-        return self.most_failures + len(self._with_withdrawals()) + (self.rule is not None)
+        return sum(self._lengths()) + (self.rule is not None)
 
     def for_likelihood(self, length: int) -> Self:
-        return replace(self, removed=(), group_size=1)
+        return replace(self, removed=(), group_size=1, room=None)
 
     def fixed_limits(self, sample: Observations) -> Array:
         if self.rule in (None, ADAPTIVE):
@@ -271,8 +255,8 @@ def progressive(
             f"{sum(scheme.removed):,} removed make {scheme.groups:,}, but n is {n}."
         )
     unseen = np.full(scheme.most_failures - len(seen), np.inf)
-    rows = scheme.rows(Point.of(np.append(seen, unseen), np), np)
+    rows = scheme.as_data().rows(Point.of(np.append(seen, unseen), np), np)
     used = rows.weight > 0
     low = np.asarray(rows.value.x)[used]
-    high = np.where(rows.kind[used] == EXACT, low, np.inf)
+    high = np.where(np.asarray(rows.kind)[used] == EXACT, low, np.inf)
     return Sample(low=low, high=high, counts=rows.weight[used].astype(float), scheme=scheme)

@@ -25,6 +25,8 @@ _FEWEST_TO_SHARE = 16
 _CPU_SETTINGS, _ACCELERATOR_SETTINGS = 64, 1024
 # A whole number of a processor's vector registers, in either precision.
 _VECTOR = 16
+# An estimator that costs this many fits takes many points at once, which fill the registers.
+_OWN_LANES = 60
 # With this many settings for each device, an uneven last round matters little.
 _SETTINGS_TO_BALANCE = 8
 
@@ -126,6 +128,8 @@ def _batch_filling(program: Program, room: int) -> int:
     structure = program.problem.structure
     assert structure is not None
     numbers = max(*program.layout.lengths, _VECTOR * integrates(structure), 4)
+    if program.fast and program.problem.estimator.cost > _OWN_LANES:
+        return 1
     if program.fast:
         # Its lanes lie along the vector registers, and it keeps a dozen such arrays at once.
         return _power_of_two(room / 2 / max(numbers, 2 * _VECTOR), room)

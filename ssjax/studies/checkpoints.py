@@ -52,6 +52,7 @@ def _identity(rows: list[_Row]) -> dict[str, object]:
     """All that decides the result, as JSON gives it back. The batch size and devices do not."""
     first = rows[0].job
     model, options, structure = first.model, first.options, first.settings.joint.structure
+    assert model is not None
     names = ("replicates", "level", "side", "sampling", "sampler", "dtype", "generator")
     identity = {name: getattr(options, name) for name in names} | {
         "intervals": options.interval_names,

@@ -1,5 +1,6 @@
 """Running a study's calls on every core and device of every process."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import TypeVar
@@ -7,10 +8,12 @@ from typing import TypeVar
 import jax
 import numpy as np
 
+from ssjax.numerics.compiling import OLD_EMITTERS, UNOPTIMISED, WIDE_VECTORS
+from ssjax.numerics.heartbeat import RUNNING, beat
 from ssjax.studies import cluster, hardware
 from ssjax.studies.batching import Batching, settings_in_each_call, span_length
 from ssjax.studies.chunks import Chunks, Spans
-from ssjax.studies.executables import WIDE_VECTORS, Arguments, executable_for
+from ssjax.studies.executables import Arguments, StudyCode, code_for
 from ssjax.studies.program import Program
 from ssjax.studies.setting import Setting, concatenated, take
 from ssjax.studies.termination import Terminated, stop_requested
@@ -22,19 +25,21 @@ _Item = TypeVar("_Item")
 # The second pass would remove the barriers of `compiling.materialize` before they had any effect.
 # The third would split each sum into short scalar loops, where a whole one is vectorised.
 _UNWANTED_PASSES = ("cpu-parallel-task-assigner", "cse_barrier_expander", "tree_reduction_rewriter")
-# XLA leaves half of each 512-bit register unused unless it is asked; smaller ones are not affected.
 CPU_OPTIONS = (("xla_disable_hlo_passes", ",".join(_UNWANTED_PASSES)), WIDE_VECTORS)
+# The fast path's short, plain loops compile sooner with these, and run as fast.
+_QUICK = (("xla_backend_optimization_level", 1), OLD_EMITTERS)
 # Processes exchange results after this many calls on each CPU thread, a fraction of a second.
 _CALLS_BETWEEN_EXCHANGES = 8
 _IDLE = Spans(rows=np.zeros(0, int), starts=np.zeros(0, int), counts=np.zeros(0, int))
 
 Results = tuple[Spans, Chunks[np.ndarray]]
+SettingsAt = Callable[[np.ndarray], Setting]
 
 
 def run(
     program: Program,
     batching: Batching,
-    settings_at: Callable[[np.ndarray], Setting],
+    settings_at: SettingsAt,
     wanted: Spans,
     outcomes: bool = False,
 ) -> Iterator[Results]:
@@ -48,26 +53,43 @@ def run(
     machine = hardware.available()
     kept = min(batching.chunk, int(wanted.counts.max())) if outcomes else 0
 
-    def arguments(calls: list[Spans]) -> Arguments:
-        spans = concatenated([_filled(call, batching.settings, wanted.rows[0]) for call in calls])
-        return settings_at(spans.rows), spans.starts, spans.counts
-
-    example = arguments([_IDLE] * jax.local_device_count())
-    # Compiled here, so that the threads do not wait on each other, and an interrupt is heard.
-    executable = executable_for(program, batching, machine.memory, CPU_OPTIONS, example)
+    executable = compiled_for(program, batching, settings_at, wanted.rows[0])
 
     def work(calls: list[Spans]) -> tuple[list[Spans], Chunks]:
         """Do this process's part of a round, which has a call for every device of the cluster."""
         own = _groups(calls, jax.local_device_count())
-        return calls, executable(arguments(list(own)[jax.process_index()]), kept)
+        arguments = _arguments(
+            list(own)[jax.process_index()], batching, settings_at, wanted.rows[0]
+        )
+        return calls, executable(arguments, kept)
 
     rounds = _groups(_calls(wanted, batching, machine), machine.devices)
     full_rounds = (calls + [_IDLE] * (machine.devices - len(calls)) for calls in rounds)
     for calls, chunks in _from_all_processes(hardware.in_threads(work, full_rounds), machine):
+        beat(RUNNING)
         for device, call in enumerate(calls):
             if used := len(call.rows):
                 first = device * batching.settings
                 yield call, take(chunks, slice(first, first + used))
+
+
+def compiled_for(
+    program: Program, batching: Batching, settings_at: SettingsAt, any_row: int
+) -> StudyCode:
+    """The code that `run` calls. It is compiled before the threads start, which would all wait."""
+    example = _arguments([_IDLE] * jax.local_device_count(), batching, settings_at, any_row)
+    is_quick = program.fast and _QUICK[0][0] not in os.environ.get("XLA_FLAGS", "")
+    options = (*CPU_OPTIONS, *(UNOPTIMISED if program.is_brief else _QUICK * is_quick))
+    code = code_for(program, batching, hardware.available().memory, options, example)
+    code.compile(example)
+    return code
+
+
+def _arguments(
+    calls: list[Spans], batching: Batching, settings_at: SettingsAt, any_row: int
+) -> Arguments:
+    spans = concatenated([_filled(call, batching.settings, any_row) for call in calls])
+    return settings_at(spans.rows), spans.starts, spans.counts
 
 
 def _calls(wanted: Spans, batching: Batching, machine: hardware.Hardware) -> Iterator[Spans]:

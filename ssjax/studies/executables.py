@@ -1,18 +1,18 @@
 """A study's compiled code, made to fit the memory of this process's devices."""
 
-import re
 import threading
 from functools import lru_cache, partial
+from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
-from jax.stages import Compiled, Lowered
-from jax.tree_util import PyTreeDef
+from jax.stages import Compiled
 
 from ssjax.errors import InputError
-from ssjax.numerics.compiling import Option, supported
+from ssjax.numerics.compiling import Options, executable
+from ssjax.numerics.heartbeat import holding
 from ssjax.studies.batching import Batching
 from ssjax.studies.chunks import Chunks, run_chunks
 from ssjax.studies.program import Program
@@ -20,17 +20,8 @@ from ssjax.studies.setting import Setting
 
 # The settings, starts and counts of one call for each local device, end to end.
 Arguments = tuple[Setting, np.ndarray, np.ndarray]
-
-WIDE_VECTORS = ("xla_cpu_prefer_vector_width", 512)
-# With wide vectors jaxlib 0.10.2 gives wrong arctangents, from which it also makes asin and acos.
-_WRONG_IF_WIDE = re.compile(r"hlo\.(atan|asin|acos)")
-
-
-def safe_options(lowered: Lowered, options: tuple[Option, ...]) -> tuple[Option, ...]:
-    """The compiler's options, less any that would spoil this program."""
-    if _WRONG_IF_WIDE.search(lowered.as_text()):
-        return tuple(option for option in options if option != WIDE_VECTORS)
-    return options
+# jaxlib reports a failed allocation in any of these ways.
+_MAY_BE_MEMORY = (jax.errors.JaxRuntimeError, MemoryError, ValueError)
 
 
 def planned_memory(code: Compiled) -> int:
@@ -46,24 +37,24 @@ def _is_out_of_memory(error: Exception) -> bool:
     return isinstance(error, MemoryError) or "resource_exhausted" in text or "out of memory" in text
 
 
-class Executable:
+class StudyCode:
     """Runs one call on each local device. Its `batching` shrinks whenever memory is short."""
 
-    def __init__(
-        self, program: Program, batching: Batching, budget: int, options: tuple[Option, ...]
-    ) -> None:
+    def __init__(self, program: Program, batching: Batching, budget: int, options: Options) -> None:
         self.program, self.batching, self.budget, self.options = program, batching, budget, options
         self.code: Compiled | None = None
         self._lock = threading.Lock()
 
     def compile(self, arguments: Arguments) -> Compiled:
         """The code for the largest batch that the compiler expects to fit the budget."""
-        with self._lock, jax.enable_x64(self.program.double):
+        leaves = jax.tree.leaves(arguments)
+        with holding(self._lock), jax.enable_x64(self.program.double):
             while self.code is None:
                 try:
-                    lowered = self._jitted().lower(*arguments)
-                    code = lowered.compile(supported(*safe_options(lowered, self.options)))
-                except (jax.errors.JaxRuntimeError, MemoryError) as error:
+                    statics = self.program, self.batching
+                    function = _on_each_device if jax.local_device_count() > 1 else run_chunks
+                    code = executable(function, statics, arguments, self.options).code(leaves)
+                except _MAY_BE_MEMORY as error:
                     self._halve_after(error)
                     continue
                 needed, at_once = planned_memory(code), self.batching.at_once
@@ -80,8 +71,8 @@ class Executable:
             code = self.compile(arguments)
             try:
                 with jax.enable_x64(self.program.double):
-                    return _fetched(code(*arguments), kept)
-            except (jax.errors.JaxRuntimeError, MemoryError) as error:
+                    return _fetched(code(*jax.tree.leaves(arguments)), kept)
+            except _MAY_BE_MEMORY as error:
                 with self._lock:
                     # Another thread may have met the same shortage, and halved already.
                     if code is self.code:
@@ -97,13 +88,11 @@ class Executable:
             ) from error
         self.batching, self.code = self.batching.halved(), None
 
-    def _jitted(self) -> jax.stages.Wrapped:
-        function = partial(run_chunks, self.program, self.batching)
-        if jax.local_device_count() > 1:
-            mesh, split = Mesh(np.array(jax.local_devices()), ("calls",)), PartitionSpec("calls")
-            sharded = jax.shard_map(mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
-            return jax.jit(sharded(function))
-        return jax.jit(function)
+
+def _on_each_device(program: Program, batching: Batching, *arguments: Any) -> Chunks:
+    mesh, split = Mesh(np.array(jax.local_devices()), ("calls",)), PartitionSpec("calls")
+    sharded = jax.shard_map(mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+    return sharded(partial(run_chunks, program, batching))(*arguments)
 
 
 def _fetched(chunks: Chunks, kept: int) -> Chunks:
@@ -114,27 +103,17 @@ def _fetched(chunks: Chunks, kept: int) -> Chunks:
     return sums._replace(outcomes=jax.tree.map(first_outcomes, chunks.outcomes) if kept else None)
 
 
-def executable_for(
-    program: Program,
-    batching: Batching,
-    budget: int,
-    options: tuple[Option, ...],
-    arguments: Arguments,
-) -> Executable:
-    """The compiled code for arguments like these, made once."""
+def code_for(
+    program: Program, batching: Batching, budget: int, options: Options, arguments: Arguments
+) -> StudyCode:
+    """The code for arguments like these, made once."""
     arrays, structure = jax.tree.flatten(arguments)
     types = tuple((array.shape, array.dtype) for array in arrays)
-    executable = _remembered(program, batching, budget, options, (structure, types))
-    executable.compile(arguments)
-    return executable
+    return _remembered(program, batching, budget, options, (structure, types))
 
 
 @lru_cache(maxsize=64)
 def _remembered(
-    program: Program,
-    batching: Batching,
-    budget: int,
-    options: tuple[Option, ...],
-    signature: tuple[PyTreeDef, tuple[object, ...]],
-) -> Executable:
-    return Executable(program, batching, budget, options)
+    program: Program, batching: Batching, budget: int, options: Options, signature: object
+) -> StudyCode:
+    return StudyCode(program, batching, budget, options)

@@ -11,14 +11,16 @@ import numpy as np
 
 from ssjax.arguments import one_of, sample_sizes
 from ssjax.errors import InputError
+from ssjax.families.definition import Values
 from ssjax.inference.intervals.method import Sizes
 from ssjax.inference.registry import as_estimator
 from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, Params, joint_of
 from ssjax.models.structure import Structure
+from ssjax.numerics.variates import seed_words
 from ssjax.samples.scheme import Schemes
 from ssjax.schemes.censoring import Censoring
-from ssjax.sides import Side
+from ssjax.sides import Side, Sides
 from ssjax.studies.job import (
     Job,
     SchemeArgument,
@@ -50,7 +52,30 @@ class Part(NamedTuple):
     design: dict[str, str]
 
 
-def parts_of(
+class CheckedPart(NamedTuple):
+    """A `Part` before anything is computed for it, with stacks of its models and true values."""
+
+    options: Options
+    program: Program
+    schemes: Schemes
+    joints: JointModel
+    params: Values
+    sizes: list[Sizes]
+    places: np.ndarray
+    design: dict[str, str]
+
+
+def parts_of(model: Model, checked: list[CheckedPart], seed: Seed) -> list[Part]:
+    parts = []
+    for options, program, schemes, joints, params, sizes, places, design in checked:
+        truths = true_log_odds(joints, params)
+        settings = make_settings(joints, params, truths, sizes, schemes, seed, options, program)
+        job = Job(model=model, options=options, program=program, settings=settings, seed=seed)
+        parts.append(Part(job=job, places=places, design=design))
+    return parts
+
+
+def checked_parts(
     model: Model,
     params: Params | None,
     grid: Grid,
@@ -59,8 +84,8 @@ def parts_of(
     scheme: SchemeArgument,
     seed: Seed,
     options: Options,
-) -> list[Part]:
-    """The jobs of a sweep, in the order of their first settings."""
+) -> list[CheckedPart]:
+    """The whole grid, checked and grouped into jobs, in the order of their first settings."""
     structure, points = joint_of(model, estimable=True).structure, _points(grid)
     refuse_traced(model, params, seed)
     keys = dict.fromkeys(itertools.chain.from_iterable(points))
@@ -73,15 +98,21 @@ def parts_of(
         # Sufficient statistics would give some rows other random numbers than the rest.
         options = replace(options, sampling="raw")
 
+    seed_words(seed)
+    groups = _by_design(points)
+    default = {"estimator": options.estimator, "scheme": scheme}
+    designs: list[dict[str, Any]] = [default | dict(points[places[0]]) for places in groups]
+    all_schemes = [_schemes(design["scheme"], censoring) for design in designs]
+
     parts = []
-    for places in _by_design(points):
-        design = {"estimator": options.estimator, "scheme": scheme} | dict(points[places[0]])
-        own = replace(options, estimator=as_estimator(design["estimator"]))  # type: ignore[arg-type]
-        schemes = _schemes(design["scheme"], censoring)
+    for places, design, schemes in zip(groups, designs, all_schemes, strict=True):
+        own = replace(options, estimator=as_estimator(design["estimator"]))
+        rivals = zip(*all_schemes, strict=True)
+        schemes = Sides(*(s and s.beside(rest) for s, rest in zip(schemes, rivals, strict=True)))
         names = {"estimator": own.estimator.name, "scheme": _describe(design["scheme"])}
-        chosen = [points[place] for place in places]
-        for job, rows in _jobs(model, params, chosen, n, schemes, seed, own):
-            parts.append(Part(job=job, places=places[rows], design={k: names[k] for k in varied}))
+        for part in _of_design(model, params, [points[k] for k in places], n, schemes, own):
+            named = {key: names[key] for key in varied}
+            parts.append(part._replace(places=places[part.places], design=named))
     return sorted(parts, key=lambda part: part.places[0])
 
 
@@ -115,16 +146,15 @@ def _describe(given: object) -> str:
     return getattr(given, "label", "complete")
 
 
-def _jobs(
+def _of_design(
     model: Model,
     params: Params | None,
     points: list[Point],
     n: int | Sizes | None,
     schemes: Schemes,
-    seed: Seed,
     options: Options,
-) -> Iterator[tuple[Job, np.ndarray]]:
-    """The jobs of one estimator and scheme, each with the places of its points."""
+) -> Iterator[CheckedPart]:
+    """The parts of one estimator and scheme, with their places among these points."""
     joint = joint_of(model)
     sizes = _sizes(points, n, paired=joint.structure.copula is not None)
     values = _values(joint, params or {}, points)
@@ -134,14 +164,10 @@ def _jobs(
         fixed = {name: values[name][places] for name in structure.fixed}
         joints = replace(joint, structure=structure, fixed=fixed)
         free = {name: values[name][places] for name in structure.free}
-        truths = true_log_odds(joints, free)
         own_sizes = [sizes[place] for place in places]
         for program, rows in _by_program(structure, own_sizes, lengths, schemes, options).items():
-            numbers = take((joints, free, truths), np.array(rows))
-            pairs = [own_sizes[row] for row in rows]
-            settings = make_settings(*numbers, pairs, schemes, seed, options, program)
-            job = Job(model=model, options=options, program=program, settings=settings, seed=seed)
-            yield job, places[rows]
+            numbers, pairs = take((joints, free), np.array(rows)), [own_sizes[row] for row in rows]
+            yield CheckedPart(options, program, schemes, *numbers, pairs, places[rows], {})
 
 
 def _points(grid: Grid) -> list[Point]:

@@ -1,7 +1,7 @@
 """`Job`: the settings that share one program, from their checked arguments to their totals."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
@@ -18,11 +18,11 @@ from ssjax.numerics.quadrature import MOST_BLOCKS
 from ssjax.numerics.variates import root_stream
 from ssjax.samples.scheme import COMPLETE, Scheme, Schemes
 from ssjax.schemes.censoring import Censoring, rules_of
-from ssjax.sides import Side, each_side
+from ssjax.sides import Side, Sides, each_side
 from ssjax.studies import hardware
 from ssjax.studies.batching import Batching, batching_for_few, choose_batching
 from ssjax.studies.chunks import Spans
-from ssjax.studies.engine import Results, joined, run
+from ssjax.studies.engine import Results, compiled_for, joined, run
 from ssjax.studies.fast_path.runner import FastPath
 from ssjax.studies.program import Options, Program, Seed
 from ssjax.studies.quadrature_pilot import (
@@ -32,6 +32,7 @@ from ssjax.studies.quadrature_pilot import (
     UNUSED,
     Trial,
     choose_blocks,
+    needs_quadrature,
     pilot_replicates,
     with_rules,
 )
@@ -45,6 +46,8 @@ _USUAL_BLOCKS = 32
 # What the fast path leaves is far from the truth. It gets several times the nodes that a pilot
 # would choose, which costs less than the pilot.
 _BLOCKS_FOR_LEFTOVERS = 16
+# Until they amount to this many fits, they run in unoptimised code, which compiles sooner.
+_FEW_LEFTOVERS = 600
 
 
 def schemes_of(censoring: Censoring | None, scheme: SchemeArgument = None) -> Schemes:
@@ -123,6 +126,12 @@ def make_settings(
     )
 
 
+def _rooms(blocks: np.ndarray, batching: Batching) -> np.ndarray:
+    """The blocks of nodes that the arrays of each rule have room for."""
+    is_usual = (blocks <= _USUAL_BLOCKS) & (batching.settings > 1)
+    return np.where(blocks == ADAPTIVE, 0, np.where(is_usual, _USUAL_BLOCKS, MOST_BLOCKS))
+
+
 @dataclass(eq=False, kw_only=True)
 class Job:
     """`simulate` is a job of one setting, and a sweep is a job for each program that it compiles.
@@ -132,7 +141,7 @@ class Job:
         blocks: (rows,) The quadrature of each, once a pilot has chosen it.
     """
 
-    model: Model
+    model: Model | None
     options: Options
     program: Program
     settings: Setting
@@ -141,7 +150,16 @@ class Job:
     def __post_init__(self) -> None:
         self.totals = Totals.empty(len(self), len(self.program.methods) + len(self.measured))
         self.blocks = np.full(len(self), UNCHOSEN)
-        self._fast_path = FastPath(self.program, self.options, self.settings)
+        # Compiled code takes the numbers of the estimator and of the schemes as data.
+        estimator, numbers = self.program.problem.estimator.split()
+        problem = replace(self.program.problem, estimator=estimator)
+        schemes = Sides(*(each and each.as_data() for each in self.setting.schemes))
+        self._program = replace(self.program, problem=problem)
+        self._settings = self.settings._replace(
+            schemes=repeated(schemes, len(self)), numbers=repeated(numbers, len(self))
+        )
+        self._fast_path = FastPath(self._program, self.options, self._settings)
+        self._leftovers = 0
 
     @staticmethod
     def of(
@@ -183,6 +201,15 @@ class Job:
         replicates, asked = self.options.replicates, self.options.batch_size
         return choose_batching(self.program, hardware.available(), replicates, len(self), asked)
 
+    def compile(self) -> None:
+        """Have ready the code that `advance` is likely to need. Another thread may call this."""
+        if not self._fast_path.compile():
+            needs_rule = needs_quadrature(self.program)
+            blocks = np.full(1, 2 if needs_rule else UNUSED)
+            room = _rooms(blocks, self.batching)[0]
+            first = with_rules(take(self._settings, slice(1)), blocks, room)
+            compiled_for(self._program, self.batching, partial(take, first), 0)
+
     def advance(self, outcomes: bool = False) -> Iterator[Results]:
         """Run the remaining replicates, adding each call to the totals before it is yielded."""
         done = self.totals.done
@@ -205,19 +232,24 @@ class Job:
         is_fast = self._fast_path.takes(wanted.rows)
         fast, careful = take(wanted, is_fast), take(wanted, ~is_fast)
         if len(fast.rows):
-            has_nodes = integrates(self.settings.joint.structure)
+            has_nodes = integrates(self.program.problem.structure)
             self.blocks[fast.rows] = self._fast_path.blocks(fast.rows) if has_nodes else UNUSED
-            blocks = np.full(len(self), _BLOCKS_FOR_LEFTOVERS if has_nodes else UNUSED)
-            carefully = partial(self._run, self.settings, blocks, outcomes=True)
-            yield from self._fast_path.run(fast, carefully)
+            yield from self._fast_path.run(fast, self._run_leftovers)
         if len(careful.rows):
             self._choose_quadrature(careful.rows[self.blocks[careful.rows] == UNCHOSEN])
-            yield from self._run(self.settings, self.blocks, batching, careful, outcomes)
+            yield from self._run(self._settings, self.blocks, batching, careful, outcomes)
+
+    def _run_leftovers(self, batching: Batching, wanted: Spans) -> Iterator[Results]:
+        self._leftovers += len(wanted.rows)
+        has_nodes = integrates(self.program.problem.structure)
+        blocks = np.full(len(self), _BLOCKS_FOR_LEFTOVERS if has_nodes else UNUSED)
+        is_brief = self._leftovers * self.program.problem.estimator.cost <= _FEW_LEFTOVERS
+        return self._run(self._settings, blocks, batching, wanted, True, is_brief)
 
     def _choose_quadrature(self, rows: np.ndarray) -> None:
         count = pilot_replicates(self.program, self.options, len(self))
         stream = repeated(root_stream(PILOT_SEED, self.options.generator), len(self))
-        settings = self.settings._replace(stream=stream)
+        settings = self._settings._replace(stream=stream)
         batching = batching_for_few(self.batching, hardware.available(), count, len(self))
 
         def run_trial(which: np.ndarray, blocks: int) -> Trial:
@@ -236,10 +268,11 @@ class Job:
         batching: Batching,
         wanted: Spans,
         outcomes: bool,
+        is_brief: bool = False,
     ) -> Iterator[Results]:
         """Run the `wanted` rows in groups whose rules have one form, and so one executable."""
-        is_usual = (blocks <= _USUAL_BLOCKS) & (batching.settings > 1)
-        rooms = np.where(blocks == ADAPTIVE, 0, np.where(is_usual, _USUAL_BLOCKS, MOST_BLOCKS))
+        program = replace(self._program, is_brief=is_brief or self._program.is_brief)
+        rooms = _rooms(blocks, batching)
 
         # A long run asks for the same rows again and again.
         @lru_cache(maxsize=1)
@@ -249,4 +282,4 @@ class Job:
 
         for room in np.unique(rooms[wanted.rows]):
             alike = take(wanted, rooms[wanted.rows] == room)
-            yield from run(self.program, batching, lambda rows: prepared(*rows), alike, outcomes)
+            yield from run(program, batching, lambda rows: prepared(*rows), alike, outcomes)

@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ssjax.errors import Status
-from ssjax.inference.asymptotics.delta_method import log_odds_and_variance
-from ssjax.inference.estimators.estimator import Estimator
+from ssjax.inference.asymptotics.delta_method import covariance_of_parameters, log_odds_and_slope
 from ssjax.models.joint import integrates
+from ssjax.models.on_nodes import is_own
 from ssjax.models.structure import Structure
 from ssjax.numerics.elementary import expit
-from ssjax.studies.fast_path.model import is_own
 from ssjax.studies.job import Job
 from ssjax.studies.quadrature_pilot import with_rules
-from ssjax.studies.setting import Setting, at_each, take
+from ssjax.studies.setting import at_each, take
 from ssjax.studies.totals import IntervalSums, ParameterSums, error_unit
 
 # Each array has an entry for each of a job's settings.
@@ -117,23 +116,24 @@ def delta_sds(job: Job) -> np.ndarray:
     settings, estimator = job.settings, job.options.estimator
     if job.program.fits_another or not estimator.has_moments:
         return np.full(len(job), np.nan)
-    variance, left = np.zeros(len(job)), np.ones(len(job), bool)
+    slopes, left = np.zeros((len(job), len(settings.params))), np.ones(len(job), bool)
     if _searches_for_quantiles(settings.joint.structure):
-        ruled = with_rules(settings, np.full(len(job), _BLOCKS), room=_BLOCKS)
-        log_odds, variance = _log_odds_and_variances(estimator, ruled)
-        left = ~(abs(log_odds - settings.truth) < _RULE_TOLERANCE) | np.isnan(variance)
+        rules = with_rules(settings, np.full(len(job), _BLOCKS), room=_BLOCKS).rule
+        log_odds, slopes = at_each(log_odds_and_slope, (), settings.joint, settings.params, rules)
+        left = ~(abs(log_odds - settings.truth) < _RULE_TOLERANCE) | np.isnan(slopes).any(1)
     if left.any():
-        variance[left] = _log_odds_and_variances(estimator, take(settings, left))[1]
-    return np.sqrt(variance) * expit(settings.truth) * expit(-settings.truth)
+        slopes[left] = at_each(
+            log_odds_and_slope, (), *take((settings.joint, settings.params), left)
+        )[1]
+    given = settings.joint, settings.params, settings.sizes, settings.schemes
+    covariances = at_each(covariance_of_parameters, (estimator,), *given)
+    with np.errstate(invalid="ignore"):
+        sds = np.sqrt(np.einsum("si,sij,sj->s", slopes, covariances, slopes))
+    return sds * expit(settings.truth) * expit(-settings.truth)
 
 
 def _searches_for_quantiles(structure: Structure) -> bool:
     return integrates(structure) and any(map(is_own, structure.families))
-
-
-def _log_odds_and_variances(estimator: Estimator, settings: Setting) -> np.ndarray:
-    arguments = settings.joint, settings.params, settings.sizes, settings.schemes, settings.rule
-    return np.array(at_each(log_odds_and_variance, (estimator,), *arguments))
 
 
 def reported_columns(job: Job, delta_sd: np.ndarray) -> Columns:

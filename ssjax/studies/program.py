@@ -152,6 +152,8 @@ class Program:
         fast: Whether this is its code for the fast path.
         fits_another: Whether what is fitted is not the model that is drawn from.
         parameter_score: If the parameters are measured too, the normal score of their intervals.
+        is_bootstrap: Whether its replicates take the random numbers of a bootstrap's resamples.
+        is_brief: Whether it has so little to do that optimising its code would not repay.
     """
 
     problem: Problem
@@ -167,6 +169,8 @@ class Program:
     fast: bool = False
     fits_another: bool = False
     parameter_score: float | None = None
+    is_bootstrap: bool = False
+    is_brief: bool = False
 
     @property
     def sampling(self) -> str:
@@ -187,6 +191,13 @@ class Program:
             and set(structure.families) <= set(BUILTIN.values())
             and integrates(structure)
         )
+
+    @property
+    def gives_up(self) -> bool:
+        """Whether its only loops are Newton searches, which the fast path may cut short."""
+        structure = self.problem.structure
+        assert structure is not None
+        return self.problem.estimator is MAXIMUM_LIKELIHOOD and structure.copula is None
 
     @property
     def cost(self) -> float:

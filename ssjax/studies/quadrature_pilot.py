@@ -49,6 +49,10 @@ class Trial(NamedTuple):
         )
 
 
+def needs_quadrature(program: Program) -> bool:
+    return not program.problem.estimator.candidates and integrates(program.problem.structure)
+
+
 def pilot_replicates(program: Program, options: Options, settings: int) -> int:
     if program.resamples:
         return 16
@@ -90,8 +94,7 @@ def choose_blocks(
     `run_trial(which, blocks)` runs the pilot at some of the settings. The error allowed in an
     estimate is 1e-4 of their spread, and under a tenth of the standard error of their mean.
     """
-    assert program.problem.structure is not None
-    if program.problem.estimator.candidates or not integrates(program.problem.structure):
+    if not needs_quadrature(program):
         return np.full(len(truths), UNUSED)
     tolerance = min(1e-4, 0.1 / np.sqrt(options.replicates)) if program.double else 3e-3
     chosen = np.full(len(truths), ADAPTIVE)

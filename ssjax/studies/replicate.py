@@ -17,7 +17,8 @@ _SAMPLES, _RESAMPLES = range(2)
 
 
 def samples_of(program: Program, setting: Setting, index: Array | int) -> Samples:
-    stream = setting.stream.child(index).child(_SAMPLES)
+    stream = setting.stream.child(index)
+    stream = stream if program.is_bootstrap else stream.child(_SAMPLES)
     if program.sampler == "tfp":
         from ssjax.studies.tfp_sampler import draw_with_tfp
 
@@ -30,12 +31,14 @@ def samples_of(program: Program, setting: Setting, index: Array | int) -> Sample
 
 def replicate(program: Program, setting: Setting, index: Array) -> Outcome[Array]:
     """Draw the samples of replicate `index`, and analyse them as `ss.estimate` would."""
-    samples = samples_of(program, setting, index)
-    sizes = jnp.asarray(setting.sizes)
     inputs = FitInputs(
-        joint=setting.fitted or setting.joint, samples=samples, sizes=sizes, rule=setting.rule
+        joint=setting.fitted or setting.joint,
+        samples=samples_of(program, setting, index),
+        sizes=jnp.asarray(setting.sizes),
+        rule=setting.rule,
+        numbers=setting.numbers,
     )
-    return outcome_from(program, setting, index, inputs, _estimates(program, inputs))
+    return outcome_from(program, setting, index, inputs, estimates_of(program, inputs))
 
 
 def outcome_from(
@@ -94,7 +97,7 @@ def _tried(program: Program, method: IntervalMethod) -> tuple[IntervalMethod, ..
     return method.chain if program.falls_back else (method.alone(),)
 
 
-def _estimates(program: Program, inputs: FitInputs) -> dict[Problem, Estimate]:
+def estimates_of(program: Program, inputs: FitInputs) -> dict[Problem, Estimate]:
     """The study's own estimate and any other that an interval works from, each found once."""
     with_variance = {program.problem: program.parameter_score is not None}
     for method in (each for asked in program.methods for each in _tried(program, asked)):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -38,6 +38,7 @@ class Setting(NamedTuple):
         fitted: The model that is fitted, if it is not `joint`.
         rule: The quadrature, which is adaptive if this is None.
         plan: What the fast path has prepared, if it runs the setting.
+        numbers: Those of the estimator, such as its priors'.
     """
 
     joint: JointModel
@@ -51,6 +52,7 @@ class Setting(NamedTuple):
     fitted: JointModel | None = None
     rule: Rule | None = None
     plan: Plan | None = None
+    numbers: object = None
 
 
 def take(stack: _Tree, rows: int | slice | np.ndarray) -> _Tree:
@@ -71,14 +73,14 @@ def concatenated(stacks: Sequence[_Tree]) -> _Tree:
     return jax.tree.map(lambda *arrays: np.concatenate(arrays), *stacks)
 
 
-def at_each(function: Callable[..., _Tree], statics: tuple[object, ...], *stacks: object) -> _Tree:
+def at_each(function: Callable[..., object], statics: tuple[object, ...], *stacks: object) -> Any:
     """The stack of `function(*statics, *members)`, compiled, for each member of the `stacks`."""
     count = len(jax.tree.leaves(stacks)[0])
     for_one, for_block = _compiled_forms(function, len(statics))
     if count < MANY_SETTINGS:
         return stacked([for_one(*statics, *take(stacks, row)) for row in range(count)])
 
-    def block(first: int) -> _Tree:
+    def block(first: int) -> object:
         rows = np.minimum(np.arange(first, first + _BLOCK), count - 1)
         return jax.device_get(for_block(*statics, *take(stacks, rows)))
 

@@ -1,6 +1,6 @@
 """`simulate`: how an estimator and its intervals behave at known parameters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from ssjax.arguments import sample_sizes
 from ssjax.inference.intervals.bootstrap import RESAMPLES
@@ -12,9 +12,8 @@ from ssjax.schemes.censoring import Censoring
 from ssjax.studies.engine import joined
 from ssjax.studies.job import Job, SchemeArgument, schemes_of
 from ssjax.studies.program import Fitted, Options, Seed, make_program
+from ssjax.studies.progress import Progress, reporting
 from ssjax.studies.study import Study, summarize
-
-Progress = Callable[[int, int], None]
 
 
 def simulate(
@@ -67,7 +66,8 @@ def simulate(
         dtype: "float32" trades digits for speed on a GPU.
         generator: "splitmix64", the default in float64, or JAX's "threefry".
         batch_size: Replicates mapped at once, in place of the choice made for the device.
-        progress: Called with the replicates done and their total.
+        progress: Called with the replicates done and their total, about every second or oftener.
+            If it has a parameter `stage`, that is given "compiling" or "running".
 
     >>> params = {"strength.scale": 3, "stress.scale": 2}
     >>> study = simulate(Model("exponential"), params, n=20, seed=0, intervals=["exact"])
@@ -107,11 +107,11 @@ def run_study(
     sizes = sample_sizes(n, model.dependence is not None)
     values = joint.checked(params, scalar=True)
     program = make_program(joint.structure, sizes, schemes, options)
-    job = Job.of(model, values, sizes, schemes, seed, options, program)
     kept = []
-    for results in job.advance(outcomes=keep):
-        if keep:
-            kept.append(results)
-        if progress is not None:
-            progress(job.done, options.replicates)
+    with reporting(progress, 0, options.replicates) as tell:
+        job = Job.of(model, values, sizes, schemes, seed, options, program)
+        for results in job.advance(outcomes=keep):
+            if keep:
+                kept.append(results)
+            tell(job.done)
     return summarize(job, joined(kept) if keep else None)

@@ -14,13 +14,14 @@ from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.registry import EstimatorArgument
 from ssjax.models.model import Model, Params
 from ssjax.schemes.censoring import Censoring
+from ssjax.studies.ahead import compiling_ahead
 from ssjax.studies.checkpoints import Checkpoint
-from ssjax.studies.grid import Grid, Part, parts_of
+from ssjax.studies.grid import Grid, Part, checked_parts, parts_of
 from ssjax.studies.job import Job, SchemeArgument
 from ssjax.studies.measures import delta_sds, reported_columns
 from ssjax.studies.program import Fitted, Options, Seed
+from ssjax.studies.progress import Progress, reporting
 from ssjax.studies.provenance import environment, seed_number
-from ssjax.studies.simulation import Progress
 from ssjax.studies.termination import orderly_stop
 
 if TYPE_CHECKING:
@@ -90,10 +91,9 @@ def sweep(
         options = replace(options, as_version_1=True)
     # With nothing to save and no other process to tell, SIGTERM may as well act at once.
     with orderly_stop() if saved is not None or jax.process_count() > 1 else nullcontext():
-        parts = parts_of(model, params, grid, n, censoring, scheme, seed, options)
-        _run(parts, saved, progress or (lambda *_: None))
+        checked = checked_parts(model, params, grid, n, censoring, scheme, seed, options)
+        table = _run(parts_of(model, checked, seed), saved, progress)
 
-    table = _table(parts)
     table.attrs = {"format_version": RESULTS_VERSION, "model": repr(model)} | environment()
     table.attrs["seed"] = seed_number(seed)
     for name in ("level", "side", "estimator", "resamples", "dtype", "generator", "sampler"):
@@ -106,24 +106,28 @@ def sweep(
     return table
 
 
-def _run(parts: list[Part], checkpoint: Checkpoint | None, progress: Progress) -> None:
+def _run(
+    parts: list[Part], checkpoint: Checkpoint | None, progress: Progress | None
+) -> "pd.DataFrame":
     if checkpoint is not None:
         checkpoint.resume(parts)
         checkpoint.save()
     jobs = [part.job for part in parts]
     done = sum(job.done for job in jobs)
     total = sum(len(job) * job.options.replicates for job in jobs)
-    try:
-        progress(done, total)
-        for job in jobs:
-            for spans, _ in job.advance():
-                done += int(spans.counts.sum())
-                if checkpoint is not None:
-                    checkpoint.save()
-                progress(done, total)
-    finally:
-        if checkpoint is not None:
-            checkpoint.save(now=True)
+    with reporting(progress, done, total) as tell, compiling_ahead(jobs):
+        try:
+            tell(done)
+            for job in jobs:
+                for spans, _ in job.advance():
+                    done += int(spans.counts.sum())
+                    if checkpoint is not None:
+                        checkpoint.save()
+                    tell(done)
+        finally:
+            if checkpoint is not None:
+                checkpoint.save(now=True)
+        return _table(parts)
 
 
 def _table(parts: list[Part]) -> "pd.DataFrame":

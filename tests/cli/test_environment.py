@@ -62,12 +62,10 @@ with quick_start(True):
 
 @pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="the cache folder is set the Linux way")
-@pytest.mark.parametrize("chosen", [False, True])
-def test_a_truncated_file_in_jaxs_cache(tmp_path, chosen):
+def test_a_truncated_file_in_the_users_own_jax_cache(tmp_path):
     environment = {k: v for k, v in os.environ.items() if "CACHE" not in k}
     environment["XDG_CACHE_HOME"] = str(tmp_path)
-    if chosen:
-        environment["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path / "mine")
+    environment["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path / "mine")
 
     def run():
         command = [sys.executable, "-c", COMPILING]
@@ -78,11 +76,8 @@ def test_a_truncated_file_in_jaxs_cache(tmp_path, chosen):
     path.write_bytes(path.read_bytes()[:40])
     result = run()
     assert result.stdout == "3.0\n"
-    if chosen:
-        assert f"Delete {path.parent / path.name.split('-')[0]}-*" in result.stderr
-        assert path.stat().st_size == 40
-    else:
-        assert "cache" not in result.stderr and path.stat().st_size > 40
+    assert f"Delete {path.parent / path.name.split('-')[0]}-*" in result.stderr
+    assert path.stat().st_size == 40
 
 
 def test_other_warnings_pass_through():

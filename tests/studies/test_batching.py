@@ -42,12 +42,12 @@ def estimates(batch_size):
     return ss.simulate(MODEL, PARAMS, 7, 3000, **options).estimates
 
 
-def fail_above(monkeypatch, most, message):
+def fail_above(monkeypatch, most, message, error=jax.errors.JaxRuntimeError):
     """Make every call of more than `most` replicates at once fail. Returns the batches tried."""
-    tried, compile_ = [], executables.Executable.compile
+    tried, compile_ = [], executables.StudyCode.compile
 
     def refuse(*arguments):
-        raise jax.errors.JaxRuntimeError(message)
+        raise error(message)
 
     def compile_or_refuse(self, arguments):
         tried.append(self.batching.at_once)
@@ -56,15 +56,17 @@ def fail_above(monkeypatch, most, message):
             return refuse
         return compile_(self, arguments)
 
-    monkeypatch.setattr(executables.Executable, "compile", compile_or_refuse)
+    monkeypatch.setattr(executables.StudyCode, "compile", compile_or_refuse)
     return tried
 
 
-def test_the_batch_is_halved_after_running_out_of_memory(monkeypatch):
+# After the first call of a function, jaxlib raises the second kind.
+@pytest.mark.parametrize(("error", "size"), [(jax.errors.JaxRuntimeError, 301), (ValueError, 302)])
+def test_the_batch_is_halved_after_running_out_of_memory(monkeypatch, error, size):
     expected = estimates(None)
-    tried = fail_above(monkeypatch, 100, "RESOURCE_EXHAUSTED: Out of memory")
-    np.testing.assert_allclose(estimates(301), expected, rtol=1e-13)
-    assert list(dict.fromkeys(tried)) == [301, 151, 76]
+    tried = fail_above(monkeypatch, 100, "RESOURCE_EXHAUSTED: Out of memory", error)
+    np.testing.assert_allclose(estimates(size), expected, rtol=1e-13)
+    assert list(dict.fromkeys(tried)) == [size, 151, 76]
 
 
 @pytest.mark.parametrize(
@@ -82,14 +84,14 @@ def test_what_halving_cannot_cure_is_reported(monkeypatch, batch_size, message, 
 
 def test_a_batch_that_the_compiler_finds_too_large_is_cut_before_it_runs(monkeypatch):
     expected, budget, planned = estimates(None), 3 * 2**20, []
-    small, call = hardware.available()._replace(memory=budget), executables.Executable.__call__
+    small, call = hardware.available()._replace(memory=budget), executables.StudyCode.__call__
 
     def watched(self, *arguments):
         planned.append((executables.planned_memory(self.code), self.batching.batch))
         return call(self, *arguments)
 
     monkeypatch.setattr(hardware, "available", lambda: small)
-    monkeypatch.setattr(executables.Executable, "__call__", watched)
+    monkeypatch.setattr(executables.StudyCode, "__call__", watched)
     np.testing.assert_allclose(estimates(2**15), expected, rtol=1e-13)
     assert planned and all(memory <= budget and batch < 2**15 for memory, batch in planned)
 

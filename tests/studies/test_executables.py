@@ -1,14 +1,12 @@
 """The options that studies are compiled with must not change a user's formula."""
 
-import jax
 import numpy as np
 import pytest
 from jax import lax
 from scipy import special
 
-from ssjax.numerics.compiling import supported
+from ssjax.numerics.compiling import executable
 from ssjax.studies import engine
-from ssjax.studies.executables import WIDE_VECTORS, safe_options
 
 INVERSE_TRIGONOMETRIC = {lax.atan: np.arctan, lax.asin: np.arcsin, lax.acos: np.arccos}
 SHARED_NAMES = [
@@ -39,8 +37,8 @@ OTHERS = {getattr(lax, name): getattr(np, name) for name in SHARED_NAMES} | {
 @pytest.mark.parametrize("functions", [*({f: g} for f, g in INVERSE_TRIGONOMETRIC.items()), OTHERS])
 def test_elementary_functions_are_right(functions, optimised):
     x = np.linspace(0.01, 0.99, 1024)
-    lowered = jax.jit(lambda x: [function(x) for function in functions]).lower(x)
-    options = safe_options(lowered, engine.CPU_OPTIONS)
-    assert (WIDE_VECTORS in options) == (functions is OTHERS)
-    values = lowered.compile(supported(*options))(x)
+    code = executable(
+        lambda x: [function(x) for function in functions], (), (x,), engine.CPU_OPTIONS
+    )
+    values = code(x)
     np.testing.assert_allclose(values, [theirs(x) for theirs in functions.values()], rtol=1e-11)

@@ -151,21 +151,19 @@ def estimator_moments(
     return moments, error
 
 
-def log_odds_and_variance(
-    estimator: Estimator,
-    joint: JointModel,
-    params: Values,
-    sizes: Array,
-    schemes: Schemes,
-    rule: Rule | None = None,
+def log_odds_and_slope(
+    joint: JointModel, params: Values, rule: Rule | None = None
 ) -> tuple[Array, Array]:
-    """The true log-odds as the `rule` finds them, and the variance of their estimate."""
-    _, covariance = _of_parameters(estimator, joint, params, sizes, schemes)
-    value, slope = value_and_jacobian(
-        lambda vector: -joint.failure(joint.from_vector(vector), rule).tails.logit,
-        joint.to_vector(params),
+    """The true log-odds as the `rule` finds them, and their gradient (p,) in the parameters."""
+    return value_and_jacobian(
+        lambda vector: joint.log_odds(joint.from_vector(vector), rule), joint.to_vector(params)
     )
-    return value, slope @ covariance @ slope
+
+
+def covariance_of_parameters(
+    estimator: Estimator, joint: JointModel, params: Values, sizes: Array, schemes: Schemes
+) -> Array:
+    return _of_parameters(estimator, joint, params, sizes, schemes)[1]
 
 
 def _of_parameters(

@@ -76,7 +76,7 @@ class Density:
 
     @property
     def target(self) -> Target:
-        return Target(log_density=self.height, terms=self.rows)
+        return Target(log_density=self.height, terms=self.rows, vmap=self.joint.at_many)
 
     def height(self, point: Array) -> Array:
         """The log-density up to a constant; -inf where the formulas give no number."""
@@ -110,7 +110,7 @@ class Density:
         for side in structure.needed:
             known = self.joint.side_values({}, side)
             if len(known) < len(structure.families[side].parameters):
-                values = structure.families[side].start(known, self.samples[side])
+                values = self.joint.start(side, self.samples[side])
                 guesses |= {full: values[name] for name, full in structure.full_names(side).items()}
         start = self.point(guesses)
         return jnp.where(jnp.isfinite(start), start, self.prior_peak())

@@ -1,6 +1,8 @@
 """`Bayes`: the Bayes estimate as an `Estimator`, for `estimate`, `simulate` and `sweep`."""
 
+import copy
 from collections.abc import Mapping
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +15,10 @@ from ssjax.inference.bayes.density import Density
 from ssjax.inference.bayes.locating import locate
 from ssjax.inference.bayes.losses import SQUARED, Loss, standard_deviation
 from ssjax.inference.bayes.mode import Mode, find_mode
-from ssjax.inference.bayes.priors import check_names, checked_priors, identity
-from ssjax.inference.bayes.sample import MOST_LOST, log_odds_at
+from ssjax.inference.bayes.priors import Priors, check_names, checked_priors, identity
+from ssjax.inference.bayes.sample import MOST_LOST, is_too_rough, log_odds_at
 from ssjax.inference.estimators.estimator import Estimate, Estimator, FitInputs, Problem
+from ssjax.models.accuracy import USELESS
 from ssjax.numerics.compiling import materialize
 from ssjax.numerics.derivatives import value_and_jacobian
 from ssjax.numerics.importance import (
@@ -93,7 +96,13 @@ class Bayes(Estimator):
         return None
 
     def density(self, inputs: FitInputs) -> Density:
-        return Density(joint=inputs.joint, samples=inputs.samples, priors=self.priors)
+        priors = self.priors or inputs.numbers or {}
+        return Density(joint=inputs.joint, samples=inputs.samples, priors=priors)
+
+    def split(self) -> tuple["Bayes", Priors]:
+        bare = copy.copy(self)
+        bare.priors, bare.name = {}, f"bayes({self.loss!r}; {self.points} points)"
+        return bare, self.priors
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         # Only replicates and resamples have a fixed rule, or do without the variance.
@@ -103,14 +112,20 @@ class Bayes(Estimator):
         count = self.points * (1 if in_study else _FACTOR_FOR_ONE_SAMPLE)
         rounds = _ROUNDS_IF_REGULAR if regular and in_study else _ROUNDS
         moments = materialize(adapted(density.target, mode.moments, count // 4, rounds))
+        joint = density.joint.near(density.params(moments.centre), USELESS)
+        density = replace(density, joint=joint)
         proposal = _proposal(density, inputs, moments, count)
         points, log_weights = weigh(density.target, moments, proposal)
-        values, errors = in_blocks(lambda at: log_odds_at(density, at, inputs.rule), points)
+        values, errors = in_blocks(
+            lambda at: log_odds_at(density, at, inputs.rule), points, vmap=joint.at_many
+        )
 
         weights = normalized(log_weights)
         lost = jnp.isnan(values) @ weights > MOST_LOST
         weights = normalized(jnp.where(jnp.isnan(values), -jnp.inf, log_weights))
         draws = materialize(WeightedDraws(values=values, weights=weights))
+        if joint.is_approximate:
+            lost |= is_too_rough(draws, errors, jnp)
         improper = _is_improper(density, mode, _DEPTH_IN_A_STUDY if in_study else propriety.DEEPEST)
         status = jnp.select(
             [mode.status == Status.INVALID_DATA, improper, lost, ~self._has_settled(draws)],

@@ -1,5 +1,8 @@
 """`PosteriorSample`: weighted points of a posterior in independent batches, with R at each."""
 
+from dataclasses import replace
+from functools import partial
+from types import ModuleType
 from typing import NamedTuple
 
 import jax
@@ -9,7 +12,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ssjax.inference.bayes.density import Density
-from ssjax.models.joint import integrates
+from ssjax.models.accuracy import USELESS
+from ssjax.models.joint import JointModel, integrates
+from ssjax.models.on_nodes import nodes_first
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.elementary import expit
 from ssjax.numerics.importance import Moments, WeightedDraws, in_blocks
@@ -19,6 +24,8 @@ from ssjax.numerics.quadrature import Rule
 BATCHES, BATCH_SIZE = 16, 512
 # Points at which R is NaN are left out if they hold less of the posterior than this.
 MOST_LOST = 1e-4
+# Fixed nodes may move a posterior mean by this share of itself, far less than the lattice does.
+_MOST_SHIFT = 3e-5
 
 
 class PosteriorSample(NamedTuple):
@@ -45,15 +52,21 @@ class PosteriorSample(NamedTuple):
         log_weights: ArrayLike,
         divergent: ArrayLike | None = None,
     ) -> "PosteriorSample":
-        batches = jax.device_get([_log_odds(density, batch) for batch in np.asarray(points)])
-        log_odds, errors = map(np.stack, zip(*batches, strict=True))
-        return PosteriorSample(
-            points=np.asarray(points),
-            log_weights=np.asarray(log_weights),
-            log_odds=log_odds,
-            errors=errors,
-            divergent=np.zeros(errors.shape, bool) if divergent is None else np.asarray(divergent),
-        )
+        points, log_weights = np.asarray(points), np.asarray(log_weights)
+        centre = _normalized(log_weights.ravel()) @ points.reshape(log_weights.size, -1)
+
+        def under(joint: JointModel) -> PosteriorSample:
+            own = replace(density, joint=joint)
+            batches = jax.device_get([_log_odds(own, centre, batch) for batch in points])
+            log_odds, errors = map(np.stack, zip(*batches, strict=True))
+            diverged = np.zeros(errors.shape, bool) if divergent is None else np.asarray(divergent)
+            return PosteriorSample(points, log_weights, log_odds, errors, diverged)
+
+        def is_sound(sample: PosteriorSample) -> bool:
+            is_rough = is_too_rough(sample.pooled, sample.errors.ravel(), np)
+            return sample.lost < MOST_LOST / 100 and not is_rough
+
+        return nodes_first(under, density.joint, points, is_sound)
 
     def joined(self, other: "PosteriorSample") -> "PosteriorSample":
         return PosteriorSample(*map(np.concatenate, zip(self, other, strict=True)))
@@ -118,16 +131,30 @@ def log_odds_at(density: Density, point: Array, rule: Rule | None = None) -> tup
     return -average.tails.logit, jnp.asarray(average.error)
 
 
+def is_too_rough(draws: WeightedDraws, errors: ArrayLike, xp: ModuleType) -> Array:
+    """Whether the quadrature's relative `errors` could move the mean of R or of 1 - R."""
+    used = draws.weights > 0
+    reliability, failure = (
+        xp.where(used, draws.weights * xp.exp(-xp.logaddexp(0, sign * draws.values)), 0.0)
+        for sign in (-1, 1)
+    )
+    shift = xp.where(used, errors, 0.0) @ xp.minimum(reliability, failure)
+    return ~(shift <= _MOST_SHIFT * xp.minimum(reliability.sum(), failure.sum()))
+
+
 def slope_at(density: Density, moments: Moments) -> np.ndarray:
     """The slope (p,) of the log-odds at the centre, by differences, which compile nothing new."""
     steps = np.diag(np.sqrt(np.diagonal(moments.covariance)) / 10)
-    points = np.resize(moments.centre + np.vstack([steps, -steps]), (BATCH_SIZE, len(steps)))
-    above, below = np.asarray(_log_odds(density, points)[0])[: 2 * len(steps)].reshape(2, -1)
+    points = np.resize(moments.centre + np.vstack([steps, -steps]), (1, BATCH_SIZE, len(steps)))
+    log_odds = PosteriorSample.at(density, points, np.zeros((1, BATCH_SIZE))).log_odds
+    above, below = log_odds[0, : 2 * len(steps)].reshape(2, -1)
     with np.errstate(invalid="ignore"):
         return (above - below) / (2 * np.diagonal(steps))
 
 
-@compiled(heavy=lambda density, _: integrates(density.structure))
-def _log_odds(density: Density, points: Array) -> tuple[Array, Array]:
-    # Blocks are small because each waits for its hardest integral.
-    return in_blocks(lambda point: log_odds_at(density, point), points, 8)
+@compiled(heavy=lambda density, *_: integrates(density.structure))
+def _log_odds(density: Density, centre: Array, points: Array) -> tuple[Array, Array]:
+    joint = density.joint.near(density.params(centre), USELESS)
+    at = partial(log_odds_at, replace(density, joint=joint))
+    # With the adaptive rule blocks are small, because each waits for its hardest integral.
+    return in_blocks(at, points, 64 if joint.is_approximate else 8, joint.at_many)

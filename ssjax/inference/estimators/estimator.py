@@ -44,13 +44,15 @@ class Problem:
 class FitInputs(NamedTuple):
     """The samples and their `sizes` (2,), with the model and quadrature they are analysed by.
 
-    `joint` is None without a model, and without a `rule` the quadrature is adaptive.
+    `joint` is None without a model, and without a `rule` the quadrature is adaptive. `numbers` are
+    those that were `split` from the estimator.
     """
 
     joint: JointModel
     samples: Samples
     sizes: Array
     rule: Rule | None = None
+    numbers: Any = None
 
 
 class FamilyLimit(NamedTuple):
@@ -193,6 +195,10 @@ class Estimator:
     def why_failed(self, inputs: FitInputs, estimate: Estimate) -> str | None:
         """Why there is no estimate from these data, if it knows better than the statuses."""
         return None
+
+    def split(self) -> tuple["Estimator", Any]:
+        """Itself without the numbers that a study takes as data, and those numbers."""
+        return self, None
 
     def __repr__(self) -> str:
         return f"Estimator({self.name})"

@@ -137,7 +137,7 @@ def _fit_alone(joint: JointModel, sample: Observations, side: Side) -> tuple[Val
         direct = family.direct_estimate(known, sample)
     elif sample.is_life_test and not joint.structure.tied:
         direct = family.direct_life_test_estimate(known, sample)
-    return (family.start(known, sample), False) if direct is None else (direct, True)
+    return (joint.start(side, sample), False) if direct is None else (direct, True)
 
 
 def _start_dependence(joint: JointModel, margins: Values, samples: Samples) -> Values:

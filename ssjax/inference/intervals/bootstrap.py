@@ -1,8 +1,7 @@
 """The parametric bootstrap: percentile, bias-corrected and accelerated, and studentised limits."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,49 +10,46 @@ from jax.scipy.special import ndtr, ndtri
 
 from ssjax.inference.estimators.estimator import Estimate, FitInputs
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
-from ssjax.inference.intervals.method import Cost, IntervalMethod, Request
+from ssjax.inference.intervals.method import Cost, IntervalMethod, Request, Resamples
 from ssjax.inference.intervals.wald import LOGIT
 from ssjax.models.sampling import draw_samples
 from ssjax.numerics.linalg import apply
 
 RESAMPLES = 1999
-_T = TypeVar("_T")
 
 
-def _over_resamples(
-    function: Callable[[FitInputs], _T], inputs: FitInputs, estimate: Estimate, request: Request
-) -> _T:
-    """`function` of each resample, stacked. It returns single numbers."""
-    joint, resampling = inputs.joint, request.resampling
-    params = joint.to_params(estimate.theta)
+def score_along(inputs: FitInputs, theta: Array, direction: Array) -> Array:
+    """The derivative of the samples' log-likelihood at `theta`, in this direction."""
 
-    def one(index: Array) -> _T:
+    def log_likelihood(theta: Array) -> Array:
+        return inputs.joint.log_likelihood(inputs.joint.to_params(theta), inputs.samples)
+
+    return jax.jvp(log_likelihood, (theta,), (direction,))[1]
+
+
+def resample(
+    inputs: FitInputs, estimate: Estimate, request: Request, with_variance: bool = False
+) -> Resamples:
+    """The fits of the resamples. They are made here only under `jit`, as in a study."""
+    joint, problem, resampling = inputs.joint, request.problem, request.resampling
+    if resampling.fits is not None:
+        return resampling.fits
+    params, direction = joint.to_params(estimate.theta), apply(estimate.covariance, estimate.slope)
+
+    def one(index: Array) -> Resamples:
         stream = resampling.stream.child(index)
         samples = draw_samples(
             joint, params, stream, resampling.layout, inputs.sizes, resampling.schemes
         )
-        return function(inputs._replace(samples=samples))
+        resampled = inputs._replace(samples=samples)
+        again = problem.estimator.solve(problem, resampled, with_variance)
+        score = score_along(resampled, estimate.theta, direction)
+        return Resamples(log_odds=again.log_odds, variance=again.variance, score=score)
 
     batch = max(1, min(64, 2**16 // (1 + sum(resampling.layout.lengths))))
     indices = jnp.arange(-(-resampling.count // batch) * batch).reshape(-1, batch)
     results = lax.map(jax.vmap(one), indices)
     return jax.tree.map(lambda each: each.ravel()[: resampling.count], results)
-
-
-def resample(inputs: FitInputs, estimate: Estimate, request: Request) -> tuple[Array, Array]:
-    """Each resample's log-odds (NaN without a fit), and its score for them at the estimate."""
-    joint, problem = inputs.joint, request.problem
-    direction = apply(estimate.covariance, estimate.slope)
-
-    def one(resampled: FitInputs) -> tuple[Array, Array]:
-        again = problem.estimator.solve(problem, resampled, with_variance=False)
-
-        def log_likelihood(theta: Array) -> Array:
-            return joint.log_likelihood(joint.to_params(theta), resampled.samples)
-
-        return again.log_odds, jax.jvp(log_likelihood, (estimate.theta,), (direction,))[1]
-
-    return _over_resamples(one, inputs, estimate, request)
 
 
 def _quantiles(log_odds: Array, levels: Array) -> Array:
@@ -66,7 +62,7 @@ def _quantiles(log_odds: Array, levels: Array) -> Array:
 
 
 def _limits(inputs: FitInputs, estimate: Estimate, request: Request, corrected: bool) -> Array:
-    log_odds, scores = resample(inputs, estimate, request)
+    log_odds, _, scores = resample(inputs, estimate, request)
     z: Any = request.scores
     if corrected:
         below = ((log_odds < estimate.log_odds).sum() + 0.5) / ((~jnp.isnan(log_odds)).sum() + 1)
@@ -79,12 +75,8 @@ def _limits(inputs: FitInputs, estimate: Estimate, request: Request, corrected: 
 
 def _studentised(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
     """The resamples give the law of the log-odds' error over its own standard error."""
-
-    def pivot(resampled: FitInputs) -> Array:
-        again = request.problem.estimator.solve(request.problem, resampled)
-        return (again.log_odds - estimate.log_odds) * lax.rsqrt(again.variance)
-
-    pivots = _over_resamples(pivot, inputs, estimate, request)
+    again = resample(inputs, estimate, request, with_variance=True)
+    pivots = (again.log_odds - estimate.log_odds) * lax.rsqrt(again.variance)
     return _quantiles(
         estimate.log_odds - pivots * jnp.sqrt(estimate.variance), ndtr(request.scores)
     )

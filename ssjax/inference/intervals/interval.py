@@ -61,7 +61,16 @@ class Interval:
         return table(f"{percent(self.level)} {kind} ({self.method})", rows)
 
 
-@compiled(2, heavy=lambda method, *_: method.resamples)
+@compiled(1)
+def solved(problem: Problem, inputs: FitInputs) -> Estimate:
+    return problem.estimator.solve(problem, inputs)
+
+
+def _draws_resamples(*arguments: Any) -> bool:
+    return arguments[-1] is not None and arguments[-1].fits is None
+
+
+@compiled(2, heavy=_draws_resamples)
 def limits_of(
     method: IntervalMethod,
     problem: Problem,
@@ -73,10 +82,9 @@ def limits_of(
     resampling: Resampling | None,
 ) -> Array:
     """R at the low and high limits, then 1 - R at the high and low. Only `closed` ends are kept."""
-    own = method.problem_for(problem)
-    if own != problem:
-        estimate = own.estimator.solve(own, inputs)
-    request = Request(problem=own, scores=scores, constants=constants, resampling=resampling)
+    if inputs.joint is not None and inputs.joint.is_approximate:
+        inputs = inputs._replace(joint=inputs.joint.near(inputs.joint.to_params(estimate.theta)))
+    request = Request(problem=problem, scores=scores, constants=constants, resampling=resampling)
     limits = jnp.where(
         closed, method.limits(inputs, estimate, request), jnp.array([-jnp.inf, jnp.inf])
     )

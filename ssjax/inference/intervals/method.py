@@ -21,14 +21,23 @@ Sizes = tuple[int, int]
 _KINDS = ("two-sided", "lower", "upper")
 
 
+class Resamples(NamedTuple):
+    """Each resample's log-odds (NaN without a fit), their variance, and its score for them."""
+
+    log_odds: Any
+    variance: Any = None
+    score: Any = None
+
+
 @record
 class Resampling:
-    """How `count` parametric resamples are to be drawn."""
+    """How `count` parametric resamples are to be drawn, and their `fits` if already made."""
 
     layout: SampleLayout = static()
     count: int = static()
     stream: Stream
     schemes: Schemes
+    fits: Resamples | None = None
 
 
 class Request(NamedTuple):

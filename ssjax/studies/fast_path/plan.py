@@ -4,33 +4,47 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssjax.families.definition import Values
+from ssjax.models.nodes import MOST_BLOCKS, WIDEST_STRETCH, Placement
 from ssjax.sides import Sides
-from ssjax.studies.fast_path.nodes import Spacing
 
 # In place of a `Status`: the replicate's fit did not converge, or its R or limits are in doubt.
 UNFITTED, UNRESOLVED = -1, -2
 # As `Pass.start_values`.
-AT_TRUTH, EVERY_VALUE = 0, 2**62
-# As `Pass.most_turns`.
+AT_CENTRE, EVERY_VALUE = 0, 2**62
+# As `Pass.most_steps`.
 UNLIMITED = 2**62
 
 
 class Pass(NamedTuple):
-    """One attempt at the replicates that are still to be vouched for.
+    """One attempt at the replicates that have not yet passed their accuracy check.
 
     Attributes:
+        blocks: Of nodes, which reach `stretch` times as far as the centre's integral needs.
         start_values: How many of a sample's values its fit's start is found from.
-        most_turns: After so many steps a search is given up, so that its batch need not wait.
+        most_steps: After so many a search is given up, so that its batch need not wait.
     """
 
-    spacing: Spacing
+    blocks: np.ndarray
+    stretch: np.ndarray
     start_values: np.ndarray
-    most_turns: np.ndarray
+    most_steps: np.ndarray
+
+
+# A ladder of ever more thorough passes, all of whose fits start at the centre.
+LADDER = Pass(
+    blocks=np.array([3, 4, 6, 8, 12, 16, 24, 32, MOST_BLOCKS]),
+    stretch=np.array([1.3, 1.5, 1.8, 2.2, 2.8, 3.5, 4.5, 6, WIDEST_STRETCH]),
+    start_values=np.full(9, AT_CENTRE),
+    most_steps=np.array([10, 11, 12, 14, 18, 24, 40, 60, UNLIMITED]),
+)
 
 
 class Plan(NamedTuple):
-    """The `tables` of quantiles, and a stack of `passes` of which the first `used` are made."""
+    """The findings of the `Survey`, and a stack of `passes` of which the first `used` are made."""
 
     tables: Sides[np.ndarray | None]
+    centre: Values
+    placement: Placement | None
     passes: Pass
     used: np.ndarray

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import jax
 import numpy as np
@@ -11,8 +11,8 @@ from ssjax.numerics.variates import root_stream
 from ssjax.studies import hardware
 from ssjax.studies.batching import Batching, choose_batching
 from ssjax.studies.chunks import Chunks, Spans
-from ssjax.studies.engine import Results, joined, run
-from ssjax.studies.fast_path.pilot import FEWEST_REPLICATES, Trial, choose_plans
+from ssjax.studies.engine import Results, compiled_for, joined, run
+from ssjax.studies.fast_path.pilot import FEWEST_REPLICATES, Trial, choose_plans, first_plans
 from ssjax.studies.fast_path.plan import Plan
 from ssjax.studies.fast_path.scope import suits_fast_path
 from ssjax.studies.fast_path.survey import Survey
@@ -33,7 +33,8 @@ class FastPath:
 
     def __init__(self, program: Program, options: Options, settings: Setting) -> None:
         # A sweep that an earlier release began ends with that release's numbers, to rounding.
-        self._suits = suits_fast_path(program) and not options.as_version_1
+        self._suits = suits_fast_path(program, settings.joint.structure)
+        self._suits &= not options.as_version_1
         self._program = replace(program, fast=True)
         self._options, self._settings = options, settings
         self._plans: dict[int, Plan] = {}
@@ -47,12 +48,20 @@ class FastPath:
 
     def blocks(self, rows: np.ndarray) -> np.ndarray:
         """The blocks of nodes in the first pass at each of the rows that it takes."""
-        return self._plans_at(rows).passes.spacing.blocks[:, 0]
+        return self._plans_at(rows).passes.blocks[:, 0]
 
     def run(self, wanted: Spans, carefully: RunCarefully) -> Iterator[Results]:
         """The results of the `wanted` replicates, at rows that it takes."""
         for spans, chunks in self._run(self._settings, self._plans_at, wanted):
             yield spans, _finished(spans, chunks, carefully)
+
+    def compile(self) -> bool:
+        """Have its code ready, and say whether it will be tried at all."""
+        if self._suits:
+            first = take(self._settings, slice(1))
+            first = first._replace(plan=first_plans(Survey.of(first)))
+            compiled_for(self._program, self._batching(), lambda rows: take(first, rows), 0)
+        return self._suits
 
     def _plans_at(self, rows: np.ndarray) -> Plan:
         return stacked([self._plans[row] for row in rows])
@@ -65,16 +74,14 @@ class FastPath:
         def run_trial(which: np.ndarray, plans: Plan, count: int) -> Trial:
             starts = np.zeros(len(which), int)
             wanted = Spans(rows=np.arange(len(which)), starts=starts, counts=starts + count)
-            results = list(self._run(take(settings, which), lambda at: take(plans, at), wanted))
-            outcomes = joined(results)
+            outcomes = joined(self._run(take(settings, which), partial(take, plans), wanted))
             return Trial(
                 log_odds=outcomes.log_odds.reshape(-1, count),
                 status=outcomes.status.reshape(-1, count),
-                by_rule=np.concatenate([found.by_rule[at.starts == 0] for at, found in results]),
             )
 
         survey = Survey.of(settings)
-        plans, accepted = choose_plans(survey, settings.truth, self._options.replicates, run_trial)
+        plans, accepted = choose_plans(survey, self._options.replicates, run_trial)
         self._plans |= {rows[place]: take(plans, int(place)) for place in np.flatnonzero(accepted)}
         self._is_planned[rows] = True
 

@@ -4,9 +4,10 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import ssjax as ss
+from ssjax.laws import tabulated
 from ssjax.models.model import joint_of
 from ssjax.samples.scheme import COMPLETE
-from ssjax.studies.fast_path import inversion, runner
+from ssjax.studies.fast_path import runner
 from ssjax.studies.program import Options, make_program
 
 POSITIVE = {"a": "positive", "rate": "positive"}
@@ -68,9 +69,9 @@ def test_a_table_gives_the_quantiles_and_gives_up_at_a_gap():
     def quantiles(logits):
         return np.log(stats.gamma(0.3).isf(special.expit(-logits)))
 
-    logits = inversion.tabulated_logits()
-    table = inversion.table_from(quantiles(logits) + (logits > 1.2))
-    law = inversion.TabulatedLaw(
+    logits = tabulated.tabulated_logits()
+    table = tabulated.table_from(quantiles(logits) + (logits > 1.2))
+    law = tabulated.TabulatedLaw(
         base=ss.families.gamma._definition.law({"shape": 1, "scale": 1}), table=table
     )
     wanted = np.array([-9.3, -0.01, 0.99, 1.1, 7.7, 30.0])
@@ -91,7 +92,7 @@ def test_what_is_left_over_is_finished_carefully_whatever_the_batch(left_over, m
     options = {"intervals": ["logit"], "allow_limit": True}
     fast = study_of(model, (4, 0.2), 25, batch_size=24, **options)
     assert 0 < sum(left_over) < 150
-    monkeypatch.setattr(runner, "suits_fast_path", lambda _: False)
+    monkeypatch.setattr(runner, "suits_fast_path", lambda *_: False)
     careful = study_of(model, (4, 0.2), 25, batch_size=1, **options)
     assert fast.statuses == careful.statuses and fast.first_failure == careful.first_failure
     np.testing.assert_allclose(fast.estimates, careful.estimates, atol=1e-4)
@@ -128,7 +129,7 @@ def test_censored_limits_agree_with_estimate(left_over):
 def test_an_estimated_end_takes_the_careful_path(stress, suits):
     structure = joint_of(ss.Model(GENERALIZED_EXPONENTIAL, stress)).structure
     program = make_program(structure, (20, 20), COMPLETE, Options.checked(replicates=100))
-    assert runner.suits_fast_path(program) == suits
+    assert runner.suits_fast_path(program, structure) == suits
 
 
 @pytest.mark.long

@@ -1,7 +1,7 @@
 """Draws from a table of the true law's quantiles, after Derflinger, Hörmann and Leydold (2010).
 
 The quantile's coordinate is a polynomial in the logit of the level, in each of many short pieces.
-The uniform variates are those of the careful path, so a seed gives the same sample on both.
+The uniform variates are those of the general path, so a seed gives the same sample on both.
 """
 
 import jax.numpy as jnp
@@ -9,14 +9,14 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import chebyshev
 
+from ssjax.laws.coordinate import Coordinate
 from ssjax.laws.law import Law, Point, Support
 from ssjax.numerics import variates
 from ssjax.numerics.compiling import materialize
 from ssjax.numerics.tails import Tails
 from ssjax.pytrees import record
-from ssjax.studies.fast_path.coordinate import Coordinate
 
-# One draw in 1e10 has a logit beyond this, and its replicate takes the careful path.
+# One draw in 1e10 has a logit beyond this, and its replicate takes the general path.
 _REACH = 24.0
 # With these, the last term of a smooth law's polynomial is about 1e-10, and the error far less.
 _PIECES, _TERMS = 96, 8

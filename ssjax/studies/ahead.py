@@ -1,0 +1,39 @@
+"""Compiling the later programs of a sweep on a spare core, while the earlier ones are at work."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+
+import jax
+
+from ssjax.numerics.precision import is_double
+from ssjax.studies import hardware
+from ssjax.studies.job import Job
+from ssjax.studies.measures import delta_sds
+from ssjax.studies.setting import MANY_SETTINGS
+
+
+@contextmanager
+def compiling_ahead(jobs: Sequence[Job]) -> Iterator[None]:
+    """Whatever fails here fails again when it is needed, and is reported then."""
+    if hardware.available().threads == 1 or jax.process_count() > 1:
+        yield
+        return
+    double = is_double()
+
+    def in_callers_precision(task: Callable[[], object]) -> None:
+        with jax.enable_x64(double):
+            task()
+
+    few = [job for job in jobs if len(job) < MANY_SETTINGS]
+    pool = ThreadPoolExecutor(1, "ssjax-compile")
+    try:
+        for job in few:
+            if job is not jobs[0] and job.done == 0:
+                pool.submit(in_callers_precision, job.compile)
+        for job in few:
+            pool.submit(in_callers_precision, partial(delta_sds, job))
+        yield
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ssjax.cli import family_files, inputs, options, samples, wording
+from ssjax.cli.sample_flags import with_sample_flags
 from ssjax.io.reading.data import usage_of
 from ssjax.io.reports.command_json import comparison_json
 from ssjax.io.reports.findings import comparison_notes
@@ -14,6 +15,7 @@ from ssjax.io.writing.targets import check_target
 from ssjax.text import printable
 
 
+@with_sample_flags
 def compare(
     context: typer.Context,
     file: options.File,
@@ -30,46 +32,7 @@ def compare(
     ] = None,
     json: options.Json = False,
     seed: options.Seed = 0,
-    strength: options.Strength = None,
-    stress: options.Stress = None,
-    group: options.Group = None,
-    value: options.Value = None,
-    pair: options.Pair = None,
-    censored: options.Censored = None,
-    strength_censored: options.StrengthCensored = None,
-    stress_censored: options.StressCensored = None,
-    censored_value: options.CensoredValue = None,
-    censored_direction: options.CensoredDirection = None,
-    count: options.Count = None,
-    strength_count: options.StrengthCount = None,
-    stress_count: options.StressCount = None,
-    low: options.Low = None,
-    high: options.High = None,
-    strength_low: options.StrengthLow = None,
-    strength_high: options.StrengthHigh = None,
-    stress_low: options.StressLow = None,
-    stress_high: options.StressHigh = None,
-    removed: options.Removed = None,
-    strength_removed: options.StrengthRemoved = None,
-    stress_removed: options.StressRemoved = None,
-    group_size: options.GroupSize = None,
-    rank: options.Rank = None,
-    strength_rank: options.StrengthRank = None,
-    stress_rank: options.StressRank = None,
-    set_size: options.SetSize = None,
-    records: options.Records = None,
-    strength_truncated: options.StrengthTruncated = None,
-    stress_truncated: options.StressTruncated = None,
-    strength_summary: options.StrengthSummary = None,
-    stress_summary: options.StressSummary = None,
-    decimal: options.Decimal = None,
-    delimiter: options.Delimiter = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    stress_sheet: options.StressSheet = None,
-    no_header: options.NoHeader = False,
-    ignore_column: options.IgnoreColumn = None,
-    ignore_units: options.IgnoreUnits = False,
+    **sample_flags: object,
 ) -> None:
     """Rank the families for each side, and show how far the failure probability moves."""
     context.with_resource(family_files.loaded(family_file))

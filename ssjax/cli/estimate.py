@@ -12,6 +12,7 @@ from ssjax.arguments import one_of
 from ssjax.cli import bayes as bayes_flags
 from ssjax.cli import covariates, family_files, inputs, options, samples, wording
 from ssjax.cli.progress import progress_bar
+from ssjax.cli.sample_flags import with_sample_flags
 from ssjax.errors import SsjaxWarning
 from ssjax.inference.averaging.interval import AVERAGED
 from ssjax.inference.averaging.real_data import analyse_average
@@ -36,6 +37,7 @@ _NOT_SHOWN = 3
 _OF_THE_INTERVAL = "level", "method", "side", "seed"
 
 
+@with_sample_flags
 def estimate(
     context: typer.Context,
     file: options.OptionalFile = None,
@@ -101,46 +103,7 @@ def estimate(
     ] = None,
     json: options.Json = False,
     seed: options.Seed = 0,
-    strength: options.Strength = None,
-    stress: options.Stress = None,
-    group: options.Group = None,
-    value: options.Value = None,
-    pair: options.Pair = None,
-    censored: options.Censored = None,
-    strength_censored: options.StrengthCensored = None,
-    stress_censored: options.StressCensored = None,
-    censored_value: options.CensoredValue = None,
-    censored_direction: options.CensoredDirection = None,
-    count: options.Count = None,
-    strength_count: options.StrengthCount = None,
-    stress_count: options.StressCount = None,
-    low: options.Low = None,
-    high: options.High = None,
-    strength_low: options.StrengthLow = None,
-    strength_high: options.StrengthHigh = None,
-    stress_low: options.StressLow = None,
-    stress_high: options.StressHigh = None,
-    removed: options.Removed = None,
-    strength_removed: options.StrengthRemoved = None,
-    stress_removed: options.StressRemoved = None,
-    group_size: options.GroupSize = None,
-    rank: options.Rank = None,
-    strength_rank: options.StrengthRank = None,
-    stress_rank: options.StressRank = None,
-    set_size: options.SetSize = None,
-    records: options.Records = None,
-    strength_truncated: options.StrengthTruncated = None,
-    stress_truncated: options.StressTruncated = None,
-    strength_summary: options.StrengthSummary = None,
-    stress_summary: options.StressSummary = None,
-    decimal: options.Decimal = None,
-    delimiter: options.Delimiter = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    stress_sheet: options.StressSheet = None,
-    no_header: options.NoHeader = False,
-    ignore_column: options.IgnoreColumn = None,
-    ignore_units: options.IgnoreUnits = False,
+    **sample_flags: object,
 ) -> None:
     """Estimate R = P(strength > stress) from test results, with a confidence interval."""
     context.with_resource(family_files.loaded(family_file))

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from ssjax.cli import covariates, inputs
 from ssjax.cli.inputs import Flags
+from ssjax.cli.sample_flags import FLAGS
 from ssjax.errors import InputError, SsjaxError, SsjaxWarning
 from ssjax.io.reading.data import Data, Values, usage_of
 from ssjax.io.reading.reader import read
@@ -18,15 +19,10 @@ from ssjax.schemes.design import with_covariates
 from ssjax.sides import SIDES, STRENGTH, STRESS, Side, Sides, each_side
 from ssjax.text import printable
 
-# Each is a flag, and the keyword of the same name in `read`. The first are for one side's values.
-_OF_A_SIDE = (
-    *("{}", "{}_censored", "{}_count", "{}_low", "{}_high", "{}_removed", "{}_rank"),
-    "{}_truncated",
-)
-_OF_THE_FILE = (
-    *("group", "value", "pair", "censored", "censored_value", "censored_direction", "count"),
-    *("low", "high", "ignore_column", "decimal", "delimiter", "encoding", "sheet"),
-    *("stress_sheet", "ignore_units", "removed", "group_size", "rank", "set_size", "records"),
+# The flags that are keywords of `read` too, and among them those about one side's values.
+_KEYWORDS = [name for name in FLAGS if name != "no_header" and not name.endswith("_summary")]
+_OF_A_SIDE = each_side(
+    lambda side: [n for n in _KEYWORDS if n.partition("_")[0] == str(side) and n != "stress_sheet"]
 )
 
 
@@ -111,8 +107,7 @@ def _refuse_unread(flags: Flags, side: Side) -> None:
     if (flag := _in_place_of_values(flags, side)) is None:
         return
     reason = f"has no use with {flag}, which reads no {side} values"
-    own = [name.format(side) for name in _OF_A_SIDE]
-    inputs.refuse(flags, [*own, "paired", "dependence", "stress_sheet"], reason)
+    inputs.refuse(flags, [*_OF_A_SIDE[side], "paired", "dependence", "stress_sheet"], reason)
     if flags["stress_file"] is not None:
         raise InputError(f"A second file {reason}.")
 
@@ -121,13 +116,12 @@ def _read(flags: Flags) -> Data | None:
     sides = sides_to_read(flags)
     if not sides:
         reason = "has no use when no side's values are read"
-        inputs.refuse(flags, [*_OF_THE_FILE, "no_header"], reason)
+        inputs.refuse(flags, [*_KEYWORDS, "no_header"], reason)
         if flags["file"] is not None:
             raise InputError(f"A file {reason}.")
         return None
     only: Literal["strength", "stress"] | None
     only = "strength" if STRESS not in sides else "stress" if STRENGTH not in sides else None
-    keywords = [*_OF_THE_FILE, *(name.format(side) for name in _OF_A_SIDE for side in Side)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SsjaxWarning)  # They are shown with the result.
         return read(
@@ -136,7 +130,7 @@ def _read(flags: Flags) -> Data | None:
             paired=inputs.dependence(flags) is not None,
             covariates=covariates.terms(flags),
             header=not flags["no_header"],
-            **{name: flags[name] for name in keywords},
+            **{name: flags[name] for name in _KEYWORDS},
         )
 
 

@@ -49,9 +49,13 @@ def fewest_components(
     R must rise with n. Each n compiles anew, so the search extrapolates and tries only a few.
     Any system that the model already has is set aside.
 
-    Raises:
-        InputError: The target is out of reach, as it can be under a common stress.
+    Raises
+    ------
+    InputError
+        The target is out of reach, as it can be under a common stress.
 
+    Examples
+    --------
     >>> from ssjax.models.systems import standby
     >>> params = {"strength.scale": 9, "stress.scale": 1}
     >>> fewest_components(Model("exponential"), params, standby, failure_probability=5e-3)

@@ -19,7 +19,6 @@ from ssjax.planning.search import smallest_size
 from ssjax.pytrees import record, static
 from ssjax.samples.scheme import Schemes
 from ssjax.schemes.censoring import Censoring
-from ssjax.sides import Side
 from ssjax.studies.engine import joined
 from ssjax.studies.job import Job, schemes_of
 from ssjax.studies.program import Options, Program, make_program
@@ -40,14 +39,21 @@ _TOLERATED_MISSES = 1.3
 class SampleSize:
     """The result of `ss.sample_size`. `int()` gives `n`.
 
-    Attributes:
-        n: The observations needed on each side that is estimated, or the number of pairs.
-        achieved: At `n`, the share of experiments that met the goal, or the mean width if no
-            assurance was asked for. `achieved_se` is its Monte Carlo standard error.
-        coverage: At `n`, the share of intervals that held the true R.
-        failures: The replicates at `n` that gave no interval. They count against the goal.
-        delta_n: The delta method's answer, where the search began; None if it has none.
-        tried: Each size that was simulated, with what it achieved.
+    Attributes
+    ----------
+    n
+        The observations needed on each side that is estimated, or the number of pairs.
+    achieved
+        At `n`, the share of experiments that met the goal, or the mean width if no assurance was
+        asked for. `achieved_se` is its Monte Carlo standard error.
+    coverage
+        At `n`, the share of intervals that held the true R.
+    failures
+        The replicates at `n` that gave no interval. They count against the goal.
+    delta_n
+        The delta method's answer, where the search began; None if it has none.
+    tried
+        Each size that was simulated, with what it achieved.
     """
 
     n: int
@@ -99,7 +105,7 @@ class SampleSize:
 
 
 def _unit(structure: Structure) -> str:
-    needed = [str(side) for side in Side if structure.needs(side)]
+    needed = structure.needed
     if structure.copula is not None:
         return "pairs"
     return "on each side" if len(needed) == 2 else f"{needed[0]} values"
@@ -192,20 +198,35 @@ def sample_size(
     A size passes only if it meets the goal by 2.5 Monte Carlo standard errors, with every failed
     replicate counted against it.
 
-    Args:
-        model: The model that will be fitted.
-        params: The values that its free parameters are expected to have.
-        width: The two-sided interval is to be no wider than this: on average, or with `assurance`.
-        lower_bound: Or the one-sided lower bound is to be at least this, with `assurance`.
-        level: The confidence level.
-        assurance: The chance that one experiment meets the goal; 0.8 for a bound if left out.
-        method: The interval method that will be used.
-        censoring: An `ss.Censoring` by time or fraction.
-        replicates: For each size tried; from 4,000 to 100,000 by their cost if left out.
-        seed: An integer or a JAX key. The result records it.
-        most: The largest size to try; 10,000 if left out, or 10⁹ with sufficient statistics.
-        progress: Called with the replicates done and their total, for each size in turn.
+    Parameters
+    ----------
+    model
+        The model that will be fitted.
+    params
+        The values that its free parameters are expected to have.
+    width
+        The two-sided interval is to be no wider than this: on average, or with `assurance`.
+    lower_bound
+        Or the one-sided lower bound is to be at least this, with `assurance`.
+    level
+        The confidence level.
+    assurance
+        The chance that one experiment meets the goal; 0.8 for a bound if left out.
+    method
+        The interval method that will be used.
+    censoring
+        An `ss.Censoring` by time or fraction.
+    replicates
+        For each size tried; from 4,000 to 100,000 by their cost if left out.
+    seed
+        An integer or a JAX key. The result records it.
+    most
+        The largest size to try; 10,000 if left out, or 10⁹ with sufficient statistics.
+    progress
+        Called with the replicates done and their total, for each size in turn.
 
+    Examples
+    --------
     >>> params = {"strength.scale": 3, "stress.scale": 1}
     >>> int(sample_size(Model("exponential"), params, width=0.2))
     27

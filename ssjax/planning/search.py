@@ -9,7 +9,7 @@ import numpy as np
 from ssjax.numerics.precision import tolerance
 
 
-def ladder(start: float, low: float, high: float, sizes: Sequence[float]) -> list[float]:
+def geometric_grid(start: float, low: float, high: float, sizes: Sequence[float]) -> list[float]:
     """Points from `low` to `high`, whose distances from `start` grow slowly around these sizes."""
     steps = [min(sizes) / 16]
     while steps[-1] < min(high - low, 1e300):

@@ -22,10 +22,13 @@ from ssjax.pytrees import record
 class Sensitivity:
     """How R responds to each parameter, fixed or free, at the values in `params`.
 
-    Attributes:
-        derivative: ∂R/∂θ.
-        elasticity: ∂ log(1 - R) / ∂ log|θ|, the percentage by which the failure probability moves
-            when the parameter grows by 1%. It has no unit, and is NaN where failure is impossible.
+    Attributes
+    ----------
+    derivative
+        ∂R/∂θ.
+    elasticity
+        ∂ log(1 - R) / ∂ log|θ|, the percentage by which the failure probability moves when the
+        parameter grows by 1%. It has no unit, and is NaN where failure is impossible.
     """
 
     reliability: float

@@ -14,7 +14,7 @@ from ssjax.models.accuracy import ADVICE, USELESS, vouched
 from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, Params, joint_of
 from ssjax.numerics.precision import tolerance
-from ssjax.planning.search import ladder, roots_along
+from ssjax.planning.search import geometric_grid, roots_along
 from ssjax.planning.targets import all_free, concrete, log_odds_at, shown, target_log_odds
 
 Range = tuple[float, float]
@@ -88,10 +88,15 @@ def solve_for(
     value in `params`, which may be left out. Where it finds several answers it returns the one
     nearest the start, with a warning that lists the others.
 
-    Raises:
-        InputError: No value reaches the target. The message says how near R comes.
-        AccuracyError: R cannot be computed well enough near the target.
+    Raises
+    ------
+    InputError
+        No value reaches the target. The message says how near R comes.
+    AccuracyError
+        R cannot be computed well enough near the target.
 
+    Examples
+    --------
     >>> model = Model("exponential")
     >>> round(solve_for(model, {"stress.scale": 2}, "strength.scale", reliability=0.99), 6)
     198.0
@@ -107,7 +112,7 @@ def solve_for(
     )
 
     start = float(np.clip(constraint.inverse(curve.values[name]), low, high))
-    points = ladder(start, low, high, _natural_sizes(curve))
+    points = geometric_grid(start, low, high, _natural_sizes(curve))
     closed = [low, high] if between is not None else [low] * (low == constraint.lower)
     roots, nearest = roots_along(curve.miss, points, [start, *closed])
     sound = [root for root in roots if curve.error(root) < USELESS]

@@ -27,11 +27,16 @@ class Censored(NamedTuple):
 class Sample:
     """Rows of values between `low` and `high`, which are equal if a value is exact.
 
-    Attributes:
-        counts: How many units each row stands for; None if one.
-        scheme: How the sample was observed, if that changes the law of its values.
-        is_summary: The rows are not data, but two points with a given mean and variance.
-        origin: Where the user can find each row; None if by its position here.
+    Attributes
+    ----------
+    counts
+        How many units each row stands for; None if one.
+    scheme
+        How the sample was observed, if that changes the law of its values.
+    is_summary
+        The rows are not data, but two points with a given mean and variance.
+    origin
+        Where the user can find each row; None if by its position here.
     """
 
     low: np.ndarray

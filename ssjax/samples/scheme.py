@@ -72,7 +72,7 @@ class Scheme:
         """A number from 0 for each row, which rows that were tested alike share."""
         return np.zeros(rows, int)
 
-    def obstacle(self, n: int) -> str | None:
+    def why_unsupported(self, n: int) -> str | None:
         """Why a sample of `n` cannot be observed so, as in "cannot stop at failure 12"."""
         return None
 

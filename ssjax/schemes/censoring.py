@@ -50,7 +50,7 @@ class CensoringRule(Scheme):
     def censors(self) -> bool:
         return True
 
-    def obstacle(self, n: int) -> str | None:
+    def why_unsupported(self, n: int) -> str | None:
         if self.failures is not None and self.failures > n:
             return f"cannot stop at failure {self.failures}"
         return None
@@ -116,11 +116,17 @@ class Censoring:
     Each argument is one value for both sides, or a pair (strength, stress) with None for a side
     it does not apply to. Given several, the test stops at whichever comes first.
 
-    Args:
-        time: Stop at this value (type I).
-        failures: Stop at this failure (type II).
-        fraction: Stop at the value that this share of the true distribution exceeds.
+    Parameters
+    ----------
+    time
+        Stop at this value (type I).
+    failures
+        Stop at this failure (type II).
+    fraction
+        Stop at the value that this share of the true distribution exceeds.
 
+    Examples
+    --------
     >>> Censoring(failures=(14, None))
     Censoring(time=None, failures=(14, None), fraction=None)
     """

@@ -95,10 +95,10 @@ class Design(Scheme):
         columns = {name: column for name, column in self.columns.items() if name in names}
         return replace(self, columns=columns, texts=tuple(t for t in self.texts if t[0] in names))
 
-    def obstacle(self, n: int) -> str | None:
+    def why_unsupported(self, n: int) -> str | None:
         if n != self.rows:
             return f"does not match a design of {plural(self.rows, 'row')}"
-        return None if self.inner is None else self.inner.obstacle(n)
+        return None if self.inner is None else self.inner.why_unsupported(n)
 
     def recorded_law(self, law: Law) -> Law:
         rows = self._row_laws(law)

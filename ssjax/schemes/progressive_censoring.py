@@ -80,7 +80,7 @@ class Progressive(Scheme):
     def cost(self) -> float:
         return 3.0
 
-    def obstacle(self, n: int) -> str | None:
+    def why_unsupported(self, n: int) -> str | None:
         units = self.groups * self.group_size
         if n in (units, self.groups, len(self.removed)):
             return None

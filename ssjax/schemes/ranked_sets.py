@@ -39,7 +39,7 @@ class RankedSets(Scheme):
     def label(self) -> str:
         return f"measured in ranked sets of {self.set_size}"
 
-    def obstacle(self, n: int) -> str | None:
+    def why_unsupported(self, n: int) -> str | None:
         size = len(self.ranks)
         if self.cycles is not None and n not in (size, self.cycles):
             return f"does not match {self.cycles} cycles of ranked sets: give n = {size}"
@@ -90,11 +90,17 @@ def ranked_set_scheme(
 ) -> RankedSets:
     """Ranked set sampling with perfect ranking. n counts the values that are measured.
 
-    Args:
-        set_size: The units in each set.
-        cycles: The number of cycles, if it is not to follow from n. n may then be this number too.
-        ranks: The ranks measured in one cycle. By default, each from 1 to `set_size`.
+    Parameters
+    ----------
+    set_size
+        The units in each set.
+    cycles
+        The number of cycles, if it is not to follow from n. n may then be this number too.
+    ranks
+        The ranks measured in one cycle. By default, each from 1 to `set_size`.
 
+    Examples
+    --------
     >>> ranked_set_scheme(4)
     Scheme(measured in ranked sets of 4)
     """

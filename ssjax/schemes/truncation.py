@@ -65,11 +65,11 @@ class Truncation(Scheme):
     def truncation_limits(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         return self.low, self.high
 
-    def obstacle(self, n: int) -> str | None:
+    def why_unsupported(self, n: int) -> str | None:
         for limits in self._by_row().values():
             if len(limits) != n:
                 return f"does not match the truncation limits of {plural(len(limits), 'row')}"
-        return None if self.censoring is None else self.censoring.obstacle(n)
+        return None if self.censoring is None else self.censoring.why_unsupported(n)
 
     def recorded_law(self, law: Law) -> Law:
         return TruncatedLaw(base=law, low=self.low, high=self.high)

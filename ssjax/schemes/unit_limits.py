@@ -14,19 +14,11 @@ from ssjax.samples.scheme import GOLDEN_RATIO
 _CERTAIN = 50.0
 
 
-def at_risk(
-    times: np.ndarray, entries: np.ndarray, exits: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """The weight of the units that have entered by each of the `times`, and not left before it."""
-
-    def total(ends: np.ndarray, side: str) -> np.ndarray:
-        order = np.argsort(ends)
-        passed = np.searchsorted(ends[order], times, side)  # type: ignore[call-overload]
-        return np.append(0.0, np.cumsum(weights[order]))[passed]
-
+def _at_risk(times: np.ndarray, entries: np.ndarray, exits: np.ndarray) -> np.ndarray:
+    """How many units have entered by each of the `times`, and not left before it."""
     # A unit that enters at a time is not at risk then, unless it also leaves at that time.
     entries = np.minimum(entries, np.nextafter(exits, -np.inf))
-    return total(entries, "left") - total(exits, "left")
+    return np.searchsorted(np.sort(entries), times) - np.searchsorted(np.sort(exits), times)
 
 
 def _beyond(
@@ -39,7 +31,7 @@ def _beyond(
     """
     limits, stopped = np.unique(values[censored], return_counts=True)
     exits = np.where(censored, values, np.nextafter(values, -np.inf))
-    share = stopped / at_risk(limits, entries, exits, np.ones(len(values)))
+    share = stopped / _at_risk(limits, entries, exits)
     with np.errstate(divide="ignore"):
         hazard = np.cumsum(np.minimum(-np.log1p(-share), _CERTAIN))
     passed = np.append(0.0, hazard)[np.searchsorted(limits, values)]

@@ -228,7 +228,7 @@ def _checked_problem(
     check_designs(structure, schemes)
     check_sizes(structure, sizes)
     for side, scheme in zip(Side, schemes, strict=True):
-        if scheme is not None and (reason := scheme.obstacle(sizes[side])):
+        if scheme is not None and (reason := scheme.why_unsupported(sizes[side])):
             raise InputError(f"A {side} sample of {sizes[side]} {reason}.")
     return problem
 

@@ -122,7 +122,7 @@ def limit_names(low: object, high: object, prefix: str) -> tuple[str, str] | Non
     return str(low), str(high)
 
 
-def truncation_ends(flag: str, given: object) -> Truncated | None:
+def truncation_ends(side: Side, given: object) -> Truncated | None:
     """What `--strength-truncated` says: LOW,HIGH, or only the column of lower limits, or none."""
     if given is None:
         return None
@@ -137,8 +137,8 @@ def truncation_ends(flag: str, given: object) -> Truncated | None:
         if isinstance(low, str) or isinstance(high, str) or low < high:
             return low, high
     raise InputError(
-        f"Cannot read {flag} {quoted(given)}. Give the lowest and the highest value that could "
-        "have been recorded, each a number or a column, as in 22,80 or -inf,80 or entry,inf."
+        f"Cannot read --{side}-truncated {quoted(given)}. Give the lowest and the highest value "
+        "that could be recorded, each a number or a column, as in 22,80 or -inf,80 or entry,inf."
     )
 
 

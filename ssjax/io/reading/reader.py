@@ -88,51 +88,88 @@ def read(
     The table is wide (a column a side), long (a column of groups and one of values), or one file
     a side. Show the result's `notes` to whoever relies on it: they say what was skipped or assumed.
 
-    Args:
-        source: A path, "-" for standard input, or a file object.
-        stress_source: A second file with the stresses; `source` then holds the strengths.
-        strength, stress: The columns, or in a long table the groups, if not called that.
-        paired: Keep only complete pairs, in matching order.
-        only: Read just this side, and leave the other None.
-        group, value: The columns of a long table.
-        pair: The column that says which values are a pair, in a long table or two files.
-        censored: The column that marks censored values, or "none" to use no such column.
-        strength_censored, stress_censored: The same, for one side.
-        censored_value: The code in that column that means censored.
-        censored_direction: "right" if a marked value is really larger, "left" if it is smaller,
-            as a non-detect is; or one for each side, as in "right,left".
-        count: The column with the number of units in each row, or "none" to use no such column.
-        strength_count, stress_count: The same, for one side.
-        low, high: The columns between which each value lies, for binned or inspected data.
-        strength_low, strength_high, stress_low, stress_high: The same, for one side.
-        removed: The column of survivors withdrawn at each failure, or "none".
-        rank: The column of ranks in a ranked set sample, or "none".
-        strength_removed, stress_removed, strength_rank, stress_rank: The same, for one side.
-        group_size, set_size: The units in each group that is tested until its first failure, or in
-            each ranked set; or one for each side, as in "4,none".
-        records: "upper" or "lower" if the values are records; or one for each side.
-        strength_truncated, stress_truncated: The lowest and the highest value that could have been
-            recorded, each a number or a column, as in `(22, None)` or "entry,inf". One name is the
-            column of lower limits, and "none" uses no such column.
-        ignore_column: A column, or a list of them, to be neither used nor warned of.
-        covariates: Columns to read for each value, into the result's `covariates`. Write
-            "category(lot)" for labels that look like numbers, such as 1.1 and 1.10.
-        header: False if there is none. The columns are then called "1", "2" and so on.
-        decimal: "point" or "comma".
-        delimiter: "comma", "semicolon", "tab", "space", "pipe", or the character.
-        encoding: The encoding of text without a byte-order mark, such as "cp1251".
-        sheet: A workbook's sheet, by name or by number from 1.
-        stress_sheet: The sheet with the stresses, if they have their own.
-        ignore_units: Accept sides whose names give different units. Nothing is converted.
+    Parameters
+    ----------
+    source
+        A path, "-" for standard input, or a file object.
+    stress_source
+        A second file with the stresses; `source` then holds the strengths.
+    strength, stress
+        The columns, or in a long table the groups, if not called that.
+    paired
+        Keep only complete pairs, in matching order.
+    only
+        Read just this side, and leave the other None.
+    group, value
+        The columns of a long table.
+    pair
+        The column that says which values are a pair, in a long table or two files.
+    censored
+        The column that marks censored values, or "none" to use no such column.
+    strength_censored, stress_censored
+        The same, for one side.
+    censored_value
+        The code in that column that means censored.
+    censored_direction
+        "right" if a marked value is really larger, "left" if it is smaller, as a non-detect is; or
+        one for each side, as in "right,left".
+    count
+        The column with the number of units in each row, or "none" to use no such column.
+    strength_count, stress_count
+        The same, for one side.
+    low, high
+        The columns between which each value lies, for binned or inspected data.
+    strength_low, strength_high, stress_low, stress_high
+        The same, for one side.
+    removed
+        The column of survivors withdrawn at each failure, or "none".
+    rank
+        The column of ranks in a ranked set sample, or "none".
+    strength_removed, stress_removed, strength_rank, stress_rank
+        The same, for one side.
+    group_size, set_size
+        The units in each group that is tested until its first failure, or in each ranked set; or
+        one for each side, as in "4,none".
+    records
+        "upper" or "lower" if the values are records; or one for each side.
+    strength_truncated, stress_truncated
+        The lowest and the highest value that could have been recorded, each a number or a column,
+        as in `(22, None)` or "entry,inf". One name is the column of lower limits, and "none" uses
+        no such column.
+    ignore_column
+        A column, or a list of them, to be neither used nor warned of.
+    covariates
+        Columns to read for each value, into the result's `covariates`. Write "category(lot)" for
+        labels that look like numbers, such as 1.1 and 1.10.
+    header
+        False if there is none. The columns are then called "1", "2" and so on.
+    decimal
+        "point" or "comma".
+    delimiter
+        "comma", "semicolon", "tab", "space", "pipe", or the character.
+    encoding
+        The encoding of text without a byte-order mark, such as "cp1251".
+    sheet
+        A workbook's sheet, by name or by number from 1.
+    stress_sheet
+        The sheet with the stresses, if they have their own.
+    ignore_units
+        Accept sides whose names give different units. Nothing is converted.
 
-    Warns:
-        SsjaxWarning: A column that was not used may change the answer, or one that was may have
-            been misread. The result's `warnings` hold the same sentences.
+    Warns
+    -----
+    SsjaxWarning
+        A column that was not used may change the answer, or one that was may have been misread. The
+        result's `warnings` hold the same sentences.
 
-    Raises:
-        InputError: The file is unreadable or ambiguous. The message names the command line's
-            flag that settles it, which is the keyword of the same name here.
+    Raises
+    ------
+    InputError
+        The file is unreadable or ambiguous. The message names the command line's flag that settles
+        it, which is the keyword of the same name here.
 
+    Examples
+    --------
     >>> import io
     >>> read(io.StringIO("Stress;Strength\\n1,5;2,5\\n1,25;3")).strength
     array([2.5, 3. ])
@@ -144,41 +181,33 @@ def read(
     direction = directions(censored_direction)
     group_sizes, set_sizes = sizes("--group-size", group_size), sizes("--set-size", set_size)
     record_kinds = kinds_of_record(records)
-    sides = {
-        STRENGTH: SideOptions(
-            name=_text(strength),
-            limits=limit_names(strength_low, strength_high, "--strength-"),
-            censored=_text(strength_censored),
-            direction=direction.strength,
-            count=_text(strength_count),
-            truncated=truncation_ends("--strength-truncated", strength_truncated),
-            design=DesignOptions(
-                removed=_text(strength_removed),
-                rank=_text(strength_rank),
-                group_size=group_sizes.strength,
-                set_size=set_sizes.strength,
-                records=record_kinds.strength,
+
+    def side_options(side: Side) -> SideOptions:
+        def own(*pair: object) -> str | None:
+            return _text(pair[side])
+
+        return SideOptions(
+            name=own(strength, stress),
+            limits=limit_names(
+                own(strength_low, stress_low), own(strength_high, stress_high), f"--{side}-"
             ),
-        ),
-        STRESS: SideOptions(
-            name=_text(stress),
-            limits=limit_names(stress_low, stress_high, "--stress-"),
-            censored=_text(stress_censored),
-            direction=direction.stress,
-            count=_text(stress_count),
-            truncated=truncation_ends("--stress-truncated", stress_truncated),
+            censored=own(strength_censored, stress_censored),
+            direction=direction[side],
+            count=own(strength_count, stress_count),
+            truncated=truncation_ends(side, (strength_truncated, stress_truncated)[side]),
             design=DesignOptions(
-                removed=_text(stress_removed),
-                rank=_text(stress_rank),
-                group_size=group_sizes.stress,
-                set_size=set_sizes.stress,
-                records=record_kinds.stress,
+                removed=own(strength_removed, stress_removed),
+                rank=own(strength_rank, stress_rank),
+                group_size=group_sizes[side],
+                set_size=set_sizes[side],
+                records=record_kinds[side],
             ),
-        ),
-    }
+        )
+
+    sides = each_side(side_options)
     terms = [as_covariate(text) for text in _texts(covariates)]
     options = Options(
-        sides={side: own for side, own in sides.items() if only in (None, str(side))},
+        sides={side: sides[side] for side in Side if only in (None, str(side))},
         group=_text(group),
         value=_text(value),
         limits=limit_names(low, high, "--"),

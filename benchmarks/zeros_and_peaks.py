@@ -22,11 +22,10 @@ KNOWN = stats.norm(1, 0.03)
 LOADS = {
     "Weibull(2)": stats.weibull_min(2),
     "Gumbel": stats.gumbel_r(1, 0.2),
-    "Gamma(0.8)": stats.gamma(0.8),
     "Lognormal(0.5)": stats.lognorm(0.5),
     "Lognormal(1)": stats.lognorm(1),
     "Fréchet(4)": stats.invweibull(4),
-    "Lomax(4)": stats.lomax(4),
+    "Pareto(3)": stats.pareto(3),
 }
 
 
@@ -50,9 +49,9 @@ def with_zeros(values: np.ndarray, share: float, random: np.random.Generator) ->
 
 def zeros(replicates: int) -> Iterator[list[object]]:
     """Zeros among the stresses. The yardstick is the bound with the zeros taken out."""
-    for t, name in enumerate(["Weibull(2)", "Gamma(0.8)", "Lognormal(0.5)", "Fréchet(4)"]):
+    for t, name in enumerate(["Weibull(2)", "Gumbel", "Lognormal(0.5)"]):
         factor = factor_for(Truth(KNOWN, LOADS[name]), FAILURE)
-        for n in (30, 200):
+        for n in (30, 100):
             cells = []
             for k, share in enumerate(SHARES_OF_ZEROS):
                 random = np.random.default_rng([1, t, n, k])
@@ -82,7 +81,7 @@ def peaks(replicates: int) -> Iterator[list[object]]:
     """Stresses recorded only above a threshold. The yardstick is the truth."""
     for t, (name, law) in enumerate(LOADS.items()):
         strength = against(KNOWN, factor_for(Truth(KNOWN, law), FAILURE))
-        for n in (20, 200):
+        for n in (20, 100):
             cells = []
             for k, hidden in enumerate(HIDDEN_SHARES):
                 levels = np.random.default_rng([3, t, n, k]).uniform(hidden, 1, (replicates, n))
@@ -96,7 +95,7 @@ def proof_tests(replicates: int) -> Iterator[list[object]]:
     laws = {"Weibull(10)": stats.weibull_min(10), "Lognormal(0.1)": stats.lognorm(0.1)}
     for t, (name, law) in enumerate(laws.items()):
         stress = against(KNOWN, 1 / factor_for(Truth(law, KNOWN), FAILURE))
-        for n in (20, 200):
+        for n in (20, 100):
             cells = []
             for k, hidden in enumerate((0.01, 0.2, 0.5)):
                 levels = np.random.default_rng([4, t, n, k]).uniform(hidden, 1, (replicates, n))

@@ -21,7 +21,7 @@ class TruncatedLaw(DerivedLaw):
     low: ArrayLike | None
     high: ArrayLike | None
 
-    def _window(self) -> tuple[Tails, Tails, Array]:
+    def window(self) -> tuple[Tails, Tails, Array]:
         """The base's tails at both limits, and the log-probability between them."""
         nothing = Tails(jnp.asarray(-jnp.inf), jnp.zeros(()))
         below = nothing if self.low is None else self._tails_at(self.low)
@@ -39,16 +39,16 @@ class TruncatedLaw(DerivedLaw):
         )
 
     def log_pdf(self, at: Point) -> Array:
-        _, _, mass = self._window()
+        _, _, mass = self.window()
         return self.base.log_pdf(at) - mass
 
     def log_tails(self, at: Point) -> Tails:
-        below, above, mass = self._window()
+        below, above, mass = self.window()
         here = self.base.log_tails(at)
         return from_smaller(log_between(below, here) - mass, log_between(here, above) - mass)
 
     def quantile(self, level: Tails) -> Point:
-        below, above, mass = self._window()
+        below, above, mass = self.window()
         lower = log_add(below.lower, mass + level.lower)
         upper = log_add(above.upper, mass + level.upper)
         return self.base.quantile(from_smaller(lower, upper))

@@ -27,7 +27,6 @@ from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.selection.point_mass import allows_point_mass, find_zeros, without_zeros
 from ssjax.inference.selection.switched_fit import Families, Mode, fit_among, group_of, mode_of
 from ssjax.laws.law import Law
-from ssjax.laws.zero_inflated import ZeroInflated
 from ssjax.models.systems import System
 from ssjax.numerics.importance import WeightedDraws
 from ssjax.samples.observations import Observations
@@ -56,10 +55,10 @@ def posterior_of(
     system: System | None, cells: int, sides: Sides[Mixture | Law], extents: Sides[Extent]
 ) -> WeightedDraws:
     """The log-odds of R for each drawn strength against each drawn stress, row by row."""
-    strength, stress = laws = each_side(
-        lambda side: own.with_point_mass(side) if isinstance(own := sides[side], Mixture) else own
+    strength, stress = each_side(
+        lambda side: own.populations(side) if isinstance(own := sides[side], Mixture) else own
     )
-    zeros = any(isinstance(law, ZeroInflated) for law in laws)
+    zeros = any(isinstance(own, Mixture) and own.zero_shares is not None for own in sides)
     rows, columns = (side.weights if isinstance(side, Mixture) else jnp.ones(1) for side in sides)
     integrate = partial(failure_on_grid, shared_grid(extents, cells, zeros))
     average = system.failure(strength, stress, integrate) if system else integrate(strength, stress)

@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
 from ssjax.families.definition import FamilyDefinition
-from ssjax.inference.averaging.truncated import Penalised, log_recorded
+from ssjax.inference.averaging.truncated import LogShares, Penalised, WorstShare, cautious_draws
 from ssjax.inference.selection.point_mass import PointMass
 from ssjax.inference.selection.switched_fit import Families, Mode
 from ssjax.laws.law import Law, Point
@@ -23,11 +23,11 @@ from ssjax.laws.zero_inflated import ZeroInflated
 from ssjax.numerics.importance import (
     Moments,
     Target,
-    adapted,
+    WeightedDraws,
     effective_size,
-    joint_student_proposal,
     lattice,
     normalized,
+    resampled,
     student_proposal,
     weigh,
 )
@@ -38,8 +38,6 @@ from ssjax.sides import STRESS, Side
 
 # Up to this many values, the plain Akaike weights hold their level.
 _UNTEMPERED = 30
-# A truncated sample's posterior is a curved ridge, which the curvature at its mode describes badly.
-_ROUNDS_IF_TRUNCATED = 2
 
 
 def law_at(family: FamilyDefinition, theta: Array) -> Law:
@@ -94,25 +92,31 @@ class Mixture(NamedTuple):
     """Weighted draws of one side's law.
 
     Attributes:
-        laws: Without any point mass.
-        zero_shares: (draws,) The probability of a zero under each, if the side has a point mass.
-        recorded: (draws,) The probability of being recorded under each, if it is truncated.
+        laws: The members of the families.
         weights: (draws,) They add up to 1.
         family_weights: (families,) Tempered Akaike weights; NaN if no family has a fit.
         efficiency: (families,) The effective size of each one's importance sample, as a share.
+        zero_shares: (draws,) The probability of a zero, if the side has a point mass.
+        worst_shares: (draws,) If it is truncated, the part of each law that is kept.
+        recorded: (2,) If it is truncated, the 5% and 95% quantiles of the share within its limits.
     """
 
     laws: DrawnLaws
-    zero_shares: Array | None
-    recorded: Array | None
     weights: Array
     family_weights: Array
     efficiency: Array
+    zero_shares: Array | None
+    worst_shares: Array | None
+    recorded: Array | None
 
-    def with_point_mass(self, side: Side) -> Law:
-        if self.zero_shares is None:
-            return self.laws
-        return ZeroInflated(base=self.laws, share=self.zero_shares, side=side)
+    def populations(self, side: Side) -> Law:
+        """The laws that R is computed from."""
+        laws: Law = self.laws
+        if self.zero_shares is not None:
+            laws = ZeroInflated(base=laws, share=self.zero_shares, side=side)
+        if self.worst_shares is not None:
+            laws = WorstShare(base=laws, share=self.worst_shares, side=side)
+        return laws
 
 
 class _Nodes(NamedTuple):
@@ -122,7 +126,7 @@ class _Nodes(NamedTuple):
     weights: Array
     logit: Array
     zero_shares: Array | None
-    recorded: Array | None
+    log_shares: LogShares | None
 
 
 def _posterior_nodes(
@@ -135,17 +139,16 @@ def _posterior_nodes(
 ) -> _Nodes:
     """`zero_log_odds` holds a draw of the point mass for each of the `count` nodes."""
     sample, zeros = data
-    truncated = isinstance(sample, Penalised)
 
-    def describe(theta: Array, log_odds: Array | None) -> tuple[Array, Array | None, Array | None]:
+    def describe(theta: Array, log_odds: Array | None) -> tuple[Any, ...]:
         law, share = law_at(family, theta), None
-        recorded = jnp.exp(log_recorded(sample, law)) if truncated else None
+        log_shares = sample.log_shares(law) if isinstance(sample, Penalised) else None
         if zeros is not None and log_odds is not None:
             share = lax.logistic(zeros.in_population(law, log_odds))
             # The side matters only to a tie at zero, and not to the order of the nodes.
             law = ZeroInflated(base=law, share=share, side=STRESS)
         lower, upper = law.tails(Point.of(pivot))
-        return jnp.log(lower / upper), share, recorded
+        return jnp.log(lower / upper), share, log_shares
 
     target = Target(
         log_density=lambda theta: sample.log_likelihood(law_at(family, theta)),
@@ -154,11 +157,7 @@ def _posterior_nodes(
     )
     own = len(family.parameters)
     moments = Moments(centre=mode.theta[:own], covariance=mode.covariance[:own, :own])
-    proposal = student_proposal(lattice(count, own))
-    if truncated and _ROUNDS_IF_TRUNCATED:
-        moments = adapted(target, moments, count // 2, _ROUNDS_IF_TRUNCATED)
-        proposal = joint_student_proposal(lattice(count, own))
-    theta, log_weights = weigh(target, moments, proposal)
+    theta, log_weights = weigh(target, moments, student_proposal(lattice(count, own)))
     return _Nodes(theta, normalized(log_weights), *jax.vmap(describe)(theta, zero_log_odds))
 
 
@@ -208,16 +207,20 @@ def mix(
         for each in found
     ]
     pooled = jax.tree.map(lambda *parts: jnp.concatenate(parts), *padded)
-    order = jnp.argsort(pooled.logit)
-    levels, shares = _strata(draws)
-    reached = jnp.cumsum(weights[order])
-    chosen = order[jnp.searchsorted(reached, levels * reached[-1])]
-    drawn = jax.tree.map(lambda column: column[chosen], pooled)
+    (levels, shares), worst, recorded = _strata(draws), None, None
+    if isinstance(data.sample, Penalised):
+        logits = WeightedDraws(values=pooled.logit, weights=weights)
+        chosen, worst = cautious_draws(data.sample.side, logits, pooled.log_shares, levels)
+        log_recorded = WeightedDraws(values=pooled.log_shares.recorded, weights=weights)
+        recorded = jnp.exp(log_recorded.quantiles(np.array([0.05, 0.95])))
+    else:
+        chosen = resampled(pooled.logit, weights, levels)
     return Mixture(
-        laws=DrawnLaws(families=families, index=chosen // nodes, theta=drawn.theta),
-        zero_shares=drawn.zero_shares,
-        recorded=drawn.recorded,
+        laws=DrawnLaws(families=families, index=chosen // nodes, theta=pooled.theta[chosen]),
         weights=jnp.asarray(shares),
         family_weights=family_weights,
         efficiency=jax.vmap(effective_size)(within) / nodes,
+        zero_shares=None if data.zeros is None else pooled.zero_shares[chosen],
+        worst_shares=worst,
+        recorded=recorded,
     )

@@ -33,7 +33,7 @@ from ssjax.inference.selection.candidates import Candidate, left_out_notes
 from ssjax.inference.selection.comparison import checked_sides, fit_candidates
 from ssjax.inference.selection.point_mass import split_zeros
 from ssjax.inference.selection.switched_fit import Families, Mode, group_of
-from ssjax.inference.severity import Severity, with_severity
+from ssjax.inference.severity import FitWarning, Severity, with_severity
 from ssjax.laws.law import Law
 from ssjax.models.model import joint_of
 from ssjax.models.observing import Data, observe
@@ -92,19 +92,13 @@ def analyse_average(
     observed = observe(structure, each_side(lambda side: _as_modelled(data, side, zeros[side])))
     found = estimate._replace(variance=np.zeros(()), theta=theta, covariance=covariance)
     analysis = analyse(problem, model, given, data, observed, found)
-    serious = [text for s in Side if (m := mixtures[s]) for text in _poorly_sampled(s, m)]
-    cautions += [
-        text
-        for side in Side
-        if (own := mixtures[side]) and own.recorded is not None
-        for text in unseen_share_warnings(side, data[side], own.recorded, own.weights)
-    ]
+    warnings = with_severity(Severity.CAUTION, cautions)
+    for side, own, sample in zip(Side, mixtures, data, strict=True):
+        warnings += _warnings_of(side, sample, own) if own and sample else ()
     analysis = replace(
         analysis,
         statistics=analysis.statistics._replace(standard_error=_standard_error(estimate)),
-        warnings=with_severity(Severity.SERIOUS, serious)
-        + with_severity(Severity.CAUTION, cautions)
-        + with_severity(Severity.NOTE, left_out_notes(candidates)),
+        warnings=warnings + with_severity(Severity.NOTE, left_out_notes(candidates)),
     )
     return AveragedAnalysis(**vars(analysis), by_family=_weights(candidates, mixtures))
 
@@ -184,14 +178,17 @@ def _check_computed(estimate: Estimate, mixtures: Sides[Mixture | None]) -> None
     )
 
 
-def _poorly_sampled(side: Side, mixture: Mixture) -> list[str]:
+def _warnings_of(side: Side, sample: Sample, mixture: Mixture) -> tuple[FitWarning, ...]:
+    """What is not determined: the share that truncation hides, or else a family's posterior."""
+    recorded = mixture.recorded
+    if recorded is not None and (unseen := unseen_share_warnings(side, sample, recorded)):
+        return with_severity(Severity.CAUTION, unseen)
     share = np.sum(mixture.family_weights, where=mixture.efficiency < _POOR_EFFICIENCY)
-    if share < 0.1:
-        return []
-    return [
+    text = (
         f"The {side} sample says so little that families with {share:.0%} of the weight have no "
         "well-defined posterior, and the interval may be too narrow. Add data, or name a family."
-    ]
+    )
+    return (FitWarning(text, Severity.SERIOUS),) if share >= 0.1 else ()
 
 
 def _standard_error(estimate: Estimate) -> float:

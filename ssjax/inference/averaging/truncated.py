@@ -1,46 +1,49 @@
-"""The prior that keeps a truncated sample's posterior proper.
+"""How the average over families treats a truncated sample.
 
 Such a sample shows the shape of its population between the limits, but hardly how much of it lies
-beyond them. Many families fit about as well with nearly all their mass out there, so that their
-likelihood has no maximum, and under a flat prior those members would decide the answer. The prior
-is therefore multiplied by a power of the probability of being recorded.
+beyond them, or which family it is from. Many families fit about as well with nearly all their mass
+out there, so that their likelihood has no maximum. The prior is therefore multiplied by a power of
+the probability of being recorded. Where that probability is still not determined, the draws that
+decide the lower bound of R are moved to the safe side.
+
+The safe limit is a stress's lower one or a strength's upper one: what it hides is least likely to
+fail.
 """
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.nn import log_sigmoid, logsumexp
 
 from ssjax.inference.selection.point_mass import truncation_limits
-from ssjax.laws.law import Law
+from ssjax.laws.law import Law, Point
 from ssjax.laws.truncated import TruncatedLaw
+from ssjax.numerics.importance import WeightedDraws, normalized, resampled
 from ssjax.numerics.tails import Tails
+from ssjax.pytrees import record, static
 from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample
 from ssjax.sides import STRENGTH, STRESS, Side
 
-# Unseen low stresses and high strengths cause no failures, so it is safe to take them to be few.
-# Unseen high stresses and low strengths do, and there the prior does as little as it can.
+# The prior takes few values to lie beyond the safe limit. At the other it does as little as it can.
 _SAFE_POWER, _UNSAFE_POWER = 1.0, 0.1
-# An unseen share is determined if its 90% credible interval is narrower than this.
-_DETERMINED = 0.1
+# The ratio of a share's 95% quantile to its 5% one: up to the first the share is determined, and
+# from the second it is not at all.
+_DETERMINED, _UNDETERMINED = 1.1, 2.0
+# Draws beyond this level are moved to the safe side, so that the median stays where it was.
+_CAUTIOUS_FROM = 2 / 3
+# Their weights are multiplied by this power of their tail probability, which counts as at most so
+# many times its mean. Without that, 20 peaks of a Fréchet stress gave a bound that held 81%.
+_TILT, _MOST_TILTED = 0.35, 10.0
 
 
-def _window(sample: Observations, law: Law) -> tuple[Tails, Tails, Array]:
-    """The tails at the widest limits of any row, and the log-probability between them."""
-    low, high = truncation_limits(sample.scheme)
-    widest = TruncatedLaw(
-        base=law,
-        low=None if low is None else jnp.min(low),
-        high=None if high is None else jnp.max(high),
-    )
-    return widest._window()
+class LogShares(NamedTuple):
+    """The log-probabilities of lying within the widest limits of any row, and the safe one."""
 
-
-def log_recorded(sample: Observations, law: Law) -> Array:
-    """The log-probability that a member of the population could have been recorded."""
-    return _window(sample, law)[-1]
+    recorded: Array
+    within_safe_limit: Array
 
 
 class Penalised(Observations):
@@ -51,10 +54,18 @@ class Penalised(Observations):
 
     side: ClassVar[Side]
 
+    def log_shares(self, law: Law) -> LogShares:
+        low, high = truncation_limits(self.scheme)
+        below, above, between = TruncatedLaw(
+            base=law,
+            low=None if low is None else jnp.min(low),
+            high=None if high is None else jnp.max(high),
+        ).window()
+        return LogShares(between, above.lower if self.side is STRENGTH else below.upper)
+
     def log_terms(self, law: Law) -> Array:
-        low, high, between = _window(self, law)
-        safe = high.lower if self.side is STRENGTH else low.upper
-        log_prior = _UNSAFE_POWER * between + (_SAFE_POWER - _UNSAFE_POWER) * safe
+        recorded, safe = self.log_shares(law)
+        log_prior = _UNSAFE_POWER * recorded + (_SAFE_POWER - _UNSAFE_POWER) * safe
         return super().log_terms(law) + log_prior / self.weight.sum()
 
 
@@ -73,29 +84,71 @@ def with_prior(sample: Observations, side: Side) -> Observations:
     return (_Strengths if side is STRENGTH else _Stresses)(*sample)
 
 
-def unseen_share_warnings(
-    side: Side, sample: Sample, recorded: np.ndarray, weights: np.ndarray
-) -> list[str]:
-    """A warning if the share beyond the limits is not determined, given draws of the rest."""
-    least, most = np.quantile(1 - recorded, [0.05, 0.95], weights=weights, method="inverted_cdf")
-    if most - least < _DETERMINED:
+@record
+class WorstShare(Law):
+    """Many laws, each cut down to this `share` (draws,) of its weakest parts or highest loads."""
+
+    base: Law
+    share: Array
+    side: Side = static()
+
+    def tails(self, at: Point) -> tuple[Array, Array]:
+        share = jnp.reshape(self.share, (-1,) + (1,) * jnp.ndim(at.x))
+        tails = self.base.tails(at)
+        failing = jnp.minimum(tails[self.side] / share, 1.0)
+        other = jnp.where(share < 1, 1 - failing, tails[self.side.other])
+        return (failing, other) if self.side is STRENGTH else (other, failing)
+
+    def log_tails(self, at: Point) -> Tails:
+        return Tails(*map(jnp.log, self.tails(at)))
+
+
+def cautious_draws(
+    side: Side, nodes: WeightedDraws, log_shares: LogShares, levels: np.ndarray
+) -> tuple[Array, Array]:
+    """The node that is drawn at each of `levels`, and the `WorstShare` of its law that is kept.
+
+    `nodes` holds each law's log-odds of lying below a value where the sides meet. To the degree
+    that the share beyond the safe limit is not determined, the cautious draws take it to be none,
+    and favour heavy tails.
+    """
+    used = nodes.weights > 0
+    log_share = jnp.where(used, log_shares.within_safe_limit, 0.0)
+    low, high = WeightedDraws(log_share, nodes.weights).quantiles(np.array([0.05, 0.95]))
+    degree = jnp.interp(high - low, np.log([_DETERMINED, _UNDETERMINED]), np.array([0.0, 1.0]))
+    sign = 1 if side is STRENGTH else -1
+    log_tail = jnp.clip(log_sigmoid(sign * nodes.values) - degree * log_share, -700.0, 0.0)
+    log_tail = jnp.where(used, log_tail, 0.0)
+    excess = jnp.minimum(log_tail - logsumexp(log_tail, b=nodes.weights), np.log(_MOST_TILTED))
+    tilted = normalized(jnp.log(nodes.weights) + _TILT * degree * excess)
+    towards_failure = levels if side is STRENGTH else 1 - levels
+    cautious = (towards_failure > _CAUTIOUS_FROM) & (degree > 0)
+    chosen = jnp.where(
+        cautious, resampled(sign * log_tail, tilted, levels), resampled(*nodes, levels)
+    )
+    return chosen, jnp.where(cautious, jnp.exp(degree * log_share[chosen]), 1.0)
+
+
+def unseen_share_warnings(side: Side, sample: Sample, recorded: Array) -> list[str]:
+    """A warning if the `recorded` share, at its 5% and 95% quantiles, is not determined."""
+    if recorded[1] < _DETERMINED * recorded[0]:
         return []
-    limits = truncation_limits(sample.scheme)
-    if limits[side] is None:
-        unseen = "high strengths" if side is STRENGTH else "low stresses"
-        effect = (
-            f"Unseen {unseen} are the least likely to fail, so the average leans towards few of "
-            "them. The estimate and the lower bound of R err to the safe side, and an upper limit "
-            "of R may be too low."
+    effects, limits = [], truncation_limits(sample.scheme)
+    safe = "high strengths" if side is STRENGTH else "low stresses"
+    unsafe = "low strengths" if side is STRENGTH else "high stresses"
+    if limits[side.other] is not None:
+        effects.append(
+            f"Unseen {safe} are the least likely to fail, so the lower bound of R takes them to be "
+            "few and favours heavy tails."
         )
-    else:
-        unseen = "low strengths" if side is STRENGTH else "high stresses"
-        effect = (
-            f"Unseen {unseen} are the most likely to fail, and the lower bound of R allows for "
-            "many of them, so it errs to the safe side and may be very low."
+    if limits[side] is not None:
+        effects.append(
+            f"Unseen {unsafe} are the most likely to fail, and the lower bound of R allows for "
+            "many of them."
         )
     return [
         f"The {side} sample is truncated, and does not determine how much of the population went "
-        f"unseen: the candidates put it between {least:.0%} and {most:.0%}. {effect} If you know "
-        "how many values were not recorded, give them as censored at the limit instead."
+        f"unseen: the candidates put it between {1 - recorded[1]:.0%} and {1 - recorded[0]:.0%}. "
+        f"{' '.join(effects)} So the bound errs to the safe side. If you know how many values were "
+        "not recorded, give them as censored at the limit instead."
     ]

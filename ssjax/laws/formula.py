@@ -83,6 +83,12 @@ class FormulaLaw(Law):
             value = jnp.where(upper > _LOG_HALF, value, upper + log_tiny(-slope))
         return jnp.where(self.outside(at.x), -jnp.inf, value)
 
+    def pdf(self, at: Point) -> Array:
+        if self.log_cdf is not None or self.log_survival is not None:
+            return super().pdf(at)
+        _, slope = value_and_slope(lambda x: evaluate(self.cdf, x, self.params), at.x)
+        return jnp.where(self.outside(at.x), 0.0, slope)
+
     def logit_and_slope(self, coordinate: Array) -> tuple[Array, Array]:
         # A formula may overflow to NaN far from its mass, where the search for a quantile starts.
         logit, slope = super().logit_and_slope(coordinate)

@@ -104,6 +104,9 @@ class Law:
         tails = self.log_tails(at)
         return jnp.exp(tails.lower), jnp.exp(tails.upper)
 
+    def pdf(self, at: Point) -> Array:
+        return jnp.exp(self.log_pdf(at))
+
     def tail_errors(self) -> TailErrors:
         """The absolute errors of the lower and upper tails, where they are not relative."""
         return 0.0, 0.0

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ssjax.laws.formula import Formula, FormulaLaw
-from ssjax.laws.law import Law, Point, TailErrors
+from ssjax.laws.law import Law, Point, TailErrors, past_ends
 from ssjax.numerics.derivatives import value_and_slope
 from ssjax.numerics.elementary import log1mexp, log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
@@ -42,7 +42,19 @@ class LogFormulaLaw(FormulaLaw):
         return tails.flipped() if self.tail.is_upper else tails
 
     def tails(self, at: Point) -> tuple[Array, Array]:
-        return Law.tails(self, at)
+        value = jnp.minimum(evaluate(self.tail.formula, at.x, self.params), 0.0)
+        both = jnp.exp(value), -jnp.expm1(value)
+        lower, upper = both[::-1] if self.tail.is_upper else both
+        below, above = past_ends(at, self.support())
+        is_end = below | above | (value == -jnp.inf)
+        end = ~below & (above | self.tail.is_upper)
+        return jnp.where(is_end, 1.0 * end, lower), jnp.where(is_end, 1.0 * ~end, upper)
+
+    def pdf(self, at: Point) -> Array:
+        value, slope = value_and_slope(lambda x: evaluate(self.tail.formula, x, self.params), at.x)
+        tail = jnp.exp(jnp.minimum(value, 0.0))
+        density = tail * (-slope if self.tail.is_upper else slope)
+        return jnp.where(self.outside(at.x) | (tail == 0), 0.0, density)
 
     def log_pdf(self, at: Point) -> Array:
         if not self.tail.gives_density:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache, reduce
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -26,7 +26,6 @@ from ssjax.pytrees import record, static
 from ssjax.samples.observations import Observations
 from ssjax.sides import Side, Sides, each_side
 
-_Result = TypeVar("_Result")
 # A side is None where the model does not need it, which `Structure` already knows.
 Samples = tuple[Any, Any]
 
@@ -113,10 +112,6 @@ class JointModel:
     def near(self, params: Values, tolerance: float | None = None) -> "JointModel":
         """The model, ready to give R many times near `params`, to a relative `tolerance`."""
         return self
-
-    def at_many(self, function: Callable[[Array], _Result]) -> Callable[[Array], _Result]:
-        """`function`, which is not differentiated, for a stack of points in the parameters."""
-        return jax.vmap(function)
 
     def dependence(self, params: Values) -> Values:
         values = {**self.fixed, **params}.items()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import TypeVar, cast
 
 import jax
@@ -22,7 +22,6 @@ from ssjax.models.structure import Structure
 from ssjax.models.systems import Standby
 from ssjax.models.trapezoid import integral
 from ssjax.numerics.compiling import is_top_level
-from ssjax.numerics.lanes import across_lanes
 from ssjax.numerics.precision import is_double
 from ssjax.numerics.quadrature import Average, Rule
 from ssjax.numerics.tails import choose, from_probability
@@ -33,6 +32,8 @@ _Result = TypeVar("_Result")
 
 # The most relative error that a single fit accepts, which is the adaptive rule's aim too.
 _FIT_TOLERANCE = 1e-9
+# The blocks of nodes and their stretch where a caller states a looser one, as for a posterior.
+_FEWER_NODES = (16, 4.0)
 
 
 @record
@@ -56,7 +57,8 @@ class NodeModel(JointModel):
         nodes = self.nodes
         if nodes is None and integrates(self.structure):
             about = lax.stop_gradient(params)
-            nodes = nodes_at(self.plain, about, placement_at(self.plain, about))
+            size = _FEWER_NODES if tolerance else ()
+            nodes = nodes_at(self.plain, about, placement_at(self.plain, about), *size)
         return replace(self, nodes=nodes, tolerance=tolerance or self.tolerance)
 
     def failure(self, params: Values, rule: Rule | None = None) -> Average:
@@ -74,9 +76,6 @@ class NodeModel(JointModel):
         )
         system = self.structure.system
         return system.failure(*joint.laws(about), lambda *_: compared) if system else compared
-
-    def at_many(self, function: Callable[[Array], _Result]) -> Callable[[Array], _Result]:
-        return partial(across_lanes, function)
 
     def _error(self, of_half_the_nodes: Array) -> Array:
         """A single fit has nodes to spare, and takes no credit for the other half."""

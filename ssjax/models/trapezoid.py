@@ -60,7 +60,7 @@ def _sums(order: int, params: Values, given: tuple[JointModel, Nodes]) -> tuple[
         inner, outer = laws[side.other], laws[side]
         at = knowing_log(point, outer.positive)
         tail = jnp.where(inner_below, *inner_tails(joint, values, inner, outer, at))
-        mass = weight * jnp.exp(outer.log_pdf(at))
+        mass = weight * outer.pdf(at)
         beyond = jnp.where(inner_below, *outer.quick().tails(at)[::-1])
         return mass * tail, _AtNodes(mass=mass, beyond=beyond, tail=tail)
 

@@ -4,8 +4,10 @@ The proposal is Student's t along each whitened axis, whose tails outlast a post
 come from a lattice and not from random draws, so that errors fall nearly as 1 / count.
 """
 
+import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,24 +16,26 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from ssjax.numerics.compiling import materialize
+from ssjax.numerics.lanes import across_lanes
 
 _Result = TypeVar("_Result")
 
 # Points are taken in blocks whose terms fit a processor's cache, and never more than 64 at once.
 _TERMS_IN_A_BLOCK, _LARGEST_BLOCK = 2**14, 64
+_LANES = 128
 
 
 class Target(NamedTuple):
     """The `log_density` at one point (p,), up to a constant, which is a sum of so many `terms`.
 
     Up to `unlooped` terms in all, points are evaluated without a loop, which compiles sooner.
-    `vmap` maps it over a stack of points.
+    With `lanes` they are evaluated by `across_lanes`.
     """
 
     log_density: Callable[[Array], Array]
     terms: int
     unlooped: int = 0
-    vmap: Callable[..., Any] = jax.vmap
+    lanes: bool = False
 
 
 class Moments(NamedTuple):
@@ -57,7 +61,7 @@ class WeightedDraws(NamedTuple):
     def quantiles(self, levels: ArrayLike) -> Array:
         """Each value stands at the middle of its weight, and levels between are interpolated."""
         used = self.weights > 0
-        order = jnp.argsort(jnp.where(used, self.values, jnp.inf))
+        order = _order(jnp.where(used, self.values, jnp.inf))
         values, weights = self.values[order], self.weights[order]
         middles = jnp.cumsum(weights) - weights / 2
         above = jnp.clip(jnp.searchsorted(middles, levels), 1, used.sum() - 1)
@@ -67,6 +71,19 @@ class WeightedDraws(NamedTuple):
         )
         nearest = jnp.where(share < 0.5, low, high)
         return jnp.where(jnp.isfinite(high - low), low + share * (high - low), nearest)
+
+
+def _order(values: Array) -> Array:
+    """`argsort`, which may swap values that agree to ten digits.
+
+    XLA sorts one array of integers five times as fast as two arrays. So each value is written as an
+    integer of the same rank, with its place in the last bits.
+    """
+    if values.dtype != np.float64 or len(values) > 2**16:
+        return jnp.argsort(values)
+    bits, last = lax.bitcast_convert_type(lax.stop_gradient(values), np.int64), 2**16 - 1
+    ranked = jnp.where(bits < 0, bits ^ np.iinfo(np.int64).max, bits)
+    return lax.sort((ranked & ~last) | np.arange(len(values)), is_stable=False) & last
 
 
 def lattice(count: int, dimensions: int) -> np.ndarray:
@@ -146,10 +163,12 @@ def in_blocks(
     function: Callable[[Array], _Result],
     points: Array,
     block: int = _LARGEST_BLOCK,
-    vmap: Callable[..., Any] = jax.vmap,
+    lanes: bool = False,
 ) -> _Result:
     """`function` at each of `points` (count, p), where `block` divides the count."""
-    blocks = lax.map(vmap(function), materialize(points).reshape(-1, block, points.shape[-1]))
+    mapped = partial(across_lanes, function) if lanes else jax.vmap(function)
+    block = math.gcd(len(points), _LANES) if lanes else block
+    blocks = lax.map(mapped, materialize(points).reshape(-1, block, points.shape[-1]))
     return jax.tree.map(lambda each: each.reshape(len(points)), blocks)
 
 
@@ -160,7 +179,7 @@ def weigh(target: Target, moments: Moments, proposal: Proposal) -> tuple[Array, 
         return points, jax.vmap(target.log_density)(points) - proposal.log_density
     room = max(_TERMS_IN_A_BLOCK // target.terms, 1)
     block = min(1 << (room.bit_length() - 1), _LARGEST_BLOCK)
-    return points, in_blocks(target.log_density, points, block, target.vmap) - proposal.log_density
+    return points, in_blocks(target.log_density, points, block, target.lanes) - proposal.log_density
 
 
 def weighted_moments(points: Array, weights: Array) -> Moments:
@@ -170,16 +189,23 @@ def weighted_moments(points: Array, weights: Array) -> Moments:
     return Moments(centre=centre, covariance=(gaps[:, None] * gaps * weights).sum(-1))
 
 
-def adapted(target: Target, start: Moments, count: int, rounds: int) -> Moments:
-    """The target's moments, after `rounds` of `count` points placed by the round before."""
+def adapted(
+    target: Target, start: Moments, count: int, rounds: int, enough: float = 1.0
+) -> Moments:
+    """The target's moments, after `rounds` of `count` points placed by the round before.
+
+    The rounds end early once a round's effective size is more than `enough` of its count.
+    """
     proposal = jax.tree.map(materialize, joint_student_proposal(lattice(count, len(start.centre))))
 
-    def improve(_: Array, old: Moments) -> Moments:
+    def improve(state: tuple[Moments, Array]) -> tuple[Moments, Array]:
+        old, rounds_left = state
         points, log_weights = weigh(target, old, proposal)
         weights = normalized(log_weights)
-        new = weighted_moments(points, weights)
+        new, size = weighted_moments(points, weights), effective_size(weights)
         # The old moments count as p points, so that a few heavy ones cannot collapse the new.
-        share = 1 / (1 + len(old.centre) / effective_size(weights))
-        return jax.tree.map(lambda a, b: jnp.where(share > 0, a + share * (b - a), a), old, new)
+        share = 1 / (1 + len(old.centre) / size)
+        mixed = jax.tree.map(lambda a, b: jnp.where(share > 0, a + share * (b - a), a), old, new)
+        return mixed, (rounds_left - 1) * (~(size > enough * count) if enough < 1 else 1)
 
-    return lax.fori_loop(0, rounds, improve, start)
+    return lax.while_loop(lambda state: state[1] > 0, improve, (start, jnp.array(rounds, int)))[0]

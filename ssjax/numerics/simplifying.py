@@ -72,6 +72,7 @@ class _Algebra:
         self._computed: dict[Hashable, tuple[Any, Sequence[object]]] = {}
         self._factors: dict[Hashable, list[tuple[Number, int]]] = {}
         self._logs: dict[Hashable, tuple[Number, Number]] = {}
+        self._lowered: dict[Hashable, Number] = {}
 
     def call(self, function: Callable[..., _Result], args: tuple[object, ...]) -> _Result:
         program, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
@@ -125,7 +126,10 @@ class _Algebra:
         return self._once("add", operator.add, a, b)
 
     def sub(self, a: Number, b: Number) -> Number:
-        return self.add(a, self.neg(b))
+        difference = self.add(a, self.neg(b))
+        if isinstance(b, float) and b == 1 and not isinstance(a, float):
+            self._lowered[_key(difference)] = a
+        return difference
 
     def neg(self, a: Number) -> Number:
         return self.mul(-1.0, a)
@@ -162,6 +166,10 @@ class _Algebra:
     def pow(self, a: Number, b: Number) -> Number:
         if isinstance(b, float) and b.is_integer():
             return self.whole_power(a, int(b))
+        if _key(b) in self._lowered:
+            # The slope of a power then shares that power's exponential.
+            self.log(a)
+            return self.div(self.pow(a, self._lowered[_key(b)]), a)
         return self.exp(self.mul(b, self.log(a)))
 
     def exp(self, a: Number) -> Number:

@@ -76,7 +76,7 @@ class Density:
 
     @property
     def target(self) -> Target:
-        return Target(log_density=self.height, terms=self.rows, vmap=self.joint.at_many)
+        return Target(log_density=self.height, terms=self.rows, lanes=self.joint.is_approximate)
 
     def height(self, point: Array) -> Array:
         """The log-density up to a constant; -inf where the formulas give no number."""

@@ -42,6 +42,8 @@ from ssjax.numerics.linalg import apply, invert
 _POINTS, _FACTOR_FOR_ONE_SAMPLE = 1024, 8
 # Each round of fitting the proposal takes a quarter of the points.
 _ROUNDS_IF_REGULAR, _ROUNDS = 1, 4
+# In a study, a proposal whose weights are worth this share of their number needs no further round.
+_GOOD_EFFICIENCY = 0.6
 # Weights that are worth less than this share of their number have missed part of the posterior.
 _LEAST_EFFICIENCY = 0.05
 # In a study, a plateau under e⁻³⁰ of the peak's height is not looked for.
@@ -111,13 +113,14 @@ class Bayes(Estimator):
         mode = materialize(find_mode(density, density.data_start(), irregular=not regular))
         count = self.points * (1 if in_study else _FACTOR_FOR_ONE_SAMPLE)
         rounds = _ROUNDS_IF_REGULAR if regular and in_study else _ROUNDS
-        moments = materialize(adapted(density.target, mode.moments, count // 4, rounds))
+        enough = _GOOD_EFFICIENCY if in_study and rounds > 1 else 1.0
+        moments = materialize(adapted(density.target, mode.moments, count // 4, rounds, enough))
         joint = density.joint.near(density.params(moments.centre), USELESS)
         density = replace(density, joint=joint)
         proposal = _proposal(density, inputs, moments, count)
         points, log_weights = weigh(density.target, moments, proposal)
         values, errors = in_blocks(
-            lambda at: log_odds_at(density, at, inputs.rule), points, vmap=joint.at_many
+            lambda at: log_odds_at(density, at, inputs.rule), points, lanes=joint.is_approximate
         )
 
         weights = normalized(log_weights)

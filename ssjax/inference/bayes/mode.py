@@ -1,6 +1,7 @@
 """The posterior's mode, and its spread there."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -55,7 +56,7 @@ def find_mode(density: Density, start: Array, irregular: bool = True) -> Mode:
     covariance, log_determinant = inverse.matrix, -inverse.log_determinant
     if irregular or not density.smooth:
         curved = (status == Status.OK) & inverse.definite & density.smooth
-        variances = _widths(density, point) ** 2
+        variances = lax.cond(curved, jnp.ones_like, partial(_widths, density), point) ** 2
         covariance = jnp.where(curved, covariance, jnp.diag(variances))
         log_determinant = jnp.where(curved, log_determinant, jnp.log(variances).sum())
     return Mode(

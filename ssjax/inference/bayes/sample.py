@@ -152,9 +152,13 @@ def slope_at(density: Density, moments: Moments) -> np.ndarray:
         return (above - below) / (2 * np.diagonal(steps))
 
 
-@compiled(heavy=lambda density, *_: integrates(density.structure))
+def _is_adaptive(density: Density, *_: object) -> bool:
+    return integrates(density.structure) and not density.joint.is_approximate
+
+
+@compiled(heavy=_is_adaptive)
 def _log_odds(density: Density, centre: Array, points: Array) -> tuple[Array, Array]:
     joint = density.joint.near(density.params(centre), USELESS)
     at = partial(log_odds_at, replace(density, joint=joint))
     # With the adaptive rule blocks are small, because each waits for its hardest integral.
-    return in_blocks(at, points, 64 if joint.is_approximate else 8, joint.at_many)
+    return in_blocks(at, points, 8, lanes=joint.is_approximate)

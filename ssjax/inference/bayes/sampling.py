@@ -71,8 +71,7 @@ def sample_posterior(
 
     def lattices() -> tuple[np.ndarray, np.ndarray]:
         shifts = generator.random((BATCHES, 1, len(mode.point)))
-        levels = (lattice(BATCH_SIZE, len(mode.point)) + shifts) % 1
-        return jax.device_get(_weighted(density, moments, slope, levels))
+        return jax.device_get(_weighted(density, moments, slope, shifts))
 
     def weighted_round() -> PosteriorSample:
         return PosteriorSample.at(density, *lattices())
@@ -108,8 +107,9 @@ def _fitted_proposal(density: Density, mode: Mode) -> Moments:
 
 @compiled(heavy=_is_large)
 def _weighted(
-    density: Density, moments: Moments, slope: Array, levels: Array
+    density: Density, moments: Moments, slope: Array, shifts: Array
 ) -> tuple[Array, Array]:
+    levels = (lattice(BATCH_SIZE, len(slope)) + shifts) % 1
     proposal = joint_student_proposal(levels.reshape(-1, levels.shape[-1]))
     proposal = aligned(proposal, moments.covariance, slope)
     points, log_weights = weigh(density.target, moments, proposal)

@@ -16,13 +16,14 @@ from ssjax.models.joint import JointModel, Samples
 from ssjax.models.nodes import Placement, nodes_at
 from ssjax.models.on_nodes import NodeModel, is_own
 from ssjax.numerics.taylor import polynomial, together, with_derivatives
-from ssjax.pytrees import record
+from ssjax.pytrees import record, static
 from ssjax.samples.observations import Observations
 from ssjax.sides import Side, Sides
 from ssjax.studies.fast_path.plan import Pass
 
 # The most error in an estimate's log-odds that is accepted.
 TOLERANCE = 1e-6
+_ROWS_IN_A_BLOCK = 10
 
 
 @record
@@ -41,10 +42,12 @@ class FastModel(NodeModel):
     """The model with its users' formulas rewritten, and its fits started at `centre`.
 
     Unless `start_values` is 0, they start as usual instead, from so many of a sample's values.
+    If it `skips_padding`, a small sample costs less than the longest that its program serves.
     """
 
     centre: Values = None  # type: ignore[assignment]
     start_values: Array = None  # type: ignore[assignment]
+    skips_padding: bool = static(default=False)
 
     @staticmethod
     def of_pass(
@@ -75,6 +78,27 @@ class FastModel(NodeModel):
         return lax.cond(
             self.start_values > 0, from_data, lambda: self.side_values(self.centre, side)
         )
+
+    def term(self, params: Values, samples: Samples, sides: tuple[Side, ...]) -> Array:
+        whole, weight = super().term, samples[sides[0]].weight
+        if not self.skips_padding or len(weight) <= _ROWS_IN_A_BLOCK:
+            return whole(params, samples, sides)
+
+        def in_blocks(field: Array) -> Array:
+            spare = -len(weight) % _ROWS_IN_A_BLOCK
+            return jnp.pad(field, (0, spare), "edge").reshape(-1, _ROWS_IN_A_BLOCK)
+
+        used = Sides(*(samples[side] if side in sides else None for side in Side))
+        blocks = jax.tree.map(lambda field: in_blocks(field) if jnp.ndim(field) else field, used)
+        rows = jnp.where(weight > 0, np.arange(1, len(weight) + 1), 0).max()
+
+        def add_block(block: Array, total: Array) -> Array:
+            own = jax.tree.map(lambda field: field[block] if jnp.ndim(field) else field, blocks)
+            is_real = block * _ROWS_IN_A_BLOCK + np.arange(_ROWS_IN_A_BLOCK) < rows
+            counted = [each and each._replace(weight=each.weight * is_real) for each in own]
+            return total + whole(params, Sides(*counted), sides)
+
+        return lax.fori_loop(0, -(-rows // _ROWS_IN_A_BLOCK), add_block, jnp.zeros(()))
 
     def term_near(
         self, params: Values, samples: Samples, sides: tuple[Side, ...]

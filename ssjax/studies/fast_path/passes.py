@@ -96,6 +96,7 @@ def run_passes(
 
     @jax.jit  # So that it is traced once, for its shapes and for the loop.
     def batch(model: FastModel, attempt: Pass, places: Array) -> Outcome[Array]:
+        model = replace(model, skips_padding=size == 1)
         one = partial(_replicate, program, setting, model, attempt)
         if size == 1:
             return jax.tree.map(lambda each: each[None], one(start + places[0]))

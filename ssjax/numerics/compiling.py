@@ -1,8 +1,10 @@
 """How ssjax calls the compiler: once for each program, with no more optimisation than repays."""
 
+import gc
 import re
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, lru_cache, wraps
 from typing import Any, TypeVar
 
@@ -123,7 +125,7 @@ class Executable:
 
         flat.__name__ = getattr(self._function, "__name__", "program")
         beat(COMPILING)
-        with one_trace():
+        with one_trace(), _collector_paused():
             return jax.jit(flat).lower(*leaves)
 
     def _compile(self, lowered: Lowered, text: str) -> Compiled:
@@ -131,6 +133,18 @@ class Executable:
         options = supported(*(option for option in self._options if option != spoiled))
         beat(COMPILING)
         return while_beating(lambda: lowered.compile(options))
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Tracing makes many small objects, and Python would walk all of JAX again and again."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 def executable(

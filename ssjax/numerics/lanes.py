@@ -190,7 +190,8 @@ class _Batch:
         if name in _VECTORISED and result.dtype == np.float64:
             return [materialize(_VECTORISED[name](first.array))]
         if name in _ELEMENTWISE and all(_rank(each) in (0, rank) for each in operands):
-            return _bind(equation, [jnp.broadcast_to(x, shape) for x in self.arrays(operands)])
+            takes_scalars = name not in ("select_n", "clamp")
+            return _bind(equation, [_spread(x, shape, takes_scalars) for x in operands])
         if name == "reduce_sum" and result.dtype == np.float64 and len(params["axes"]) == 1:
             return [_sum(first.array, *params["axes"])]
         if name in _BY_LEADING_AXES:
@@ -281,6 +282,21 @@ class _Batch:
 
         chosen = lax.switch(operands[0], [partial(branch, program) for program in branches])
         return [_Laned(each) for each in chosen]
+
+
+def _spread(value: Any, shape: tuple[int, ...], takes_scalars: bool) -> Any:
+    """An operand in the `shape` of an elementwise result, by at most one operation."""
+    if _is_laned(value):
+        is_whole = value.array.ndim == len(shape)
+        axes = range(len(shape)) if is_whole else [len(shape) - 1]
+        return (
+            value.array
+            if value.array.shape == shape
+            else lax.broadcast_in_dim(value.array, shape, axes)
+        )
+    if takes_scalars and np.ndim(value) == 0:
+        return value
+    return lax.broadcast_in_dim(value, shape, range(np.ndim(value)))
 
 
 def _same_shapes(outside: Sequence[Any], inside: Sequence[Any]) -> int:

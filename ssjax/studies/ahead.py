@@ -13,6 +13,9 @@ from ssjax.studies.job import Job
 from ssjax.studies.measures import delta_sds
 from ssjax.studies.setting import MANY_SETTINGS
 
+# Tracing holds Python's lock, so more threads than this would only wait, and take memory.
+_MOST_THREADS = 3
+
 
 @contextmanager
 def compiling_ahead(jobs: Sequence[Job]) -> Iterator[None]:
@@ -27,7 +30,7 @@ def compiling_ahead(jobs: Sequence[Job]) -> Iterator[None]:
             task()
 
     few = [job for job in jobs if len(job) < MANY_SETTINGS]
-    pool = ThreadPoolExecutor(1, "ssjax-compile")
+    pool = ThreadPoolExecutor(min(hardware.available().threads, _MOST_THREADS), "ssjax-compile")
     try:
         for job in few:
             if job is not jobs[0] and job.done == 0:

@@ -21,6 +21,8 @@ from ssjax.studies.quadrature_pilot import PILOT_SEED
 from ssjax.studies.setting import Setting, concatenated, repeated, stacked, take
 from ssjax.studies.totals import Totals
 
+# Unoptimised code compiles twice as fast and runs four times slower. It wins below this much work.
+_BRIEF = 1.5e8
 # Replicates that are left over are unlike each other, so each runs alone. A call takes several.
 _ONE_BY_ONE = Batching(batch=1, chunk=1, settings=8)
 
@@ -35,7 +37,9 @@ class FastPath:
         # A sweep that an earlier release began ends with that release's numbers, to rounding.
         self._suits = suits_fast_path(program, settings.joint.structure)
         self._suits &= not options.as_version_1
-        self._program = replace(program, fast=True)
+        fast = replace(program, fast=True)
+        work = fast.cost * options.replicates * len(settings.truth)
+        self._program = replace(fast, is_brief=work < _BRIEF)
         self._options, self._settings = options, settings
         self._plans: dict[int, Plan] = {}
         self._is_planned = np.zeros(len(settings.truth), bool)

@@ -16,6 +16,7 @@ from ssjax.inference.intervals.method import Sizes
 from ssjax.inference.registry import as_estimator
 from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, Params, joint_of
+from ssjax.models.on_nodes import is_own
 from ssjax.models.structure import Structure
 from ssjax.numerics.variates import seed_words
 from ssjax.samples.scheme import Schemes
@@ -39,6 +40,8 @@ _SIZES = ("n", "n_strength", "n_stress")
 _DESIGNS = ("estimator", "scheme")
 # About what one more compilation takes, in the unit of `Program.cost`.
 _COMPILE_NANOSECONDS = 4e9
+# How many times as long it takes with a user's own family.
+_OWN_FAMILY = 4
 
 
 class Part(NamedTuple):
@@ -277,6 +280,7 @@ def _padded_lengths(
     def cost(own: Sizes, lengths: Sizes) -> float:
         return make_program(structure, own, schemes, options, lengths).cost
 
+    has_own = any(map(is_own, structure.families))
     left = sorted(counts, key=lambda pair: (-sum(pair), pair))
     lengths: dict[Sizes, Sizes] = {}
     while left:
@@ -288,7 +292,7 @@ def _padded_lengths(
             if pair not in close and all(np.less_equal(pair, padded)):
                 extra = cost(pair, padded) - cost(pair, pair)
                 waste += counts[pair] * options.replicates * extra
-                if waste < _COMPILE_NANOSECONDS:
+                if waste < _COMPILE_NANOSECONDS * (_OWN_FAMILY if has_own else 1):
                     close.add(pair)
         lengths |= dict.fromkeys(close, padded)
         left = [pair for pair in left if pair not in lengths]

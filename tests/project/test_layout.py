@@ -1,11 +1,14 @@
 import ast
+import inspect
 import json
 import os
 import subprocess
 import sys
+import typing
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import interface
 import pytest
 
 import ssjax as ss
@@ -67,6 +70,43 @@ def test_no_modules_import_each_other_in_a_circle():
     imports["ssjax.inference.fit"].remove("ssjax")
     order = list(TopologicalSorter(imports).static_order())  # A CycleError lists the circle.
     assert order.index("ssjax.numerics.tails") < order.index("ssjax.models.model")
+
+
+def test_sibling_folders_do_not_import_each_other_in_a_circle():
+    paths = {module_name(path): path for path in PACKAGE.rglob("*.py")}
+    folders = {name for name, path in paths.items() if path.name == "__init__.py"}
+
+    def folder(module):
+        """The folder within a layer that holds the module, if one does."""
+        return {".".join(module.split(".")[:3])} & folders if module.count(".") > 1 else set()
+
+    imports = {name: set() for name in folders}
+    for name, path in paths.items():
+        for own in folder(name):
+            imports[own].update(*map(folder, imported_modules(path, paths)))
+            imports[own].discard(own)
+    order = list(TopologicalSorter(imports).static_order())  # A CycleError lists the circle.
+    assert order.index("ssjax.inference.estimators") < order.index("ssjax.inference.thresholds")
+
+
+def classes_in(annotation):
+    if isinstance(annotation, type) and annotation.__module__.startswith("ssjax."):
+        yield annotation
+    for each in typing.get_args(annotation):
+        yield from classes_in(each)
+
+
+def test_public_functions_return_exported_types():
+    exported = dict(interface.exported())
+    public = {value for value in exported.values() if isinstance(value, type)}
+    functions = [value for value in exported.values() if inspect.isfunction(value)]
+    for result in (ss.Fit, ss.Posterior, ss.Model, ss.Study):
+        members = (getattr(each, "fget", each) for each in vars(result).values())
+        functions += [each for each in members if inspect.isfunction(each)]
+    for function in functions:
+        if not function.__name__.startswith(("_", "tree_")):
+            for kind in classes_in(function.__annotations__["return"]):
+                assert public & set(kind.__mro__), (function, kind)
 
 
 WATCHED = """

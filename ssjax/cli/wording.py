@@ -7,7 +7,6 @@ import textwrap
 from collections.abc import Sequence
 
 from ssjax.display import format_error, format_reliability, table
-from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.fit import analysis_of
 from ssjax.inference.selection.candidates import Candidate
 from ssjax.inference.selection.comparison import Comparison, preferred
@@ -108,7 +107,7 @@ def _model(findings: Findings) -> str:
     ]
     if fit.kendall_tau is not None:
         model.append(("Kendall's tau", f"{fit.kendall_tau:.4g}"))
-    is_usual = analysis_of(fit).problem.estimator.name == MAXIMUM_LIKELIHOOD.name
+    is_usual = analysis_of(fit).problem.estimator.is_mle
     if fit.model is not None and not is_usual and not findings.posterior_rows:
         model.append(("estimator", analysis_of(fit).problem.estimator.name))
     tests = zip(SIDES, findings.tests, strict=True)

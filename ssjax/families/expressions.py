@@ -92,6 +92,10 @@ class _Node:
         return self.is_complement or self.name in ("exp", "logistic")
 
 
+def _dtype(variable: Any) -> np.dtype:
+    return variable.aval.dtype
+
+
 def _expression(program: core.ClosedJaxpr) -> tuple[_Node, list[_Node]]:
     """The node of a program's result, and those of its inputs."""
     known: dict[object, _Node] = {}
@@ -107,7 +111,7 @@ def _expression(program: core.ClosedJaxpr) -> tuple[_Node, list[_Node]]:
         name, operands = equation.primitive.name, tuple(map(node_of, values))
         if name in ("jit", "pjit"):
             return run_program(equation.params["jaxpr"], operands, read)
-        if name in _COPIES and equation.invars[0].aval.dtype == equation.outvars[0].aval.dtype:
+        if name in _COPIES and _dtype(equation.invars[0]) == _dtype(equation.outvars[0]):
             return operands
         if name == "pow" and operands[1].name == "constant" and operands[1].constant % 1 == 0:
             name = "whole_pow"  # Its base may be negative.
@@ -146,7 +150,7 @@ class _Evaluation:
         if node.name == "log" and node.operands[0].has_exact_logarithm:
             return self.log(node.operands[0])
         pairs = zip(node.operands, node.equation.invars, strict=True)
-        operands = [jnp.asarray(self.value(each), slot.aval.dtype) for each, slot in pairs]
+        operands = [jnp.asarray(self.value(each), _dtype(slot)) for each, slot in pairs]
         return evaluate_equation(node.equation, operands)[node.output]
 
     def _complement(self, node: _Node) -> Array | None:

@@ -8,7 +8,6 @@ import numpy as np
 from ssjax.errors import FitError, InputError
 from ssjax.families.definition import Values
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
-from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.goodness.anderson_darling import FitTest, goodness_of_model
 from ssjax.inference.intervals.method import Resampling, Sizes
 from ssjax.inference.severity import FitWarning
@@ -82,7 +81,7 @@ class Analysis:
         if self.problem.structure is not None and self.used(side) is not None:
             joint, data = self.inputs.joint, each_side(self.used)
             # The simulated samples are fitted by maximum likelihood, so the real one must be too.
-            params = self.params if self.problem.estimator.name == MAXIMUM_LIKELIHOOD.name else None
+            params = self.params if self.problem.estimator.is_mle else None
             test = goodness_of_model(joint, params, data, side, seed, screen)
             yield joint.structure.families[side].name, test
 

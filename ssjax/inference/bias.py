@@ -9,6 +9,7 @@ from ssjax.errors import FitError
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.asymptotics.delta_method import estimator_moments
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
+from ssjax.inference.estimators.spacing_product import ends_that_move
 from ssjax.inference.intervals.bootstrap import resample
 from ssjax.inference.intervals.method import Request, Resampling
 from ssjax.inference.resampling import with_fits
@@ -36,7 +37,8 @@ def bias_of(analysis: Analysis) -> float:
     unbounded = analysis.estimate.unbounded
     if unbounded is not None and not is_traced(unbounded) and unbounded.any():
         raise FitError("The bias is not defined here: the likelihood has no maximum.")
-    if problem.complete and problem.structure.smooth and problem.estimator.has_bias_formula:
+    has_formula = problem.estimator.has_moments and not problem.estimator.minimises_loss
+    if problem.complete and problem.structure.smooth and has_formula:
         moments, _ = estimator_moments(
             problem.estimator, inputs.joint, analysis.params, inputs.sizes
         )
@@ -66,8 +68,10 @@ def _simulated_bias(
     errors = sign * (lax.logistic(sign * log_odds) - lax.logistic(sign * estimate.log_odds))
     slope = lax.logistic(estimate.log_odds) * lax.logistic(-estimate.log_odds)
     enough = jnp.isnan(log_odds).mean() < _MOST_FAILED
-    centred = problem.estimator.has_centred_score(inputs.joint, estimate.theta)
-    control = jnp.where(centred, slope * scores.mean(), 0.0)
+    control = slope * scores.mean()
+    for side in inputs.joint.structure.needed if problem.estimator.minimises_loss else ():
+        # The score's mean is not 0 where a bound of the support is estimated.
+        control = jnp.where(ends_that_move(inputs.joint, estimate.theta, side).any(), 0.0, control)
     return jnp.where(enough, jnp.nanmean(errors) - control, jnp.nan)
 
 

@@ -8,7 +8,6 @@ from jax import Array
 from ssjax.errors import FitError
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.fit_warnings import NO_DERIVATIVE, lacks_derivative
-from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.intervals.bootstrap import METHODS as BOOTSTRAPS
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.interval import Interval, limits_of, solved
@@ -105,7 +104,7 @@ def _limits(
     resampling = analysis.resampling(seed, enough_resamples(resamples, level, side))
     if method.limits in (each.limits for each in BOOTSTRAPS):
         # Maximum likelihood's three bootstraps share one program.
-        spread = problem.estimator.name == MAXIMUM_LIKELIHOOD.name or method.name != "bootstrap"
+        spread = problem.estimator.is_mle or method.name != "bootstrap"
         resampling = with_fits(problem, inputs, estimate, resampling, spread)
     return limits(inputs.joint, resampling)
 

@@ -8,8 +8,7 @@ from ssjax.families.family import Family
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.averaging.real_data import analyse_average
 from ssjax.inference.estimators import own_loss
-from ssjax.inference.estimators.estimator import Estimator
-from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
+from ssjax.inference.estimators.estimator import EstimatorDefinition
 from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
 from ssjax.inference.fit import Fit, result_of
 from ssjax.inference.fitting import analyse_model, analyse_ranks
@@ -30,7 +29,7 @@ def estimate(
     model: Model | Family | str | None = None,
     *,
     paired: bool = False,
-    estimator: str | Estimator | own_loss.Estimator = "mle",
+    estimator: str | EstimatorDefinition | own_loss.Estimator = "mle",
     allow_limit: bool = False,
     families: Sequence[str | Family] | None = None,
     system: System | None = None,
@@ -64,7 +63,7 @@ def estimate(
     """
     given, method = Sides(strength, stress), as_estimator(estimator)
     if model is None:
-        if method is not MAXIMUM_LIKELIHOOD or allow_limit:
+        if not method.is_mle or allow_limit:
             raise InputError("estimator and allow_limit need a model. Name a family.")
         return result_of(_with_unknown_families(given, checked_families(families), system, paired))
     if families is not None or system is not None:

@@ -12,11 +12,12 @@ from ssjax.errors import InputError, Status
 from ssjax.inference.analysis import Analysis, Statistics
 from ssjax.inference.estimators.estimator import (
     Estimate,
-    Estimator,
+    EstimatorDefinition,
     FitInputs,
     Problem,
+    check_sample,
+    jacobian_factors,
     reported_status,
-    stretches,
 )
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
@@ -40,13 +41,10 @@ from ssjax.samples.observations import RIGHT, Observations
 from ssjax.samples.sample import Sample, to_observations
 from ssjax.sides import Side, Sides, each_side
 
-# A user's loss is evaluated on hundreds of samples of the full size, for its standard error.
-_MOST_REPEATED = 10**6
 
-
-def analyse_ranks(given: Sides[Any], estimator: Estimator, paired: bool) -> Analysis:
+def analyse_ranks(given: Sides[Any], estimator: EstimatorDefinition, paired: bool) -> Analysis:
     """The nonparametric estimate."""
-    estimator = NONPARAMETRIC if estimator is MAXIMUM_LIKELIHOOD else estimator
+    estimator = NONPARAMETRIC if estimator.is_mle else estimator
     if estimator.parametric:
         raise InputError(f"The estimator {estimator.name!r} needs a parametric model.")
     if given.strength is None or given.stress is None:
@@ -72,7 +70,7 @@ def analyse_ranks(given: Sides[Any], estimator: Estimator, paired: bool) -> Anal
 def analyse_model(
     given: Sides[Any],
     model: Model,
-    estimator: Estimator = MAXIMUM_LIKELIHOOD,
+    estimator: EstimatorDefinition = MAXIMUM_LIKELIHOOD,
     allow_limit: bool = False,
 ) -> Analysis:
     """The estimate under a model, once the samples are checked against it and the estimator."""
@@ -92,28 +90,13 @@ def analyse_model(
     for side, sample in zip(Side, used, strict=True):
         if sample is not None:
             check_support(structure.families[side], sample, side)
-            _check_values(estimator, sample, side)
+            check_sample(estimator, side, sample.scheme, sample)
     check_sizes(structure, sizes_of(data))
     if estimator.needs_exact_length:
         used = each_side(lambda side: (sample := used[side]) and sample.repeated())
         data = each_side(lambda side: used[side] or data[side])
         return analyse(problem, model, given, data, each_side(lambda side: _unpadded(used[side])))
     return analyse(problem, model, given, data, observe(structure, used))
-
-
-def _check_values(estimator: Estimator, sample: Sample, side: Side) -> None:
-    if reason := estimator.sample_obstacle(sample, side):
-        raise InputError(f"The {estimator.name} estimator {reason}.")
-    if sample.is_summary and estimator.needs_every_value:
-        raise InputError(
-            f"The {estimator.name} estimator needs the {side} values themselves, which a summary "
-            'does not hold. Give them, or use "mle".'
-        )
-    if estimator.needs_exact_length and sample.n > max(_MOST_REPEATED, len(sample.low)):
-        raise InputError(
-            f"The {estimator.name} estimator needs a row for each unit, and {sample.n:,} are too "
-            'many. Built-in estimators, such as "mps", work from the counts.'
-        )
 
 
 def _unpadded(sample: Sample | None) -> Observations | None:
@@ -159,7 +142,7 @@ def _is_resolved(estimate: Estimate) -> bool:
     status, numbers = np.max(estimate.statuses), [estimate.log_odds, estimate.variance]
     if status == Status.OK:
         return bool(np.isfinite(np.array(numbers)).all())
-    return status != Status.INACCURATE and estimate.at_limit is None
+    return status != Status.INACCURATE and estimate.limit is None
 
 
 @compiled(1)
@@ -187,7 +170,7 @@ def _compute(
     statistics = statistics._replace(
         standard_error=jnp.where(jnp.isinf(estimate.log_odds), 0.0, sd),
         params=params,
-        covariance=estimate.covariance * stretches(joint, estimate.theta) * blank,
+        covariance=estimate.covariance * jacobian_factors(joint, estimate.theta) * blank,
         log_likelihood=joint.log_likelihood(params, inputs.samples),
         kendall_tau=None if copula is None else copula.tau(joint.dependence(params)),
     )
@@ -196,12 +179,12 @@ def _compute(
 
 def _at_limit(statistics: Statistics, estimate: Estimate) -> Statistics:
     """With the log-likelihood's supremum, and no variance for a parameter that diverges."""
-    if estimate.limit is None or estimate.at_limit is None:
+    if estimate.limit is None:
         return statistics
-    undefined = estimate.at_limit | estimate.at_limit[:, None]
+    undefined = estimate.limit.at_limit | estimate.limit.at_limit[:, None]
     return statistics._replace(
         covariance=jnp.where(undefined, jnp.nan, statistics.covariance),
-        log_likelihood=statistics.log_likelihood + estimate.limit.rise,
+        log_likelihood=statistics.log_likelihood + estimate.limit.increase,
     )
 
 

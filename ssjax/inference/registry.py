@@ -9,7 +9,7 @@ from ssjax.inference.bayes import credible
 from ssjax.inference.bayes.estimator import Bayes
 from ssjax.inference.estimators import own_loss
 from ssjax.inference.estimators.distances import DISTANCES
-from ssjax.inference.estimators.estimator import Estimator, Problem
+from ssjax.inference.estimators.estimator import EstimatorDefinition, Problem
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
 from ssjax.inference.estimators.plug_in import SAMPLE_MEAN, UNBIASED_VARIANCE
@@ -59,15 +59,15 @@ METHODS: list[IntervalMethod] = [
     for method in module.METHODS
 ]
 AUTO = "auto"
-EstimatorArgument = str | Estimator | own_loss.Estimator
+EstimatorArgument = str | EstimatorDefinition | own_loss.Estimator
 
 
-def as_estimator(given: EstimatorArgument) -> Estimator:
+def as_estimator(given: EstimatorArgument) -> EstimatorDefinition:
     if isinstance(given, own_loss.Estimator):
         if given.name in ESTIMATORS:
             raise InputError(f"{given.name!r} is a built-in estimator. Give yours another name.")
         return own_loss.definition_of(given)
-    if isinstance(given, Estimator):
+    if isinstance(given, EstimatorDefinition):
         return given
     return ESTIMATORS[one_of("estimator", given, ESTIMATORS)]
 
@@ -75,7 +75,7 @@ def as_estimator(given: EstimatorArgument) -> Estimator:
 def checked_problem(problem: Problem) -> Problem:
     """The problem with the version of its estimator that suits the model, if that applies."""
     estimator = for_thresholds(problem.estimator, problem.structure)
-    if reason := estimator.obstacle(problem):
+    if reason := estimator.why_unsupported(problem):
         raise InputError(f"The {estimator.name} estimator {reason}.")
     return replace(problem, estimator=estimator)
 
@@ -94,8 +94,14 @@ def _obstacle(
     method: IntervalMethod, problem: Problem, sizes: Sizes, simulated: bool
 ) -> str | None:
     """Only a study has both a model and its raw samples, and so can mix the two kinds of method."""
-    if reason := problem.estimator.interval_obstacle(method):
-        return reason
+    estimator = problem.estimator
+    if estimator.candidates and method != averaged.AVERAGED:
+        return "it takes the families as known. Name them to use it"
+    # An unbiased estimate is a function of sufficient totals, so their exact limits are its own.
+    is_foreign = estimator.minimises_loss or (estimator.is_unbiased and method.resamples)
+    if is_foreign and method.estimator is not None and method.estimator.is_mle:
+        name = estimator.name
+        return f'it belongs to the estimator "mle", and says nothing of the {name} estimate'
     if method.estimator is None:
         if not problem.estimator.parametric:
             return "it needs a parametric estimator"

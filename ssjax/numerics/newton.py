@@ -33,10 +33,13 @@ _LONGEST_LOG_STEP = 2
 _SETTLED = 0.02
 # Near a maximum the curvature settles within two steps of the gain's vanishing.
 _MOST_FLAT_STEPS = 4
-# A positive parameter that has moved by a factor of 400 without converging is running away.
+# A positive parameter that has moved by a factor of 400 without converging is diverging.
 _DRIFT = 6
 # A few trials outside the support are usual. More mean that the search is pressing against it.
 _MOST_IMPOSSIBLE = 10
+# Far from its start a formula's second derivatives may underflow before its value does, and feign a
+# maximum. After a logarithm has moved this far, the curvature is checked against the gradient.
+_FAR = 1
 
 
 def select(condition: Array, if_true: _T, if_false: _T) -> _T:
@@ -61,7 +64,8 @@ class Objective(NamedTuple):
         logarithmic: (p,) Which coordinates are the logarithms of parameters, or like them.
         held: (p,) Which coordinates stay where they start.
         noise: A fall in the value that may be mere rounding, beyond the usual allowance.
-        slow_rise: If given, the search notes where it last rose by more than this in one step.
+        small_increase: If given, the search notes where it last gained more than this in one step,
+            and keeps its last information matrix.
     """
 
     expand: Expansion
@@ -69,26 +73,37 @@ class Objective(NamedTuple):
     lower: np.ndarray
     held: ArrayLike = False
     noise: ArrayLike = 0.0
-    slow_rise: Array | None = None
-    most_steps: int = _MOST_STEPS
+    small_increase: Array | None = None
+    most_steps: ArrayLike = _MOST_STEPS
 
 
 class Ascent(NamedTuple):
-    """Where a search ended, with the value and `Status` there, and where it `slowed` if asked."""
+    """Where a search ended, with the value and `Status` there. The last two may be asked for."""
 
     x: Array
     value: Array
     status: Array
     inverse_curvature: Array
     slowed: Array | None
+    information: Array | None
+
+    @staticmethod
+    def unstarted(objective: Objective, start: Array) -> "Ascent":
+        """A result of the right shapes, for the first state of a loop over searches."""
+        return _result(objective, start, _init(objective, start))
 
 
 class _Point(NamedTuple):
-    """A point with Newton's step from it. `flat_steps` in a row have promised no gain."""
+    """A point with Newton's step from it. `flat_steps` in a row have promised no gain.
+
+    `check` is a short step back towards the start, or 0 if the curvature needs no checking.
+    """
 
     x: Array
     value: Array
     step: Array
+    check: Array
+    information: Array | None
     inverse_curvature: Array
     log_determinant: Array
     converged: Array
@@ -114,16 +129,20 @@ def maximize(
 
 
 def ascend(objective: Objective, start: Array) -> Ascent:
-    """Climb from `start`.
+    """Maximise from `start`.
 
     Near a true maximum the curvature settles as the gain vanishes. Where the supremum is at
     infinity the gain vanishes too, but the curvature keeps changing: that is `NO_MAXIMUM`.
     """
     last = lax.while_loop(
         lambda state: ~_terminate(objective, state),
-        partial(_step, objective),
+        partial(_step, objective, start),
         _init(objective, start),
     )
+    return _result(objective, start, last)
+
+
+def _result(objective: Objective, start: Array, last: _State) -> Ascent:
     best = last.best
     return Ascent(
         x=project(best.x + jnp.where(best.converged, best.step, 0.0), objective.lower),
@@ -131,60 +150,91 @@ def ascend(objective: Objective, start: Array) -> Ascent:
         status=_verdict(objective, start, last),
         inverse_curvature=best.inverse_curvature,
         slowed=last.slowed,
+        information=best.information,
     )
 
 
 def _init(objective: Objective, start: Array) -> _State:
     """A state whose first step, of length 0, evaluates the start."""
     zero, infinity = jnp.zeros((), int), jnp.full((), jnp.inf, start.dtype)
+    zeros = jnp.zeros((len(start), len(start)), start.dtype)
     unknown = _Point(
         x=start,
         value=-infinity,
         step=jnp.zeros_like(start),
-        inverse_curvature=jnp.zeros((len(start), len(start)), start.dtype),
+        check=jnp.zeros_like(start),
+        information=None if objective.small_increase is None else zeros,
+        inverse_curvature=zeros,
         log_determinant=infinity,
         converged=jnp.zeros((), bool),
         flat_steps=zero,
     )
     return _State(
         best=unknown,
-        slowed=None if objective.slow_rise is None else start,
+        slowed=None if objective.small_increase is None else start,
         step_length=jnp.ones((), start.dtype),
         impossible=zero,
         steps=zero,
     )
 
 
-def _step(objective: Objective, state: _State) -> _State:
+def _step(objective: Objective, start: Array, state: _State) -> _State:
+    """Try the step, or after convergence the check."""
     best, length, slowed = state.best, state.step_length, state.slowed
-    trial, gain = _point_at(objective, project(best.x + length * best.step, objective.lower), best)
-    noise = tolerance(1e-9, 1e-4) + 100 * epsilon() * jnp.abs(trial.value) + objective.noise
-    better = jnp.isfinite(trial.value) & jnp.isfinite(gain) & (trial.value >= best.value - noise)
-    if slowed is not None and objective.slow_rise is not None:
-        brisk = better & (trial.value - best.value > objective.slow_rise)
-        slowed = jnp.where(brisk, trial.x, slowed)
+    move = jnp.where(best.converged, best.check, length * best.step)
+    x = project(best.x + move, objective.lower)
+    value, gradient, hessian = objective.expand(x)
+    trial, gain = _point_at(objective, start, x, (value, gradient, hessian), best)
+    noise = tolerance(1e-9, 1e-4) + 100 * epsilon() * jnp.abs(value) + objective.noise
+    better = jnp.isfinite(value) & jnp.isfinite(gain) & (value >= best.value - noise)
+    better &= ~best.converged
+    if slowed is not None and objective.small_increase is not None:
+        slowed = jnp.where(better & (value - best.value > objective.small_increase), x, slowed)
+    # At a true maximum the slope back along the check is the square of its length.
+    feigned = best.converged & (-(gradient * move).sum() < _check_length() ** 2 / 10)
+    checked = best._replace(
+        check=jnp.zeros_like(x),
+        converged=best.converged & ~feigned,
+        flat_steps=jnp.where(feigned, _MOST_FLAT_STEPS, best.flat_steps),
+    )
     return _State(
-        best=select(better, trial, best),
+        best=select(better, trial, checked),
         slowed=slowed,
         step_length=jnp.where(better, jnp.minimum(1.0, 8 * length), length / 4),
-        impossible=state.impossible + ~jnp.isfinite(trial.value),
+        impossible=state.impossible + ~jnp.isfinite(value),
         steps=state.steps + 1,
     )
 
 
-def _point_at(objective: Objective, x: Array, previous: _Point) -> tuple[_Point, Array]:
+def _check_length() -> float:
+    """In standard errors."""
+    return tolerance(1e-3, 0.1)
+
+
+def _point_at(
+    objective: Objective,
+    start: Array,
+    x: Array,
+    expansion: tuple[Array, Array, Array],
+    previous: _Point,
+) -> tuple[_Point, Array]:
     """The point, and twice the gain that its step promises."""
-    value, gradient, hessian = objective.expand(x)
-    pressing = (x <= objective.lower) & (gradient < 0)
-    inverse = invert(hold(-hessian, pressing | objective.held))
+    value, gradient, hessian = expansion
+    held = ((x <= objective.lower) & (gradient < 0)) | objective.held
+    inverse = invert(hold(-hessian, held))
     step = apply(inverse.matrix, gradient)
     gain = (step * gradient).sum()
     no_gain = gain < tolerance(1e-10, 1e-5)
     change = jnp.abs(inverse.log_determinant - previous.log_determinant)
+    back = jnp.where(held, 0.0, start - x)
+    is_far = jnp.any(objective.logarithmic & (jnp.abs(back) > _FAR))
+    check = back * _check_length() * lax.rsqrt(-(back * apply(hessian, back)).sum())
     point = _Point(
         x=x,
         value=value,
         step=limit_step(step, objective.logarithmic),
+        check=jnp.where(is_far, check, 0.0),
+        information=None if previous.information is None else -hessian,
         inverse_curvature=inverse.matrix,
         log_determinant=inverse.log_determinant,
         converged=no_gain & inverse.definite & (change < _SETTLED),
@@ -197,7 +247,8 @@ def _terminate(objective: Objective, state: _State) -> Array:
     best = state.best
     impossible_start = (state.steps > 0) & ~jnp.isfinite(best.value)
     exhausted = ~(state.step_length > _SHORTEST_STEP) | (state.steps >= objective.most_steps)
-    return best.converged | (best.flat_steps >= _MOST_FLAT_STEPS) | impossible_start | exhausted
+    failed = (best.flat_steps >= _MOST_FLAT_STEPS) | impossible_start | exhausted
+    return jnp.where(best.converged, (best.check == 0).all(), failed)
 
 
 def _verdict(objective: Objective, start: Array, last: _State) -> Array:

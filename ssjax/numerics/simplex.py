@@ -1,9 +1,11 @@
-"""Maximisation by Nelder and Mead's simplex, for a function with ridges in any direction.
+"""Maximisation without derivatives, by the method of Nelder and Mead (1965).
 
-A simplex may collapse on a ridge short of the maximum, so it is rebuilt until that gains nothing.
+On a function that is not differentiable a simplex may collapse short of the maximum. So, unlike
+Optimistix's, this one is restarted until that gains nothing.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,31 +16,33 @@ from jax import Array, lax
 from ssjax.errors import Status
 from ssjax.numerics.precision import tolerance
 
-# The worst corner is moved to these multiples of its distance beyond the centre of the others.
+# The worst vertex is moved to these multiples of its distance beyond the centroid of the others.
 _MOVES = np.array([1.0, 2.0, 0.5, -0.5])
 _REFLECTED, _EXPANDED, _OUTSIDE, _INSIDE = range(4)
-# Two or three parameters take a few hundred steps, and two or three simplices.
-_MOST_STEPS, _MOST_SIMPLICES = 3000, 10
-# A positive parameter that has moved by a factor of 160,000 is running away.
+# Two or three parameters take a few hundred steps for each of two or three simplices.
+_MOST_STEPS = 20_000
+# A positive parameter that has moved by a factor of 160,000 is diverging.
 _DRIFT = 12
+# In units: a function with no value this near its maximum ends there, and one that has not fallen
+# this far from it is flat.
+_NEAR, _FAR = 1e-4, 4.0
 
 
-class _Simplex(NamedTuple):
-    """`corners` (p + 1, p) with their `heights`, the highest first."""
+class _State(NamedTuple):
+    """The `vertices` (p + 1, p) with their `values`, the greatest first.
 
-    corners: Array
-    heights: Array
+    `restarted_at` is the greatest value when the simplex was last rebuilt.
+    """
+
+    vertices: Array
+    values: Array
+    restarted_at: Array
+    restarts: Array
+    converged: Array
     steps: Array
 
 
-class _Best(NamedTuple):
-    x: Array
-    height: Array
-    settled: Array
-    simplices: Array
-
-
-def simplex_search(
+def nelder_mead(
     function: Callable[[Array], Array],
     start: Array,
     unit: Array,
@@ -49,65 +53,73 @@ def simplex_search(
 
     The function should fall by about 1 over a step of `unit` from its maximum.
     """
+    size, unit = len(start), jnp.where(logarithmic, jnp.minimum(unit, 1.0), unit)
 
-    def heights_at(points: Array) -> Array:
-        heights = jax.vmap(function)(jnp.maximum(points, lower))
-        return jnp.where(jnp.isfinite(heights), heights, -jnp.inf)
+    def values_at(points: Array) -> Array:
+        values = jax.vmap(function)(jnp.maximum(points, lower))
+        return jnp.where(jnp.isfinite(values), values, -jnp.inf)
 
-    def is_open(simplex: _Simplex) -> Array:
-        size = (jnp.abs(simplex.corners - simplex.corners[0]) / unit).max()
-        return (size > tolerance(1e-8, 1e-3)) & (simplex.steps < _MOST_STEPS)
-
-    def rebuilt(best: _Best) -> _Best:
-        # Each simplex faces the other way from the last.
-        edges = jnp.eye(len(start) + 1, len(start), -1) * unit * (1 - 2 * (best.simplices % 2))
-        first = _ranked(best.x + edges, heights_at, jnp.zeros((), int))
-        last = lax.while_loop(is_open, lambda simplex: _step(simplex, heights_at), first)
-        gained = last.heights[0] - best.height > tolerance(1e-7, 1e-3)
-        return _Best(
-            x=last.corners[0],
-            height=last.heights[0],
-            settled=~gained & (last.steps < _MOST_STEPS),
-            simplices=best.simplices + 1,
-        )
-
-    unknown = _Best(
-        x=start,
-        height=jnp.full((), -jnp.inf, start.dtype),
-        settled=jnp.zeros((), bool),
-        simplices=jnp.zeros((), int),
+    # A simplex that is one point, which the first step rebuilds.
+    first = _State(
+        vertices=jnp.tile(start, (size + 1, 1)),
+        values=jnp.full(size + 1, -jnp.inf, start.dtype),
+        restarted_at=jnp.full((), -jnp.inf, start.dtype),
+        restarts=jnp.zeros((), int),
+        converged=jnp.zeros((), bool),
+        steps=jnp.zeros((), int),
     )
-    best = lax.while_loop(lambda b: ~b.settled & (b.simplices < _MOST_SIMPLICES), rebuilt, unknown)
-    around = heights_at(best.x + jnp.concatenate([jnp.diag(unit), -jnp.diag(unit)]))
-    flat = (around >= best.height).any() & (best.x > lower).all()
+    last = lax.while_loop(
+        lambda state: ~state.converged & (state.steps < _MOST_STEPS),
+        partial(_step, values_at, unit, lower),
+        first,
+    )
+    x, value = jnp.maximum(last.vertices[0], lower), last.values[0]
+    axes = jnp.concatenate([jnp.diag(unit), -jnp.diag(unit)])
+    near, far = values_at(x + jnp.concatenate([_NEAR * axes, _FAR * axes])).reshape(2, -1)
+    flat = (far >= value).any() & (x > lower).all()
     verdicts = {
-        Status.INVALID_DATA: ~jnp.isfinite(best.height),
-        Status.NO_MAXIMUM: flat | jnp.any(logarithmic & (jnp.abs(best.x - start) > _DRIFT)),
-        Status.NOT_CONVERGED: ~best.settled,
+        Status.INVALID_DATA: ~jnp.isfinite(value),
+        Status.NO_MAXIMUM: flat | jnp.any(logarithmic & (jnp.abs(x - start) > _DRIFT)),
+        Status.NOT_CONVERGED: ~last.converged,
+        Status.BOUNDARY: ~jnp.isfinite(near).all(),
     }
-    return jnp.maximum(best.x, lower), jnp.select(
-        list(verdicts.values()), list(verdicts), Status.OK
-    )
+    return x, jnp.select(list(verdicts.values()), list(verdicts), Status.OK)
 
 
-def _ranked(corners: Array, heights_at: Callable[[Array], Array], steps: Array) -> _Simplex:
-    heights = heights_at(corners)
-    order = jnp.argsort(-heights)
-    return _Simplex(corners=corners[order], heights=heights[order], steps=steps)
+def _step(
+    values_at: Callable[[Array], Array], unit: Array, lower: np.ndarray, state: _State
+) -> _State:
+    """Replace the worst vertex, or else shrink towards the best, or rebuild a collapsed simplex.
 
+    All the points that these could need are evaluated together, so the function is traced once.
+    """
+    vertices, values, best = state.vertices, state.values, state.vertices[0]
+    collapsed = ~((jnp.abs(vertices - best) / unit).max() > tolerance(1e-8, 1e-3))
+    # Each new simplex faces the other way from the last.
+    edges = jnp.eye(len(vertices), len(best), -1) * unit * (1 - 2 * (state.restarts % 2))
+    redrawn = jnp.where(collapsed, jnp.maximum(best, lower) + edges, (vertices + best) / 2)
+    centroid = vertices[:-1].mean(0)
+    trials = centroid + _MOVES[:, None] * (centroid - vertices[-1])
+    at_trials, at_redrawn = jnp.split(values_at(jnp.concatenate([trials, redrawn])), [len(trials)])
 
-def _step(simplex: _Simplex, heights_at: Callable[[Array], Array]) -> _Simplex:
-    """Replace the worst corner, or if no trial is good enough, shrink towards the best."""
-    corners, heights, steps = simplex
-    centre = corners[:-1].mean(0)
-    trials = centre + _MOVES[:, None] * (centre - corners[-1])
-    reflected, expanded, outside, inside = heights_at(trials)
+    reflected, expanded, outside, inside = at_trials
     moves = {
-        _EXPANDED: (reflected > heights[0]) & (expanded > reflected),
-        _REFLECTED: reflected > heights[-2],
-        _OUTSIDE: (reflected > heights[-1]) & (outside >= reflected),
-        _INSIDE: (reflected <= heights[-1]) & (inside > heights[-1]),
+        -1: collapsed,
+        _EXPANDED: (reflected > values[0]) & (expanded > reflected),
+        _REFLECTED: reflected > values[-2],
+        _OUTSIDE: (reflected > values[-1]) & (outside >= reflected),
+        _INSIDE: (reflected <= values[-1]) & (inside > values[-1]),
     }
     move = jnp.select(list(moves.values()), list(moves), -1)
-    moved = jnp.where(move < 0, (corners + corners[0]) / 2, corners.at[-1].set(trials[move]))
-    return _ranked(moved, heights_at, steps + 1)
+    new_vertices = jnp.where(move < 0, redrawn, vertices.at[-1].set(trials[move]))
+    new_values = jnp.where(move < 0, at_redrawn, values.at[-1].set(at_trials[move]))
+    order = jnp.argsort(-new_values)
+    gained = values[0] - state.restarted_at > tolerance(1e-9, 1e-3)
+    return _State(
+        vertices=new_vertices[order],
+        values=new_values[order],
+        restarted_at=jnp.where(collapsed, values[0], state.restarted_at),
+        restarts=state.restarts + collapsed,
+        converged=collapsed & ~gained & (state.restarts > 0),
+        steps=state.steps + 1,
+    )

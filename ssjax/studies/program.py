@@ -11,8 +11,7 @@ from ssjax.errors import InputError
 from ssjax.families.builtin import BUILTIN
 from ssjax.families.family import Family
 from ssjax.inference.averaging.estimator import FamilyAverage
-from ssjax.inference.estimators.estimator import Estimator, Problem
-from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
+from ssjax.inference.estimators.estimator import EstimatorDefinition, Problem, check_sample
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.method import IntervalMethod, Sizes, enough_resamples, normal_scores
 from ssjax.inference.registry import EstimatorArgument, as_estimator, checked_problem, resolve
@@ -39,10 +38,12 @@ _MOST_REPLICATES = {"splitmix64": 2**53, "threefry": 2**31 - 2**20}
 _LONGEST_IN_LANES = 512
 
 
-def _way_of_fitting(fitted: Fitted, estimator: Estimator) -> tuple[Model | None, Estimator]:
+def _way_of_fitting(
+    fitted: Fitted, estimator: EstimatorDefinition
+) -> tuple[Model | None, EstimatorDefinition]:
     """The model that is fitted, if it is not the one drawn from, and the estimator."""
     if isinstance(fitted, str) and fitted == "auto":
-        if estimator is not MAXIMUM_LIKELIHOOD:
+        if not estimator.is_mle:
             raise InputError('fitted="auto" has an estimator of its own. Leave estimator out.')
         return None, FamilyAverage()
     if fitted is None:
@@ -66,7 +67,7 @@ class Options:
     side: str
     sampling: str
     sampler: str
-    estimator: Estimator
+    estimator: EstimatorDefinition
     resamples: int
     dtype: str
     generator: str
@@ -184,7 +185,7 @@ class Program:
         return (
             self.double
             and self.sampler == "ssjax"
-            and self.problem.estimator is MAXIMUM_LIKELIHOOD
+            and self.problem.estimator.is_mle
             and max(self.layout.lengths) <= _LONGEST_IN_LANES
             and not (self.resamples or self.fits_another)
             and structure.copula is None
@@ -197,7 +198,7 @@ class Program:
         """Whether its only loops are Newton searches, which the fast path may cut short."""
         structure = self.problem.structure
         assert structure is not None
-        return self.problem.estimator is MAXIMUM_LIKELIHOOD and structure.copula is None
+        return self.problem.estimator.is_mle and structure.copula is None
 
     @property
     def cost(self) -> float:
@@ -225,6 +226,8 @@ def _checked_problem(
     if problem.paired and not problem.complete:
         raise InputError("Censoring or a scheme cannot be combined with paired data or a copula.")
     problem = checked_problem(problem)
+    for side in structure.needed:
+        check_sample(problem.estimator, side, schemes[side])
     check_designs(structure, schemes)
     check_sizes(structure, sizes)
     for side, scheme in zip(Side, schemes, strict=True):

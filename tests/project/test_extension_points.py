@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import ssjax as ss
-from ssjax.inference.estimators.estimator import Estimator, estimate_at
+from ssjax.inference.estimators.estimator import EstimatorDefinition, estimate_at
 from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.laws.shaped import Gamma
 from ssjax.pytrees import record
@@ -17,14 +17,18 @@ MODEL, PARAMS = ss.Model("exponential"), {"strength.scale": 3.0, "stress.scale":
 X, Y = np.array([9.1, 2.4, 12.0, 5.3, 0.7]), np.array([4.2, 0.9, 2.0, 3.3, 1.1])
 
 
-class SecondMoment(Estimator):
+class SecondMoment(EstimatorDefinition):
     """The mean square of an exponential is twice its squared scale."""
 
     name, label = "second_moment", "the method of second moments"
 
-    def obstacle(self, problem):
+    def why_unsupported(self, problem):
         names = [family.name for family in problem.structure.families]
-        return super().obstacle(problem) if names == ["exponential"] * 2 else "needs exponentials"
+        return (
+            super().why_unsupported(problem)
+            if names == ["exponential"] * 2
+            else "needs exponentials"
+        )
 
     def solve(self, problem, inputs, with_variance=True):
         theta = jnp.stack([jnp.log(s.mean(s.value.x**2) / 2) / 2 for s in inputs.samples])

@@ -14,7 +14,7 @@ from ssjax.errors import InputError
 from ssjax.families.constraints import REAL
 from ssjax.families.definition import Values
 from ssjax.inference.asymptotics.information import expected_moments
-from ssjax.inference.estimators.estimator import Estimator, Problem
+from ssjax.inference.estimators.estimator import EstimatorDefinition, Problem
 from ssjax.inference.registry import as_estimator, checked_problem
 from ssjax.models.accuracy import one_tail, vouched
 from ssjax.models.joint import JointModel
@@ -127,7 +127,7 @@ def delta_method(
 
 @compiled(1)
 def estimator_moments(
-    estimator: Estimator, joint: JointModel, params: Values, sizes: Array
+    estimator: EstimatorDefinition, joint: JointModel, params: Values, sizes: Array
 ) -> tuple[Moments, Array]:
     """The moments of R's estimate from complete samples, and the quadrature's error."""
     bias, covariance = _of_parameters(estimator, joint, params, sizes, COMPLETE)
@@ -161,19 +161,25 @@ def log_odds_and_slope(
 
 
 def covariance_of_parameters(
-    estimator: Estimator, joint: JointModel, params: Values, sizes: Array, schemes: Schemes
+    estimator: EstimatorDefinition,
+    joint: JointModel,
+    params: Values,
+    sizes: Array,
+    schemes: Schemes,
 ) -> Array:
     return _of_parameters(estimator, joint, params, sizes, schemes)[1]
 
 
 def _of_parameters(
-    estimator: Estimator, joint: JointModel, params: Values, sizes: Array, schemes: Schemes
+    estimator: EstimatorDefinition,
+    joint: JointModel,
+    params: Values,
+    sizes: Array,
+    schemes: Schemes,
 ) -> tuple[Array, Array]:
     """The bias (p,) and covariance (p, p) of the estimated parameters."""
-    bias, covariance = expected_moments(joint, params, sizes, schemes)
-    bias, covariance = estimator.large_sample_moments(joint, params, sizes, bias, covariance)
-    own = estimator.own_covariance(joint, params, sizes, schemes)
-    return bias, covariance if own is None else own
+    mle = expected_moments(joint, params, sizes, schemes)
+    return estimator.large_sample_moments(joint, params, sizes, schemes, mle)
 
 
 def moments(

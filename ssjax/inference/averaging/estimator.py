@@ -19,11 +19,9 @@ from ssjax.inference.averaging.grid import (
     overlap,
     shared_grid,
 )
-from ssjax.inference.averaging.interval import AVERAGED
 from ssjax.inference.averaging.mixture import Mixture, SideData, mix
 from ssjax.inference.averaging.truncated import with_prior
-from ssjax.inference.estimators.estimator import Estimate, Estimator, FitInputs, Problem
-from ssjax.inference.intervals.method import IntervalMethod
+from ssjax.inference.estimators.estimator import Estimate, EstimatorDefinition, FitInputs, Problem
 from ssjax.inference.selection.point_mass import allows_point_mass, find_zeros, without_zeros
 from ssjax.inference.selection.switched_fit import Families, Mode, fit_among, group_of, mode_of
 from ssjax.laws.law import Law
@@ -79,7 +77,7 @@ def _modes(families: Families, sample: Observations) -> list[Mode]:
 
 
 @dataclass(frozen=True, repr=False)
-class FamilyAverage(Estimator):
+class FamilyAverage(EstimatorDefinition):
     """Of the model it takes only the system, and any side that is wholly known."""
 
     candidates: Families = tuple(BUILTIN.values())
@@ -88,16 +86,11 @@ class FamilyAverage(Estimator):
     label = "the median over the candidate families"
     cost = 2000.0
 
-    def obstacle(self, problem: Problem) -> str | None:
+    def why_unsupported(self, problem: Problem) -> str | None:
         structure = problem.structure
         if structure is None or problem.paired or structure.custom is not None:
             return "needs independent samples, and R = P(strength > stress) or a system's"
         return None
-
-    def interval_obstacle(self, method: IntervalMethod) -> str | None:
-        if method == AVERAGED:
-            return None
-        return "it takes the families as known. Name them to use it"
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         structure = inputs.joint.structure

@@ -1,7 +1,7 @@
 """A posterior's draws in ArviZ's form. ArviZ is optional, and imported only here."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def to_arviz(draws: Iterable[tuple[str, np.ndarray]], divergent: np.ndarray | No
         while name in (*posterior, "chain", "draw"):
             name += "_"
         posterior[name] = values.reshape(shape)
-    groups = {"posterior": posterior}
+    groups: dict[str, Any] = {"posterior": posterior}
     if divergent is not None:
         groups["sample_stats"] = {"diverging": divergent}
     # Before version 1, which needs Python 3.12, the groups were keywords.

@@ -3,7 +3,6 @@
 from jax import Array
 from jax.scipy.special import ndtr
 
-from ssjax.inference.bayes.estimator import Bayes
 from ssjax.inference.bayes.limits import EQUAL_TAILED, HPD, highest_density
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.intervals.method import Cost, IntervalMethod, Request, Sizes
@@ -20,7 +19,7 @@ def _shortest(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
 
 
 def _needs_bayes(problem: Problem, sizes: Sizes) -> str | None:
-    return None if isinstance(problem.estimator, Bayes) else "it needs a Bayes estimator"
+    return None if problem.estimator.has_prior else "it needs a Bayes estimator"
 
 
 # Each replicate holds a thousand points, so batches are kept as small as an iterative method's.

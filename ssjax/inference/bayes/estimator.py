@@ -1,4 +1,4 @@
-"""`Bayes`: the Bayes estimate as an `Estimator`, for `estimate`, `simulate` and `sweep`."""
+"""`Bayes`: the Bayes estimate as an estimator, for `estimate`, `simulate` and `sweep`."""
 
 import copy
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from ssjax.inference.bayes.losses import SQUARED, Loss, standard_deviation
 from ssjax.inference.bayes.mode import Mode, find_mode
 from ssjax.inference.bayes.priors import Priors, check_names, checked_priors, identity
 from ssjax.inference.bayes.sample import MOST_LOST, is_too_rough, log_odds_at
-from ssjax.inference.estimators.estimator import Estimate, Estimator, FitInputs, Problem
+from ssjax.inference.estimators.estimator import Estimate, EstimatorDefinition, FitInputs, Problem
 from ssjax.models.accuracy import USELESS
 from ssjax.numerics.compiling import materialize
 from ssjax.numerics.derivatives import value_and_jacobian
@@ -52,7 +52,7 @@ _DEPTH_IN_A_STUDY = 30.0
 _LARGEST_SHARE = 0.1
 
 
-class Bayes(Estimator):
+class Bayes(EstimatorDefinition):
     """The Bayes estimate of R, as `estimator=` in `ss.estimate`, `ss.simulate` and `ss.sweep`.
 
     Its `auto` interval is the equal-tailed credible one, and "hpd" applies too. It weights a fixed
@@ -71,7 +71,7 @@ class Bayes(Estimator):
     """
 
     needs_every_value = False
-    fits_covariates = True
+    has_prior = fits_covariates = True
 
     def __init__(
         self,
@@ -91,7 +91,7 @@ class Bayes(Estimator):
         self.label = f"Bayes under {self.loss}"
         self.cost = self.points / 4
 
-    def obstacle(self, problem: Problem) -> str | None:
+    def why_unsupported(self, problem: Problem) -> str | None:
         if problem.structure is None:
             return "needs a parametric model"
         check_names(problem.structure, self.priors)

@@ -38,7 +38,7 @@ def locate(density: Density) -> Location:
     if mode.status == Status.NO_MAXIMUM and density.improper:
         raise FitError(propriety.no_peak(density, starts[0], mode))
     if (ends := np.asarray(_open_ends(density, mode))).any():
-        raise FitError(propriety.runaway(density, ends))
+        raise FitError(propriety.divergence(density, ends))
     return Location(mode=mode, warnings=_second_mode(mode, possible))
 
 

@@ -14,7 +14,7 @@ from ssjax.numerics.derivatives import value_gradient_hessian
 from ssjax.numerics.importance import Moments
 from ssjax.numerics.linalg import invert
 from ssjax.numerics.newton import maximize
-from ssjax.numerics.pattern_search import pattern_search
+from ssjax.numerics.simplex import nelder_mead
 
 # Trial widths from 1e-12 to 1e12, which suit a location in any likely unit.
 _WIDTHS = 4.0 ** np.arange(-20, 21)
@@ -88,7 +88,7 @@ def climb(density: Density, start: Array, held: Array, unit: Array | None) -> tu
     limits = density.logarithmic, np.full(len(start), -np.inf)
     if not density.smooth:
         assert unit is not None
-        return pattern_search(holding(density.height, start, held), start, unit, *limits)
+        return nelder_mead(holding(density.height, start, held), start, unit, *limits)
 
     def expansion(point: Array) -> tuple[Array, Array, Array]:
         return value_gradient_hessian(holding(density.height_near(point), start, held), point)

@@ -198,7 +198,7 @@ def _ridge_heights(density: Density, point: Array, held: Array) -> Array:
     return jnp.stack([height, height - invert(-hessian).log_determinant / 2])
 
 
-def runaway(density: Density, ends: np.ndarray) -> str:
+def divergence(density: Density, ends: np.ndarray) -> str:
     """Why a posterior with these `open_ends` is refused."""
     ranges, names, ways = density.ranges, [], []
     for name, (below, above) in zip(density.improper, ends, strict=True):

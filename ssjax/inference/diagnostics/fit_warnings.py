@@ -9,7 +9,7 @@ from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.exceedances import contradicted_estimate
 from ssjax.inference.diagnostics.misfit import side_test
 from ssjax.inference.diagnostics.samples import Tests, check_samples
-from ssjax.inference.explaining.runaways import rise_to_limit
+from ssjax.inference.explaining.divergence import approach_to_limit
 from ssjax.inference.intervals.method import Sizes
 from ssjax.inference.severity import FitWarning, Severity, texts_of, with_severity
 from ssjax.inference.thresholds import fit_warnings as thresholds
@@ -72,7 +72,7 @@ def all_warnings(
     if of_reliability:
         found += contradicted_estimate(analysis)
         found += _swapped_sides(structure, analysis.estimate.log_odds)
-        found += problem.estimator.cautions(problem, analysis.data)
+        found += problem.estimator.warnings(problem, analysis.data)
     if structure is not None:
         # Supports that do not meet have a serious warning of their own.
         if of_reliability and not thresholds.supports_are_apart(analysis):
@@ -103,7 +103,7 @@ def _at_limit(analysis: Analysis) -> list[str]:
     if not estimate.is_at_limit or np.max(estimate.statuses) != Status.OK:
         return []
     return thresholds.at_limit(analysis) or [
-        f"R is given at a limit: {rise_to_limit(analysis.inputs, estimate)}. The values shown for "
+        f"R is given at a limit: {approach_to_limit(analysis, estimate)}. The values shown for "
         "those parameters only stand in for the limit, and have no standard errors. The standard "
         "error of R and its intervals are the limiting family's: they do not allow for a truth "
         "inside the family, such as a heavier tail."

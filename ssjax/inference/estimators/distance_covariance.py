@@ -41,7 +41,7 @@ def by_bridge(
 ) -> SandwichParts:
     """For a complete sample, in which √n (Fₙ - F) tends to a Brownian bridge."""
     points = materialize(law_at(theta).quantile(from_logit(jnp.asarray(_LOGITS))))
-    slopes = _level_slopes(law_at, theta, points)
+    slopes = _cdf_gradients(law_at, theta, points)
     weighted = _STEP * (1.0 if weighs_tails else _SPREADS) * slopes
     return SandwichParts(
         curvature=n * weighted @ slopes.T, scatter=n * weighted @ _BRIDGE @ weighted.T
@@ -55,10 +55,10 @@ def by_greenwood(
 
     Such an error moves Fₙ there and at all later failures, in proportion to 1 - F.
     """
-    level, slopes = law_at(theta).log_tails(ranks.value), _level_slopes(law_at, theta, ranks.value)
-    weights = ranks.units * (jnp.exp(-level.lower - level.upper) if weighs_tails else 1.0)
+    cdf, slopes = law_at(theta).log_tails(ranks.value), _cdf_gradients(law_at, theta, ranks.value)
+    weights = ranks.units * (jnp.exp(-cdf.lower - cdf.upper) if weighs_tails else 1.0)
     weighted = jnp.where(jnp.isfinite(weights), weights, 0.0) * slopes
-    moved = lax.cumsum(weighted * jnp.exp(level.upper), axis=1, reverse=True)
+    moved = lax.cumsum(weighted * jnp.exp(cdf.upper), axis=1, reverse=True)
     # Tied rows move together, as one counted row does.
     x, rows = ranks.value.x, jnp.arange(len(ranks.units))
     moved = moved[:, lax.cummax(jnp.where(x == jnp.roll(x, 1), 0, rows))]
@@ -67,7 +67,7 @@ def by_greenwood(
     return SandwichParts(curvature=weighted @ slopes.T, scatter=(variances * moved) @ moved.T)
 
 
-def _level_slopes(law_at: Callable[[Array], Law], theta: Array, points: Point) -> Array:
+def _cdf_gradients(law_at: Callable[[Array], Law], theta: Array, points: Point) -> Array:
     """(p, points) The gradient of F in the coordinates."""
     _, slopes = value_and_jacobian(lambda t: jnp.exp(law_at(t).log_tails(points).lower), theta)
     # A far quantile may round to the end of the support, where it has no weight to speak of.

@@ -12,23 +12,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import digamma
+from jax.typing import ArrayLike
 
 from ssjax.errors import InputError
 from ssjax.families.definition import Values
 from ssjax.inference.estimators.distance_covariance import SandwichParts, by_bridge, by_greenwood
 from ssjax.inference.estimators.estimator import (
+    BiasAndCovariance,
     Estimate,
     FitInputs,
     Problem,
     estimate_at,
-    stretches,
+    jacobian_factors,
 )
-from ssjax.inference.estimators.minimum_loss import (
-    Losses,
-    MinimumLoss,
-    SideLoss,
-    sandwich,
-)
+from ssjax.inference.estimators.likelihood import Losses, SideLoss
+from ssjax.inference.estimators.minimum_loss import MinimumLoss, sandwich
 from ssjax.inference.estimators.plotting_positions import Ranks, adjusted_ranks, complete_ranks
 from ssjax.inference.estimators.spacing_product import Ordered, in_order
 from ssjax.laws.law import Law
@@ -39,21 +37,21 @@ from ssjax.numerics.precision import is_traced
 from ssjax.numerics.tails import Tails, choose
 from ssjax.samples.observations import LEFT, RIGHT, Observations, Recording
 from ssjax.samples.sample import Sample
-from ssjax.samples.scheme import Schemes
+from ssjax.samples.scheme import Scheme, Schemes
 from ssjax.sides import Side
 
-_NEEDS_RANKS = "needs the rank of every failure in a random sample, but the {side} sample {fault}"
+_NEEDS_RANKS = "needs the rank of every failure in a random sample, but the {side} sample"
 # Benard's (i - 0.3) / (n + 0.4) is the median of F at the i-th value. With the tails weighted,
 # aiming as far out as (i - 1/2) / n would understate the spread.
 _MEDIAN_RANK = 0.3
 
-# From the levels F(x) of the rows to their parts of the loss, but for a constant.
+# From the cdf values F(x) of the rows to their parts of the loss, but for a constant.
 _RowLoss = Callable[[Tails], Array]
 
 
 def _squares(weight: Array, target: Array) -> _RowLoss:
     weight, target = materialize((weight, target))
-    return lambda level: weight * (jnp.exp(level.lower) - target) ** 2
+    return lambda cdf: weight * (jnp.exp(cdf.lower) - target) ** 2
 
 
 def _least_squares(ranks: Ranks) -> _RowLoss:
@@ -89,7 +87,7 @@ def _weighted_least_squares(ranks: Ranks, offset: float = 0.0) -> _RowLoss:
 def _anderson_darling(ranks: Ranks) -> _RowLoss:
     """-Σ ((2i - 1) log F + (2n - 2i + 1) log(1 - F)) / n."""
     share = materialize(ranks.midpoint)
-    return lambda level: -2 * ranks.units * (share * level.lower + (1 - share) * level.upper)
+    return lambda cdf: -2 * ranks.units * (share * cdf.lower + (1 - share) * cdf.upper)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -99,7 +97,7 @@ class _Distance(MinimumLoss):
     Attributes:
         centred_loss: The loss with its aims moved outwards, if they are i / (n + 1). Those lie
             too near 1/2, and so overstate the spread.
-        weighs_tails: Whether a squared error at the level u has the weight 1 / (u (1 - u)).
+        weighs_tails: Whether a squared error at the cdf value u has the weight 1 / (u (1 - u)).
         grows_with_n: Whether the usual form of the loss has a further factor n + 2, which matters
             only where two sides share a parameter.
     """
@@ -110,63 +108,60 @@ class _Distance(MinimumLoss):
     centred_loss: Callable[[Ranks], _RowLoss] | None = None
     weighs_tails: bool = False
     grows_with_n: bool = False
-    has_moments = True
 
     def side_loss(self, problem: Problem, inputs: FitInputs, side: Side, start: Array) -> SideLoss:
         joint, sample = inputs.joint, inputs.samples[side]
         ranks = self._ranks(problem, sample, side)
-        row_loss, emphasis = self.row_loss(ranks), self._emphasis(joint, inputs.sizes, side)
+        row_loss, side_weight = self.row_loss(ranks), self._side_weight(joint, inputs.sizes, side)
         if _is_censored(problem, sample):
-            # A simulated sample is not shown to `sample_obstacle`.
-            emphasis *= jnp.where(sample.total(sample.kind == LEFT) > 0, jnp.nan, 1.0)
+            # A simulated sample is not shown to `why_unsupported_sample`.
+            side_weight *= jnp.where(sample.total(sample.kind == LEFT) > 0, jnp.nan, 1.0)
 
         def loss(params: Values) -> Array:
             law = sample.recorded_law(joint.law(params, side))
-            level = _middle_levels(law, sample) if ranks.in_cells else law.log_tails(ranks.value)
-            return emphasis * jnp.where(ranks.units > 0, row_loss(level), 0.0).sum()
+            cdf = _middle_cdf(law, sample) if ranks.in_cells else law.log_tails(ranks.value)
+            return side_weight * jnp.where(ranks.units > 0, row_loss(cdf), 0.0).sum()
 
         return loss
 
-    def centred(self, problem: Problem, inputs: FitInputs, theta: Array) -> Estimate:
+    def centred(
+        self, problem: Problem, inputs: FitInputs, theta: Array, held: ArrayLike
+    ) -> Estimate:
         if self.centred_loss is not None:
-            return replace(self, row_loss=self.centred_loss).solve_from(problem, inputs, theta)
-        covariance = self.covariance(problem, inputs, theta, {})
+            return replace(self, row_loss=self.centred_loss).refit(problem, inputs, theta, held)
+        covariance = self.covariance(problem, inputs, theta, {}, held)
         return estimate_at(inputs, theta, covariance, jnp.zeros(len(Side), int))
 
-    def sample_obstacle(self, sample: Sample, side: Side) -> str | None:
-        if is_traced(sample) or np.all((sample.low == sample.high) | (sample.high == np.inf)):
+    def why_unsupported_sample(
+        self, side: Side, scheme: Scheme | None, sample: Sample | None
+    ) -> str | None:
+        reason = super().why_unsupported_sample(side, scheme, sample)
+        if reason or sample is None or is_traced(sample):
+            return reason
+        if np.all((sample.low == sample.high) | (sample.high == np.inf)):
             return None
-        fault = 'is left- or interval-censored. Use "mle" or "mps"'
-        return _NEEDS_RANKS.format(side=side, fault=fault)
+        return f'{_NEEDS_RANKS.format(side=side)} is left- or interval-censored. Use "mle" or "mps"'
 
     def _ranks(self, problem: Problem, sample: Observations, side: Side) -> Ranks:
-        fault = None
         if _is_censored(problem, sample) and sample.upper is not None:
-            fault = (
-                "may hold intervals, as a censored one does under jit, and when tens of thousands "
-                'of units are resampled. Use "mle" or "mps"'
+            raise InputError(
+                f"The {self.name} estimator {_NEEDS_RANKS.format(side=side)} may hold intervals, "
+                "as a censored one does under jit, and when tens of thousands of units are "
+                'resampled. Use "mle" or "mps".'
             )
-        elif not sample.is_identically_distributed:
-            fault = (
-                "has a scheme, such as records, ranked sets, covariates or truncation limits by "
-                'row. Use "mle"'
-            )
-        if fault:
-            needs = _NEEDS_RANKS.format(side=side, fault=fault)
-            raise InputError(f"The {self.name} estimator {needs}.")
         if _is_censored(problem, sample):
             return adjusted_ranks(sample)
         in_cells = sample.kind is not None
         rows = (Ordered if in_cells else in_order)(sample.value, sample.weight)
         return complete_ranks(rows, in_cells)
 
-    def _emphasis(self, joint: JointModel, sizes: Array, side: Side) -> Array | float:
+    def _side_weight(self, joint: JointModel, sizes: Array, side: Side) -> Array | float:
         if self.grows_with_n and joint.structure.tied:
             return (sizes[side] + 2) / (sizes.max() + 2)
         return 1.0
 
     def covariance(
-        self, problem: Problem, inputs: FitInputs, theta: Array, losses: Losses
+        self, problem: Problem, inputs: FitInputs, theta: Array, losses: Losses, held: ArrayLike
     ) -> Array:
         def parts(side: Side) -> SandwichParts:
             sample = inputs.samples[side]
@@ -175,31 +170,41 @@ class _Distance(MinimumLoss):
                 return by_greenwood(law_at, theta, adjusted_ranks(sample), self.weighs_tails)
             return by_bridge(law_at, theta, inputs.sizes[side], self.weighs_tails)
 
-        return self._sandwich(inputs.joint, theta, inputs.sizes, parts)
+        return self._sandwich(inputs.joint, theta, inputs.sizes, parts, held)
 
-    def own_covariance(
-        self, joint: JointModel, params: Values, sizes: Array, schemes: Schemes
-    ) -> Array:
-        """NaN under censoring, where it is found from a sample's own failures."""
-        theta = joint.to_theta(params)
+    def large_sample_moments(
+        self,
+        joint: JointModel,
+        params: Values,
+        sizes: Array,
+        schemes: Schemes,
+        mle: BiasAndCovariance,
+    ) -> BiasAndCovariance:
+        """No bias is known. Nor is the covariance under censoring, where it needs the sample."""
+        theta, bias = joint.to_theta(params), mle[0] * jnp.nan
         if not all(s is None or (s.is_identically_distributed and not s.censors) for s in schemes):
-            return jnp.full((len(theta), len(theta)), jnp.nan)
+            return bias, mle[1] * jnp.nan
 
         def parts(side: Side) -> SandwichParts:
             law_at = _recorded(joint, side, schemes[side])
             return by_bridge(law_at, theta, sizes[side], self.weighs_tails)
 
-        return self._sandwich(joint, theta, sizes, parts) * stretches(joint, theta)
+        return bias, self._sandwich(joint, theta, sizes, parts) * jacobian_factors(joint, theta)
 
     def _sandwich(
-        self, joint: JointModel, theta: Array, sizes: Array, parts: Callable[[Side], SandwichParts]
+        self,
+        joint: JointModel,
+        theta: Array,
+        sizes: Array,
+        parts: Callable[[Side], SandwichParts],
+        held: ArrayLike = False,
     ) -> Array:
         curvature = scatter = jnp.zeros((len(theta), len(theta)))
         for side in joint.structure.needed:
-            own, emphasis = parts(side), self._emphasis(joint, sizes, side)
-            curvature += emphasis * own.curvature
-            scatter += emphasis**2 * own.scatter
-        return sandwich(joint, theta, curvature, scatter)
+            own, side_weight = parts(side), self._side_weight(joint, sizes, side)
+            curvature += side_weight * own.curvature
+            scatter += side_weight**2 * own.scatter
+        return sandwich(joint, theta, curvature, scatter, held)
 
 
 def _is_censored(problem: Problem, sample: Observations) -> bool:
@@ -217,7 +222,7 @@ def _recorded(joint: JointModel, side: Side, scheme: Recording | None) -> Callab
     return law_at
 
 
-def _middle_levels(law: Law, cells: Observations) -> Tails:
+def _middle_cdf(law: Law, cells: Observations) -> Tails:
     """The mean of F at the two ends of each cell."""
     nothing = Tails(jnp.asarray(-jnp.inf), jnp.zeros(()))
     at_value = law.log_tails(cells.value)

@@ -1,4 +1,4 @@
-"""`Estimator`: the protocol of an estimator, with what it is given and what it returns."""
+"""The protocol of an estimator, with what it is given and what it returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ssjax.errors import Status
+from ssjax.errors import InputError, Status
 from ssjax.families.definition import FamilyDefinition, Values
 from ssjax.models.accuracy import USELESS, one_tail
 from ssjax.models.joint import JointModel, Samples
@@ -20,8 +20,11 @@ from ssjax.numerics.importance import WeightedDraws
 from ssjax.numerics.linalg import apply
 from ssjax.numerics.quadrature import Average, Rule
 from ssjax.samples.sample import Sample
-from ssjax.samples.scheme import Schemes
+from ssjax.samples.scheme import Scheme, Schemes
 from ssjax.sides import Side
+
+# Of the free parameters' estimates: (p,) and (p, p).
+BiasAndCovariance = tuple[Array, Array]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +38,7 @@ class Problem:
     """
 
     structure: Structure | None
-    estimator: "Estimator"
+    estimator: "EstimatorDefinition"
     paired: bool = False
     complete: bool = True
     allow_limit: bool = False
@@ -59,16 +62,26 @@ class FamilyLimit(NamedTuple):
     """How an estimate lies at a limit of its families. For one that does not, all is 0 or NaN.
 
     Attributes:
-        runaway: (p,) 1 or -1 for a coordinate that goes to that infinity, soundly or not.
-        rise: How far the log-likelihood's supremum is above its value at the coordinates.
+        diverging: (p,) 1 or -1 for a coordinate that goes to that infinity, even in a failed fit.
+        at_limit: (p,) Which of those lead to a regular limit.
         held: (p,) The coordinates that, held still, leave the limiting family.
-        supremum: (2,) Of the log-likelihood of each side at a limit, or of both if fitted together.
+        steps: From the estimate's coordinates, the extrapolation step (1, p) that takes a smooth
+            function of the laws to its limit, or else those (k, p) to each point of a path.
+        increase: How far the log-likelihood's supremum is above its value at the coordinates.
+        supremum: (2,) Of the objective of each side at a limit, or of both if fitted together.
     """
 
-    runaway: Array
-    rise: Array
+    diverging: Array
+    at_limit: Array
     held: Array
+    steps: Array
+    increase: Array
     supremum: Array
+
+    def joined(self, other: "FamilyLimit") -> "FamilyLimit":
+        """With the limit of another side."""
+        total = jax.tree.map(jnp.add, self, other)
+        return total._replace(supremum=jnp.fmax(self.supremum, other.supremum))
 
 
 class Estimate(NamedTuple):
@@ -82,8 +95,7 @@ class Estimate(NamedTuple):
         theta: (p,) The free parameters' coordinates.
         covariance: (p, p) Of `theta`.
         slope: (p,) The gradient of the log-odds in `theta`.
-        at_limit: (p,) Which coordinates run to a limit of the family, if that is allowed.
-        limit: More about that.
+        limit: How it lies at a limit of the family, if one was sought.
         posterior: Of the log-odds, from an estimator that has one.
         unbounded: (2,) The sides whose likelihood has no maximum, and which were fitted otherwise.
     """
@@ -95,7 +107,6 @@ class Estimate(NamedTuple):
     theta: Array = None  # type: ignore[assignment]
     covariance: Array = None  # type: ignore[assignment]
     slope: Array = None  # type: ignore[assignment]
-    at_limit: Array | None = None
     limit: FamilyLimit | None = None
     posterior: WeightedDraws | None = None
     unbounded: Array | None = None
@@ -107,96 +118,89 @@ class Estimate(NamedTuple):
 
     @property
     def is_at_limit(self) -> Array | bool:
-        return False if self.at_limit is None else self.at_limit.any()
+        return False if self.limit is None else self.limit.at_limit.any()
 
 
-class Estimator:
+class EstimatorDefinition:
     """A way to estimate R, written once for real and simulated samples.
 
-    A subclass needs `name`, `label` and `solve`. List an instance in `inference/registry.py`, or
+    A subclass needs `name`, `label` and `solve`, and `why_unsupported` unless it suits every model
+    with complete samples. The rest has defaults. List an instance in `inference/registry.py`, or
     pass it as `estimator=`.
 
     Attributes:
         name: What users ask for, and results record.
         label: What reports call it.
+        cost: Its time over that of maximum likelihood, to size a study's tasks.
         parametric: Whether it fits the model's parameters.
-        averages_families: Whether it fits candidate families in place of the model's.
+        is_mle: Whether it is maximum likelihood, whose theory then applies to its estimate.
+        minimises_loss: Whether it is a `MinimumLoss`, to which that theory does not apply.
+        is_unbiased: Whether its estimate of R has no bias at any sample size.
+        has_prior: Whether it is Bayesian. `with_priors` are the parameters whose priors were given.
+        candidates: The families that it fits in place of the model's.
+        fits_covariates: Whether it takes samples whose units were tested under several conditions.
         needs_every_value: False if sufficient statistics, as weighted points, will do.
         needs_exact_length: Its samples must have a row for each unit, and no padding.
-        is_unbiased: Whether its estimate of R has no bias at any sample size.
-        fits_covariates: Whether it takes samples whose units were tested under several conditions.
-        with_priors: The parameters of which it holds prior knowledge.
-        cost: Its time over that of maximum likelihood, to size a study's tasks.
     """
 
     name: str
     label: str
+    cost = 1.0
     parametric = True
+    is_mle = minimises_loss = is_unbiased = has_prior = False
+    with_priors: tuple[str, ...] = ()
     candidates: tuple[FamilyDefinition, ...] = ()
+    fits_covariates = False
     needs_every_value = True
     needs_exact_length = False
-    is_unbiased = False
-    fits_covariates = False
-    with_priors: tuple[str, ...] = ()
-    cost = 1.0
-
-    def obstacle(self, problem: Problem) -> str | None:
-        """Why it does not apply, as in "needs complete samples"."""
-        return None if problem.complete else "needs complete samples, without censoring or a scheme"
-
-    def sample_obstacle(self, sample: Sample, side: Side) -> str | None:
-        """Why it does not apply to this real sample, in the same form."""
-        return None
-
-    def interval_obstacle(self, method: Any) -> str | None:
-        """Why an `IntervalMethod` does not suit it, if it does not."""
-        return None
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         """Estimate R, under `jit` and `vmap`. Nothing is raised: see `statuses`."""
         raise NotImplementedError
 
-    def large_sample_moments(
-        self, joint: JointModel, params: Values, sizes: Array, bias: Array, covariance: Array
-    ) -> tuple[Array, Array]:
-        """The parameters' bias and covariance, given maximum likelihood's. NaN if not known."""
-        return bias * jnp.nan, covariance * jnp.nan
+    def why_unsupported(self, problem: Problem) -> str | None:
+        """Why it does not apply, as in "needs complete samples"."""
+        return None if problem.complete else "needs complete samples, without censoring or a scheme"
 
-    @property
-    def has_moments(self) -> bool:
-        return type(self).large_sample_moments is not Estimator.large_sample_moments
-
-    @property
-    def has_bias_formula(self) -> bool:
-        return self.has_moments
-
-    def own_covariance(
-        self, joint: JointModel, params: Values, sizes: Array, schemes: Schemes
-    ) -> Array | None:
-        """The parameters' large-sample covariance, if it does not follow from the likelihood's."""
+    def why_unsupported_sample(
+        self, side: Side, scheme: Scheme | None, sample: Sample | None
+    ) -> str | None:
+        """The same for one side, of which a study has only the scheme. It compiles nothing."""
+        if sample is not None and sample.is_summary and self.needs_every_value:
+            return (
+                f"needs the {side} values themselves, which a summary does not hold. Give them, or "
+                'use "mle"'
+            )
         return None
-
-    def has_centred_score(self, joint: JointModel, theta: Array) -> Array | bool:
-        """Whether the likelihood's score has mean 0 at its estimate, as where that is regular."""
-        return True
-
-    def why_no_fit(self, status: Status) -> str | None:
-        """The cause and remedy of a failure, if they are not maximum likelihood's."""
-        return None
-
-    def fingerprint(self) -> list[float]:
-        """Numbers by which a checkpoint notices an edit, if a user wrote any of it."""
-        return []
-
-    def cautions(self, problem: Problem, data: Data) -> list[str]:
-        """What a reader of its estimate from these data should be told."""
-        return []
 
     def why_failed(self, inputs: FitInputs, estimate: Estimate) -> str | None:
         """Why there is no estimate from these data, if it knows better than the statuses."""
         return None
 
-    def split(self) -> tuple["Estimator", Any]:
+    def warnings(self, problem: Problem, data: Data) -> list[str]:
+        """What a reader of its estimate from these data should be told."""
+        return []
+
+    def large_sample_moments(
+        self,
+        joint: JointModel,
+        params: Values,
+        sizes: Array,
+        schemes: Schemes,
+        mle: BiasAndCovariance,
+    ) -> BiasAndCovariance:
+        """The parameters' bias and covariance, given maximum likelihood's. NaN if not known."""
+        return mle[0] * jnp.nan, mle[1] * jnp.nan
+
+    @property
+    def has_moments(self) -> bool:
+        return type(self).large_sample_moments is not EstimatorDefinition.large_sample_moments
+
+    def fingerprint(self) -> list[float]:
+        """Numbers by which a checkpoint notices an edit, if a user wrote any of it."""
+        return []
+
+    def split(self) -> tuple["EstimatorDefinition", Any]:
         """Itself without the numbers that a study takes as data, and those numbers."""
         return self, None
 
@@ -204,8 +208,15 @@ class Estimator:
         return f"Estimator({self.name})"
 
 
-def stretches(joint: JointModel, theta: Array) -> Array:
-    """The factors (p, p) that turn a covariance of coordinates into one of parameters."""
+def check_sample(
+    estimator: EstimatorDefinition, side: Side, scheme: Scheme | None, sample: Sample | None = None
+) -> None:
+    if reason := estimator.why_unsupported_sample(side, scheme, sample):
+        raise InputError(f"The {estimator.name} estimator {reason}.")
+
+
+def jacobian_factors(joint: JointModel, theta: Array) -> Array:
+    """The factors (p, p) by which a covariance of coordinates becomes one of parameters."""
     slopes = slope_of(lambda t: joint.to_vector(joint.to_params(t)), theta)
     return slopes * slopes[:, None]
 
@@ -235,8 +246,8 @@ def estimate_at(
         variance = (slope * apply(covariance, slope)).sum()
         spread = {"variance": variance, "covariance": covariance, "slope": slope}
     log_odds = -average.tails.logit
-    lost = jnp.isnan(log_odds) if rule is not None else one_tail(average, False)[1] > USELESS
-    statuses = jnp.where(lost & (statuses.max() == Status.OK), Status.INACCURATE, statuses)
+    inaccurate = jnp.isnan(log_odds) if rule is not None else one_tail(average, False)[1] > USELESS
+    statuses = jnp.where(inaccurate & (statuses.max() == Status.OK), Status.INACCURATE, statuses)
     return Estimate(
         log_odds=jnp.where(statuses.max() == Status.OK, log_odds, jnp.nan),
         statuses=materialize(statuses),
@@ -249,7 +260,7 @@ def estimate_at(
 def reported_status(problem: Problem, estimate: Estimate) -> Array:
     """The status that users see, which marks a sound estimate on a bound or at a limit."""
     status = estimate.status
-    if estimate.at_limit is not None:
+    if estimate.limit is not None:
         status = jnp.where((status == Status.OK) & estimate.is_at_limit, Status.LIMIT, status)
     if estimate.unbounded is not None:
         unbounded = estimate.unbounded.any()

@@ -1,6 +1,11 @@
-"""The estimate at a limit of the family, where the likelihood has a supremum but no maximum."""
+"""The estimate at a limit of the family, where the likelihood has a supremum but no maximum.
 
-from typing import NamedTuple
+Near a regular limit, such as the exponential of the Lomax, the law differs from the limit by a
+power series in some ε, a power of a parameter that diverges. A search stops where the formulas
+still have their digits, and R is extrapolated from there to ε = 0. For a threshold ε is known to be
+one over its distance from the data, and one step along the gradient gives four digits. For any
+other family the power is unknown, and Aitken's method finds the limit from a path of refits.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -9,100 +14,87 @@ from jax import Array, lax
 
 from ssjax.errors import Status
 from ssjax.inference.estimators.estimator import Estimate, FamilyLimit, FitInputs, estimate_at
-from ssjax.inference.estimators.likelihood import Search, all_open, observed_covariance, spread
-from ssjax.inference.estimators.ridge import POINTS, SLOW_RISE, Ridge, extrapolate, follow_ridge
-from ssjax.numerics.newton import ascend
+from ssjax.inference.estimators.likelihood import all_open, spread
+from ssjax.inference.estimators.search import Optimum, Search
+from ssjax.numerics.linalg import apply, hold, invert
 from ssjax.samples.observations import Observations
 from ssjax.sides import Side
 
-# At a regular limit the logit of each observation's level moves by about ε in the last stride. If
-# the law is closing in on a point, or on an end at an observation, some logit moves by about 1.
-_LEVELS_SETTLED = 0.05
-# The log-odds must be known this well for R to count as settled. Less than full accuracy is
-# reported in a warning, as it is for any estimate.
+# The log-odds must be known this well for R to have a limit. Less than full accuracy is reported in
+# a warning, as it is for any estimate.
 _LOG_ODDS_SETTLED = 1e-4
+# Two rounds of Aitken's method take five points, and one more gives their error.
+POINTS = 6
+# Increments that shrink by less than this at each point are not taken to converge.
+SLOWEST_RATIO = 0.9
 
 
-class Followed(NamedTuple):
-    """A search, the coordinates and `Status` at its end, and the ridge on which it was lost."""
-
-    search: Search
-    found: Array
-    status: Array
-    ridge: Ridge
-
-
-def search_and_follow(search: Search) -> Followed:
-    size = jnp.stack([search.samples[side].weight.sum() for side in search.sides]).sum()
-    objective = search.objective()._replace(slow_rise=SLOW_RISE * size)
-    ascent = ascend(objective, search.start)
-    ridge = follow_ridge(objective, search.height, ascent, size)
-    return Followed(search=search, found=ascent.x, status=ascent.status, ridge=ridge)
+def extrapolate(sequence: Array) -> tuple[Array, Array]:
+    """The limit of `POINTS` terms by two rounds of Aitken's Δ² method, and its estimated error."""
+    for _ in range(2):
+        differences = jnp.diff(sequence)
+        ratio = differences[1:] / differences[:-1]
+        rest = differences[1:] * ratio / (1 - ratio)
+        sequence = sequence[2:] + jnp.where(jnp.abs(ratio) < SLOWEST_RATIO, rest, 0.0)
+    return sequence[-1], jnp.abs(sequence[-1] - sequence[-2])
 
 
-def estimate_allowing_limit(
-    inputs: FitInputs, theta: Array, statuses: Array, followed: list[Followed], with_variance: bool
+def profile_step(information: Array, held: Array, lead: Array) -> Array:
+    """`lead` where it is `held`, and the change that keeps the others at their best."""
+    following = apply(invert(hold(information, held)).matrix, apply(information, lead))
+    return jnp.where(held, lead, -following)
+
+
+def limit_of(search: Search, reached: Array, own: FamilyLimit) -> FamilyLimit:
+    """A search's limit in all the coordinates. If not `reached`, it keeps only `diverging`."""
+
+    def in_all(vector: Array) -> Array:
+        return spread(jnp.where(reached, vector, jnp.zeros_like(vector)), search.indices, size)
+
+    size = len(search.theta)
+    return FamilyLimit(
+        diverging=spread(own.diverging, search.indices, size),
+        at_limit=in_all(own.at_limit),
+        held=in_all(own.held),
+        steps=jax.vmap(in_all)(own.steps),
+        increase=jnp.where(reached & (search.losses is None), own.increase, 0.0),
+        supremum=jnp.where(reached & np.isin(list(Side), search.sides), own.supremum, jnp.nan),
+    )
+
+
+def estimate_at_optimum(inputs: FitInputs, found: Optimum, covariance: Array | None) -> Estimate:
+    """R where the searches ended, extrapolated to any limit that they reached."""
+    theta, statuses, limit = found
+    if limit is None:
+        return estimate_at(inputs, theta, covariance, statuses)
+    if len(limit.steps) == POINTS:
+        return _along_path(inputs, found, covariance, limit)._replace(limit=limit)
+    # Any covariance makes it find the gradient.
+    any_covariance = jnp.eye(len(theta)) if covariance is None else covariance
+    estimate = estimate_at(inputs, theta, any_covariance, statuses)
+    is_moved = limit.at_limit.any() & jnp.isfinite(estimate.log_odds)
+    change = jnp.where(is_moved, (estimate.slope * limit.steps).sum(), 0.0)
+    if covariance is None:
+        estimate = Estimate(estimate.log_odds, estimate.statuses, estimate.error, theta=theta)
+    return estimate._replace(log_odds=estimate.log_odds + change, limit=limit)
+
+
+def _along_path(
+    inputs: FitInputs, found: Optimum, covariance: Array | None, limit: FamilyLimit
 ) -> Estimate:
-    """The estimate, with each failed search that leads to a regular limit carried on to it.
-
-    The coordinates are then the last on the ridge, and stand in for the limit to about five
-    digits. The covariance is that of the limiting family, with one runaway held.
-    """
-    size = len(theta)
-    path = jnp.tile(theta, (POINTS, 1))
-    limit = FamilyLimit(
-        runaway=jnp.zeros(size),
-        rise=jnp.zeros(()),
-        held=jnp.zeros(size, bool),
-        supremum=jnp.full(len(Side), jnp.nan),
+    """The estimate at the path's end, with the limit of the log-odds, or failed if it has none."""
+    path = found.x + limit.steps
+    each = lax.map(lambda theta: estimate_at(inputs, theta, covariance, found.status), path)
+    estimate = jax.tree.map(lambda values: values[-1], each)
+    is_moved = limit.at_limit.any() & (estimate.status == Status.OK)
+    log_odds, error = extrapolate(each.log_odds)
+    unsettled = is_moved & ~(error < _LOG_ODDS_SETTLED) & ~jnp.isnan(limit.supremum)
+    log_odds = jnp.where(is_moved, log_odds, estimate.log_odds)
+    return estimate._replace(
+        log_odds=jnp.where(unsettled.any(), jnp.nan, log_odds),
+        statuses=jnp.where(unsettled, Status.NO_MAXIMUM, estimate.statuses),
+        error=estimate.error + jnp.where(is_moved, error, 0.0),
     )
-    at_limit = jnp.zeros(size, bool)
-    for search, _, _, ridge in followed:
-        reached = ridge.levels_off & _is_regular(search, ridge)
-        own_sides = reached & np.isin(list(Side), search.sides)
-        path = jnp.where(reached & search.used, jax.vmap(search.filled)(ridge.path), path)
-        statuses = jnp.where(own_sides, Status.OK, statuses)
-        runaway = spread(ridge.runaway, search.indices, size)
-        at_limit |= reached & (runaway != 0)
-        limit = FamilyLimit(
-            runaway=limit.runaway + runaway,
-            rise=limit.rise + jnp.where(reached, ridge.rise, 0.0),
-            held=limit.held | spread(reached & ridge.held, search.indices, size),
-            supremum=jnp.where(own_sides, ridge.supremum, limit.supremum),
-        )
-    covariance = None
-    if with_variance:
-        covariance = observed_covariance(inputs.joint, path[-1], inputs.samples, limit.held)
-    estimate = estimate_at(inputs, path[-1], covariance, statuses)
-    estimate = estimate._replace(at_limit=at_limit, limit=limit)
-    return lax.cond(
-        limit.held.any(), lambda: _extrapolated(inputs, estimate, path), lambda: estimate
-    )
-
-
-def _is_regular(search: Search, ridge: Ridge) -> Array:
-    """Whether the ridge leads to a continuous law of which the data can tell the spread."""
-    joint = search.joint
-
-    def largest_change(side: Side) -> Array:
-        sample = search.samples[side]
-        ends = [sample.value] if sample.upper is None else [sample.value, sample.upper]
-
-        def logits(own: Array) -> Array:
-            law = joint.law(joint.to_params(search.filled(own)), side)
-            return jnp.stack([law.log_tails(end).logit for end in ends])
-
-        previous, last = jax.vmap(logits)(ridge.path[-2:])
-        # A level that rounds to 0 or 1 is far from the others, and says nothing of them.
-        counted = (sample.weight > 0) & jnp.isfinite(previous) & jnp.isfinite(last)
-        change = jnp.abs(last - previous)
-        return jnp.where(counted.any(), jnp.where(counted, change, 0.0).max(), jnp.inf)
-
-    regular = [
-        has_spread(search.samples[side]) & (largest_change(side) < _LEVELS_SETTLED)
-        for side in search.sides
-    ]
-    return jnp.stack(regular).all()
 
 
 def has_spread(sample: Observations) -> Array:
@@ -110,19 +102,3 @@ def has_spread(sample: Observations) -> Array:
     counted, x = sample.weight > 0, sample.value.x
     differ = jnp.where(counted, x, -jnp.inf).max() > jnp.where(counted, x, jnp.inf).min()
     return differ & ~all_open(sample)
-
-
-def _extrapolated(inputs: FitInputs, estimate: Estimate, path: Array) -> Estimate:
-    """The estimate with the limit of the log-odds along `path`, or failed if there is none."""
-    joint = inputs.joint
-    sequence = lax.map(lambda theta: joint.log_odds(joint.to_params(theta), inputs.rule), path)
-    log_odds = extrapolate(sequence)
-    settled = log_odds.error < _LOG_ODDS_SETTLED
-    assert estimate.limit is not None
-    unsettled = ~settled & ~jnp.isnan(estimate.limit.supremum)
-    statuses = jnp.where(unsettled, Status.NO_MAXIMUM, estimate.statuses)
-    return estimate._replace(
-        log_odds=jnp.where(statuses.max() == Status.OK, log_odds.value, jnp.nan),
-        statuses=statuses,
-        error=estimate.error + log_odds.error,
-    )

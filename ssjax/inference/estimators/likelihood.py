@@ -1,22 +1,26 @@
 """The log-likelihood's derivatives, each term differentiated in its own parameters only."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import reduce
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from ssjax.families.definition import Values
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.structure import Term
 from ssjax.numerics.derivatives import value_and_jacobian, value_gradient_hessian
 from ssjax.numerics.linalg import hold, invert
-from ssjax.numerics.newton import Objective
 from ssjax.samples.observations import LEFT, RIGHT, Observations
 from ssjax.sides import Side
 
 Terms = tuple[Term, ...]
+# One side's loss, as a function of the free parameters.
+SideLoss = Callable[[Values], Array]
+Losses = dict[Side, SideLoss]
 
 
 def in_own(function: Callable[[Array], Any], vector: Array, indices: np.ndarray) -> Any:
@@ -50,19 +54,25 @@ def take(array: Array, indices: Any, axis: int = 0) -> Array:
 
 
 def expand(
-    joint: JointModel, theta: Array, samples: Samples, terms: Terms | None = None
+    joint: JointModel,
+    theta: Array,
+    samples: Samples,
+    terms: Terms | None = None,
+    losses: Losses | None = None,
 ) -> tuple[Array, Array, Array]:
-    """The log-likelihood, its gradient and its Hessian."""
-    value: Any = 0.0
-    gradient: Any = 0.0
-    hessian: Any = 0.0
-    for sides, indices in terms or joint.structure.terms:
-        near = joint.term_near(joint.to_params(theta), samples, sides)
-        term = in_own(lambda full, near=near: near(joint.to_params(full)), theta, indices)  # type: ignore[misc]
+    """The log-likelihood, or minus the sum of the `losses`, with its gradient and Hessian."""
+
+    def of_term(sides: tuple[Side, ...], indices: np.ndarray) -> tuple[Array, Array, Array]:
+        if losses is None:
+            function = joint.term_near(joint.to_params(theta), samples, sides)
+        else:
+            function = lambda params: -losses[sides[0]](params)  # noqa: E731
+        term = in_own(lambda full: function(joint.to_params(full)), theta, indices)
         f, g, h = value_gradient_hessian(term, take(theta, indices))
-        value += f
-        gradient += spread(g, indices, len(theta))
-        hessian += spread(h, indices, len(theta))
+        return f, spread(g, indices, len(theta)), spread(h, indices, len(theta))
+
+    parts = [of_term(*term) for term in terms or joint.structure.terms]
+    value, gradient, hessian = (reduce(jnp.add, each) for each in zip(*parts, strict=True))
     return value, gradient, hessian
 
 
@@ -82,13 +92,19 @@ def outer_product(joint: JointModel, theta: Array, samples: Samples) -> Array:
 def observed_covariance(
     joint: JointModel, theta: Array, samples: Samples, held: ArrayLike = False
 ) -> Array:
-    """The inverse of the observed information. A parameter `held` or on its bound is known."""
-    structure = joint.structure
-    if structure.smooth:
+    """The inverse of the observed information."""
+    if joint.structure.smooth:
         information = -expand(joint, theta, samples)[2]
     else:
         information = outer_product(joint, theta, samples)
-    inverse = invert(hold(information, (theta <= structure.lower) | held))
+    return inverse_information(joint, theta, information, held)
+
+
+def inverse_information(
+    joint: JointModel, theta: Array, information: Array, held: ArrayLike = False
+) -> Array:
+    """NaN unless it is positive definite. A parameter `held` or on its bound is known."""
+    inverse = invert(hold(information, (theta <= joint.structure.lower) | held))
     return jnp.where(inverse.definite, inverse.matrix, jnp.nan)
 
 
@@ -97,54 +113,3 @@ def all_open(sample: Observations) -> Array:
     if sample.kind is None:
         return jnp.zeros((), bool)
     return (sample.total(sample.kind != RIGHT) == 0) | (sample.total(sample.kind != LEFT) == 0)
-
-
-class Search(NamedTuple):
-    """Some terms of the log-likelihood, to be maximised over their `own` coordinates.
-
-    `theta` holds the start of those, and the values of all the others.
-    """
-
-    joint: JointModel
-    samples: Samples
-    terms: Terms
-    theta: Array
-
-    @property
-    def sides(self) -> tuple[Side, ...]:
-        return tuple(side for term in self.terms for side in term.sides)
-
-    @property
-    def indices(self) -> np.ndarray:
-        return np.unique(np.concatenate([term.indices for term in self.terms]))
-
-    @property
-    def used(self) -> np.ndarray:
-        return np.isin(np.arange(len(self.theta)), self.indices)
-
-    @property
-    def start(self) -> Array:
-        return take(self.theta, self.indices)
-
-    def filled(self, own: Array) -> Array:
-        """All the coordinates, given its own."""
-        return jnp.where(self.used, spread(own, self.indices, len(self.theta)), self.theta)
-
-    def height(self, own: Array) -> Array:
-        params = in_own(self.joint.to_params, self.theta, self.indices)(own)
-        values = [self.joint.term(params, self.samples, term.sides) for term in self.terms]
-        return sum(values[1:], values[0])
-
-    def expansion(self, own: Array) -> tuple[Array, Array, Array]:
-        indices = self.indices
-        theta = in_own(jnp.stack, self.theta, indices)(own)
-        value, gradient, hessian = expand(self.joint, theta, self.samples, self.terms)
-        return value, take(gradient, indices), take(take(hessian, indices), indices, 1)
-
-    def objective(self) -> Objective:
-        structure = self.joint.structure
-        return Objective(
-            expand=self.expansion,
-            logarithmic=structure.logarithmic[self.indices],
-            lower=structure.lower[self.indices],
-        )

@@ -1,6 +1,7 @@
 """Maximum likelihood for any model, as a function that can be compiled and mapped."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax.numpy as jnp
 from jax import Array
@@ -8,62 +9,51 @@ from jax import Array
 from ssjax.errors import Status
 from ssjax.families.definition import Values
 from ssjax.inference.estimators.estimator import (
+    BiasAndCovariance,
     Estimate,
-    Estimator,
+    EstimatorDefinition,
     FitInputs,
     Problem,
-    estimate_at,
 )
-from ssjax.inference.estimators.family_limit import (
-    Followed,
-    estimate_allowing_limit,
-    search_and_follow,
-)
-from ssjax.inference.estimators.likelihood import (
-    Search,
-    all_open,
-    observed_covariance,
-    outer_product,
-    take,
-)
+from ssjax.inference.estimators.family_limit import estimate_at_optimum
+from ssjax.inference.estimators.likelihood import observed_covariance
+from ssjax.inference.estimators.optimising import local_maximum
+from ssjax.inference.estimators.search import Optimum, Search, run_searches
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.sampling import is_bivariate_normal
 from ssjax.models.structure import Structure
 from ssjax.numerics.compiling import materialize
-from ssjax.numerics.newton import ascend
-from ssjax.numerics.pattern_search import pattern_search
 from ssjax.numerics.precision import epsilon
 from ssjax.numerics.tails import normal_score
 from ssjax.samples.observations import Observations
+from ssjax.samples.scheme import Schemes
 from ssjax.sides import STRENGTH, Side
 
-# With this variance in a parameter's logarithm the likelihood is so flat that its maximum may be
-# mere rounding, on the way to a limit of the family.
-FLAT_VARIANCE = 1e6
-# From a search to its own coordinates at the end, and a `Status`.
-_Climber = Callable[[Search], tuple[Array, Array]]
 
-
-class MaximumLikelihood(Estimator):
+class MaximumLikelihood(EstimatorDefinition):
     name, label = "mle", "maximum likelihood"
-    fits_covariates = True
+    is_mle = fits_covariates = True
     needs_every_value = False
 
-    def obstacle(self, problem: Problem) -> str | None:
+    def why_unsupported(self, problem: Problem) -> str | None:
         return None
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         joint, samples = inputs.joint, inputs.samples
-        if problem.allow_limit and joint.structure.smooth:
-            return _solve_allowing_limit(inputs, with_variance)
-        theta, statuses = map(materialize, maximum_likelihood(joint, samples))
-        covariance = observed_covariance(joint, theta, samples) if with_variance else None
-        return estimate_at(inputs, theta, covariance, statuses)
+        found = maximize_by(joint, samples, partial(local_maximum, allow_limit=problem.allow_limit))
+        held = found.limit is not None and found.limit.held
+        covariance = observed_covariance(joint, found.x, samples, held) if with_variance else None
+        return estimate_at_optimum(inputs, found, covariance)
 
     def large_sample_moments(
-        self, joint: JointModel, params: Values, sizes: Array, bias: Array, covariance: Array
-    ) -> tuple[Array, Array]:
-        return bias, covariance
+        self,
+        joint: JointModel,
+        params: Values,
+        sizes: Array,
+        schemes: Schemes,
+        mle: BiasAndCovariance,
+    ) -> BiasAndCovariance:
+        return mle
 
 
 MAXIMUM_LIKELIHOOD = MaximumLikelihood()
@@ -71,33 +61,23 @@ MAXIMUM_LIKELIHOOD = MaximumLikelihood()
 
 def maximum_likelihood(joint: JointModel, samples: Samples) -> tuple[Array, Array]:
     """The estimate's coordinates, and a `Status` for each side."""
-    return maximize_by(joint, samples, local_maximum)
+    theta, statuses, _ = maximize_by(joint, samples, local_maximum)
+    return theta, statuses
 
 
-def maximize_by(joint: JointModel, samples: Samples, climb: _Climber) -> tuple[Array, Array]:
-    """The same, with `climb` for each search that no formula replaces."""
-    structure = joint.structure
+def maximize_by(
+    joint: JointModel, samples: Samples, maximize: Callable[[Search], Optimum]
+) -> Optimum:
+    """The same, with `maximize` for each search that no formula replaces."""
     theta, direct = starting_point(joint, samples)
-    if _has_formula(structure):
+    if _has_formula(joint.structure):
         # The last coordinate is atanh(rho), and rho must differ from ±1 by more than rounding.
-        degenerate = ~(jnp.abs(theta[-1]) < -jnp.log(64 * epsilon()) / 2)
-        status = jnp.maximum(_finite(theta), degenerate * Status.NO_MAXIMUM)
-        return theta, jnp.stack([status, status])
-    if structure.copula is not None or structure.tied:
-        search = Search(joint=joint, samples=samples, terms=structure.terms, theta=theta)
-        found, status = climb(search)
-        return search.filled(found), jnp.stack([status, status])
-    statuses = dict.fromkeys(Side, jnp.zeros((), int))
-    for term in structure.terms:
-        (side,) = term.sides
-        if side in direct:
-            status = _finite(take(theta, term.indices))
-        else:
-            search = Search(joint=joint, samples=samples, terms=(term,), theta=theta)
-            found, status = climb(search)
-            theta = search.filled(found)
-        statuses[side] = jnp.where(all_open(samples[side]), Status.NO_MAXIMUM, status)
-    return theta, jnp.stack(list(statuses.values()))
+        sound = jnp.isfinite(theta).all() & (jnp.abs(theta[-1]) < -jnp.log(64 * epsilon()) / 2)
+        found = Optimum(theta, jnp.full(len(Side), jnp.where(sound, Status.OK, Status.NO_MAXIMUM)))
+    else:
+        whole = Search(joint=joint, samples=samples, terms=joint.structure.terms, theta=theta)
+        found = run_searches(whole, maximize, direct)
+    return found._replace(x=materialize(found.x), status=materialize(found.status))
 
 
 def starting_point(joint: JointModel, samples: Samples) -> tuple[Array, set[Side]]:
@@ -121,10 +101,6 @@ def starting_point(joint: JointModel, samples: Samples) -> tuple[Array, set[Side
 
 def _has_formula(structure: Structure) -> bool:
     return is_bivariate_normal(structure) and not structure.fixed and not structure.shared
-
-
-def _finite(theta: Array) -> Array:
-    return jnp.where(jnp.isfinite(theta).all(), Status.OK, Status.NO_MAXIMUM)
 
 
 def _fit_alone(joint: JointModel, sample: Observations, side: Side) -> tuple[Values, bool]:
@@ -152,27 +128,3 @@ def _start_dependence(joint: JointModel, margins: Values, samples: Samples) -> V
         return {"dependence.rho": jnp.log(total((x + y) ** 2) / total((x - y) ** 2)) / 2}
     start = copula.start(u, v, total, joint.dependence({}))
     return {f"dependence.{name}": coordinate for name, coordinate in start.items()}
-
-
-def local_maximum(search: Search) -> tuple[Array, Array]:
-    """Newton's method, or a pattern search where the likelihood has corners."""
-    objective = search.objective()
-    if search.joint.structure.smooth:
-        ascent = ascend(objective, search.start)
-        variances = jnp.where(objective.logarithmic, jnp.diagonal(ascent.inverse_curvature), 0.0)
-        flat = (ascent.status == Status.OK) & (variances.max() >= FLAT_VARIANCE)
-        return ascent.x, jnp.where(flat, Status.NO_MAXIMUM, ascent.status)
-    information = outer_product(search.joint, search.theta, search.samples)
-    unit = take(jnp.diagonal(information), search.indices) ** -0.5
-    return pattern_search(search.height, search.start, unit, objective.logarithmic, objective.lower)
-
-
-def _solve_allowing_limit(inputs: FitInputs, with_variance: bool) -> Estimate:
-    followed: list[Followed] = []
-
-    def climb(search: Search) -> tuple[Array, Array]:
-        followed.append(search_and_follow(search))
-        return followed[-1].found, followed[-1].status
-
-    theta, statuses = map(materialize, maximize_by(inputs.joint, inputs.samples, climb))
-    return estimate_allowing_limit(inputs, theta, statuses, followed, with_variance)

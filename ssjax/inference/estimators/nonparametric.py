@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ssjax.inference.estimators.estimator import Estimate, Estimator, FitInputs, Problem
+from ssjax.inference.estimators.estimator import Estimate, EstimatorDefinition, FitInputs, Problem
 from ssjax.models.joint import Samples
 from ssjax.models.observing import Data
 from ssjax.samples.observations import Observations
@@ -55,14 +55,14 @@ def _tally(strength: Sample, stress: Sample, paired: bool) -> tuple[float, float
     return weights @ below, weights @ (up_to - below), weights.sum() * reached[-1]
 
 
-class Nonparametric(Estimator):
+class Nonparametric(EstimatorDefinition):
     name, label = "nonparametric", "the share of comparisons that strength wins"
     parametric = False
 
-    def obstacle(self, problem: Problem) -> str | None:
+    def why_unsupported(self, problem: Problem) -> str | None:
         if problem.structure is not None and not problem.structure.single:
             return "is for a single component's R"
-        return super().obstacle(problem)
+        return super().why_unsupported(problem)
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         statistic = share_of_wins if problem.paired else mann_whitney
@@ -71,7 +71,7 @@ class Nonparametric(Estimator):
             log_odds=log_odds, statuses=jnp.zeros(2, int), error=jnp.zeros(()), variance=variance
         )
 
-    def cautions(self, problem: Problem, data: Data) -> list[str]:
+    def warnings(self, problem: Problem, data: Data) -> list[str]:
         assert data.strength is not None and data.stress is not None
         wins, ties, total = _tally(data.strength, data.stress, problem.paired)
         if ties:

@@ -13,30 +13,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.extend import core
+from jax.typing import ArrayLike
 
 from ssjax.errors import InputError, Status
 from ssjax.families.builtin import normal
 from ssjax.families.definition import FamilyDefinition, Values
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem, estimate_at
-from ssjax.inference.estimators.likelihood import Search
-from ssjax.inference.estimators.minimum_loss import (
-    Losses,
-    MinimumLoss,
-    SideLoss,
-    gradient_and_hessian,
-    rough_errors,
-    sandwich,
-)
+from ssjax.inference.estimators.likelihood import Losses, SideLoss, expand
+from ssjax.inference.estimators.minimum_loss import MinimumLoss, sandwich
+from ssjax.inference.estimators.optimising import local_maximum
+from ssjax.inference.estimators.search import Optimum, Search
 from ssjax.laws.law import Point
 from ssjax.models.joint import Samples
 from ssjax.models.structure import Structure
-from ssjax.numerics.derivatives import value_gradient_hessian
-from ssjax.numerics.newton import maximize
 from ssjax.numerics.purity import PurityWatch
-from ssjax.numerics.simplex import simplex_search
 from ssjax.numerics.tails import from_probability
 from ssjax.numerics.variates import root_stream
 from ssjax.samples.observations import Observations
+from ssjax.samples.sample import Sample
+from ssjax.samples.scheme import Scheme
 from ssjax.sides import Side, each_side
 
 Loss = Callable[[Any, Array], Array]
@@ -44,12 +39,14 @@ Loss = Callable[[Any, Array], Array]
 # These give a standard error to about 3%, and with a refit for each sample to about 5%.
 _SAMPLES_FOR_GRADIENTS, _SAMPLES_FOR_REFITS = 512, 192
 _BATCH = 16
+# The loss is evaluated on that many samples of the full size, which is therefore limited.
+_MOST_REPEATED = 10**6
 # A normal law and a sample, on which a loss is tried to see whether it has changed.
 _EXAMPLE: Any = {"loc": 0.5, "scale": 2.0}, np.linspace(0.5, 2.5, 12)
 # With a greater share of those samples unfitted, the spread of the others says little.
 _MOST_FAILED = 0.05
-# Operations that put a corner in a loss. A maximum of two is left out: it is mostly a guard.
-_CORNERS = frozenset({"abs", "sign", "reduce_max", "reduce_min", "sort"})
+# Operations that are not differentiable. A maximum of two is left out: it is mostly a guard.
+_NOT_SMOOTH = frozenset({"abs", "sign", "reduce_max", "reduce_min", "sort"})
 
 
 class LossEstimator(MinimumLoss):
@@ -92,21 +89,25 @@ class LossEstimator(MinimumLoss):
         family, x = structure.families[side], samples[side].value.x
         values = dict.fromkeys(family.parameters, 0.5)
         program = jax.make_jaxpr(lambda values: self._value(family, values, x))(values)
-        return not _has_corner(program.jaxpr)
+        return not _has_kink(program.jaxpr)
 
-    def obstacle(self, problem: Problem) -> str | None:
+    def why_unsupported(self, problem: Problem) -> str | None:
         if not problem.complete:
             return (
                 "gives its loss the values of a complete random sample, and has no place for "
                 'censoring, truncation or another scheme. Use "mle" or "mps"'
             )
-        return super().obstacle(problem)
+        return super().why_unsupported(problem)
 
-    def why_no_fit(self, status: Status) -> str | None:
-        reason = super().why_no_fit(status)
-        if reason is None or status == Status.INVALID_DATA or self._declared_smooth is False:
-            return reason
-        return f"{reason} If the loss has a corner, give the Estimator smooth=False."
+    def why_unsupported_sample(
+        self, side: Side, scheme: Scheme | None, sample: Sample | None
+    ) -> str | None:
+        if sample and not sample.is_summary and sample.n > max(_MOST_REPEATED, len(sample.low)):
+            return (
+                f"needs a row for each unit, and {sample.n:,} are too many. Built-in estimators, "
+                'such as "mps", work from the counts'
+            )
+        return super().why_unsupported_sample(side, scheme, sample)
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         estimate = super().solve(problem, inputs, with_variance)
@@ -123,31 +124,32 @@ class LossEstimator(MinimumLoss):
         family = joint.structure.families[side]
         return lambda params: self._value(family, joint.side_values(params, side), x)
 
-    def climb(self, search: Search, height: Callable[[Array], Array]) -> tuple[Array, Array]:
-        """The loss may be in any unit, so it is divided by its rise over a standard error."""
-        start, unit = search.start, rough_errors(search)
+    def optimise(self, search: Search, allow_limit: bool) -> Optimum:
+        """The loss may be in any unit, so it is divided by its change over a standard error."""
+        unit = search.rough_errors()
         steps = jnp.concatenate([jnp.zeros((1, len(unit))), jnp.diag(unit), -jnp.diag(unit)])
-        heights = jax.vmap(height)(start + steps)
-        rises = jnp.abs(heights[1:] - heights[0])
-        rise = jnp.nanmedian(jnp.where(jnp.isfinite(rises) & (rises > 0), rises, jnp.nan))
-        rise = jnp.where(jnp.isnan(rise), 1.0, rise)
+        values = jax.vmap(search.value)(search.start + steps)
+        changes = jnp.abs(values[1:] - values[0])
+        change = jnp.nanmedian(jnp.where(jnp.isfinite(changes) & (changes > 0), changes, jnp.nan))
 
-        def scaled(own: Array) -> Array:
-            return height(own) / rise
+        def scaled(loss: SideLoss) -> SideLoss:
+            return lambda params: loss(params) / jnp.where(jnp.isnan(change), 1.0, change)
 
-        ranges = search.objective().logarithmic, search.objective().lower
-        if self._is_smooth(search.joint.structure, search.samples):
-            return maximize(lambda own: value_gradient_hessian(scaled, own), start, *ranges)
-        return simplex_search(scaled, start, unit, *ranges)
+        assert search.losses is not None
+        losses = {side: scaled(loss) for side, loss in search.losses.items()}
+        smooth = self._is_smooth(search.joint.structure, search.samples)
+        return local_maximum(search._replace(losses=losses), allow_limit, smooth)
 
     def covariance(
-        self, problem: Problem, inputs: FitInputs, theta: Array, losses: Losses
+        self, problem: Problem, inputs: FitInputs, theta: Array, losses: Losses, held: ArrayLike
     ) -> Array:
         if self._is_smooth(inputs.joint.structure, inputs.samples):
-            return self._by_gradients(problem, inputs, theta)
+            return self._by_gradients(problem, inputs, theta, held)
         return self._by_refits(problem, inputs, theta)
 
-    def centred(self, problem: Problem, inputs: FitInputs, theta: Array) -> Estimate:
+    def centred(
+        self, problem: Problem, inputs: FitInputs, theta: Array, held: ArrayLike
+    ) -> Estimate:
         """The bias is taken as the error on the fitted quantiles at (i - 1/2) / n."""
         laws = inputs.joint.laws(inputs.joint.to_params(theta))
 
@@ -155,24 +157,28 @@ class LossEstimator(MinimumLoss):
             return laws[side].quantile(from_probability((jnp.arange(n) + 0.5) / n))
 
         ideal = _with_values(inputs, quantiles)
-        found, statuses = self.minimum(ideal, self.losses(problem, ideal, theta), theta)
+        found, statuses, _ = self.minimum(ideal, self.losses(problem, ideal, theta), theta, held)
         centre = jnp.maximum(2 * theta - found, inputs.joint.structure.lower)
-        return estimate_at(inputs, centre, self.covariance(problem, inputs, centre, {}), statuses)
+        covariance = self.covariance(problem, inputs, centre, {}, held)
+        return estimate_at(inputs, centre, covariance, statuses)
 
-    def _by_gradients(self, problem: Problem, inputs: FitInputs, theta: Array) -> Array:
+    def _by_gradients(
+        self, problem: Problem, inputs: FitInputs, theta: Array, held: ArrayLike
+    ) -> Array:
         """From the loss's mean Hessian and the covariance of its gradient."""
         joint = inputs.joint
 
         def derivatives(simulated: FitInputs) -> tuple[Array, Array]:
-            return gradient_and_hessian(joint, theta, self.losses(problem, simulated, theta))
+            losses = self.losses(problem, simulated, theta)
+            return expand(joint, theta, simulated.samples, losses=losses)[1:]
 
         gradients, hessians = _simulated(derivatives, inputs, theta, _SAMPLES_FOR_GRADIENTS)
-        return sandwich(joint, theta, hessians.mean(0), _scatter(gradients))
+        return sandwich(joint, theta, -hessians.mean(0), _scatter(gradients), held)
 
     def _by_refits(self, problem: Problem, inputs: FitInputs, theta: Array) -> Array:
         def refitted(simulated: FitInputs) -> Array:
-            found, statuses = self.minimum(simulated, self.losses(problem, simulated, theta), theta)
-            return jnp.where(statuses.max() == Status.OK, found, jnp.nan)
+            found = self.minimum(simulated, self.losses(problem, simulated, theta), theta)
+            return jnp.where(found.status.max() == Status.OK, found.x, jnp.nan)
 
         return _scatter(_simulated(refitted, inputs, theta, _SAMPLES_FOR_REFITS))
 
@@ -215,12 +221,12 @@ def _scatter(rows: Array) -> Array:
     return jnp.where(sound.sum() >= (1 - _MOST_FAILED) * len(rows), scatter, jnp.nan)
 
 
-def _has_corner(program: core.Jaxpr) -> bool:
-    """Whether one of `_CORNERS` is applied to anything that depends on the program's inputs."""
+def _has_kink(program: core.Jaxpr) -> bool:
+    """Whether one of `_NOT_SMOOTH` is applied to anything that depends on the program's inputs."""
     varying = set(program.invars)
     for equation in program.eqns:
         if any(not isinstance(x, core.Literal) and x in varying for x in equation.invars):
-            if not _CORNERS.isdisjoint(_operations(equation)):
+            if not _NOT_SMOOTH.isdisjoint(_operations(equation)):
                 return True
             varying.update(equation.outvars)
     return False

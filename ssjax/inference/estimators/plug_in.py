@@ -10,22 +10,23 @@ from jax import Array
 from ssjax.families.builtin import gamma, lognormal, normal
 from ssjax.families.definition import Values
 from ssjax.inference.estimators.estimator import (
+    BiasAndCovariance,
     Estimate,
-    Estimator,
+    EstimatorDefinition,
     FitInputs,
     Problem,
     estimate_at,
-    stretches,
+    jacobian_factors,
 )
 from ssjax.inference.estimators.likelihood import observed_covariance
 from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
 from ssjax.models.joint import JointModel
 from ssjax.models.structure import Structure
-from ssjax.numerics.compiling import materialize
+from ssjax.samples.scheme import COMPLETE, Schemes
 from ssjax.sides import Side
 
 
-class _PlugIn(Estimator):
+class _PlugIn(EstimatorDefinition):
     needs_every_value = False
     _needs: str
 
@@ -46,19 +47,21 @@ class _PlugIn(Estimator):
                 found.setdefault(name, []).append(side)
         return found
 
-    def obstacle(self, problem: Problem) -> str | None:
+    def why_unsupported(self, problem: Problem) -> str | None:
         applies = problem.structure is not None and self._targets(problem.structure)
-        return super().obstacle(problem) or (None if applies else f'needs {self._needs}. Use "mle"')
+        return super().why_unsupported(problem) or (
+            None if applies else f'needs {self._needs}. Use "mle"'
+        )
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         joint, samples = inputs.joint, inputs.samples
-        theta, statuses = map(materialize, maximum_likelihood(joint, samples))
+        theta, statuses = maximum_likelihood(joint, samples)
         covariance = jnp.eye(len(theta))
         if with_variance:
-            covariance = observed_covariance(joint, theta, samples) * stretches(joint, theta)
+            covariance = observed_covariance(joint, theta, samples) * jacobian_factors(joint, theta)
         params, covariance = self._changed(inputs, joint.to_params(theta), covariance)
         theta = joint.to_theta(params)
-        covariance /= stretches(joint, theta)
+        covariance /= jacobian_factors(joint, theta)
         return estimate_at(inputs, theta, covariance if with_variance else None, statuses)
 
 
@@ -74,17 +77,23 @@ class _UnbiasedVariance(_PlugIn):
 
     def _changed(self, inputs: FitInputs, mle: Values, covariance: Array) -> tuple[Values, Array]:
         structure, params = inputs.joint.structure, dict(mle)
-        stretch = dict.fromkeys(structure.free, jnp.ones(()))
+        inflation = dict.fromkeys(structure.free, jnp.ones(()))
         for name, sides in self._targets(structure).items():
             factor = (1 - _lost_share(structure, sides, inputs.sizes)) ** -0.5
             params[name] *= factor
-            stretch |= {full: factor for s in sides for full in structure.full_names(s).values()}
-        factors = inputs.joint.to_vector(stretch)
+            inflation |= {full: factor for s in sides for full in structure.full_names(s).values()}
+        factors = inputs.joint.to_vector(inflation)
         return params, covariance * (factors * factors[:, None])
 
     def large_sample_moments(
-        self, joint: JointModel, params: Values, sizes: Array, bias: Array, covariance: Array
-    ) -> tuple[Array, Array]:
+        self,
+        joint: JointModel,
+        params: Values,
+        sizes: Array,
+        schemes: Schemes,
+        mle: BiasAndCovariance,
+    ) -> BiasAndCovariance:
+        bias, covariance = mle
         for name, sides in self._targets(joint.structure).items():
             here = np.array(joint.structure.free) == name
             bias += here * params[name] * _lost_share(joint.structure, sides, sizes) / 2
@@ -117,12 +126,18 @@ class _SampleMean(_PlugIn):
                 for side in sides
             )
             params[name] = jnp.asarray(total) / sum(sizes[side] for side in sides)
-        no_bias = jnp.zeros(len(covariance))
-        return params, self.large_sample_moments(joint, params, sizes, no_bias, covariance)[1]
+        moments = jnp.zeros(len(covariance)), covariance
+        return params, self.large_sample_moments(joint, params, sizes, COMPLETE, moments)[1]
 
     def large_sample_moments(
-        self, joint: JointModel, params: Values, sizes: Array, bias: Array, covariance: Array
-    ) -> tuple[Array, Array]:
+        self,
+        joint: JointModel,
+        params: Values,
+        sizes: Array,
+        schemes: Schemes,
+        mle: BiasAndCovariance,
+    ) -> BiasAndCovariance:
+        bias, covariance = mle
         for name, sides in self._targets(joint.structure).items():
             here = np.array(joint.structure.free) == name
             variance = params[name] / sum(sizes[side] for side in sides)

@@ -1,10 +1,8 @@
-"""Following a ridge of the likelihood out towards a limit of the family.
+"""Following the profile of the objective out towards a limit of the family.
 
-Near a regular limit, such as the exponential of the Lomax, the law differs from the limit by a
-power series in some ε, which is a power of a parameter that runs away. That parameter, the driver,
-is doubled or halved again and again, and the others are refitted each time. Everything then nears
-its limit as a sum of geometric sequences, which Aitken's method extrapolates. So no formula is
-ever evaluated so far out that it has lost its digits.
+After a search has failed, one diverging parameter, the driver, is doubled or halved again and
+again, and the others are refitted each time. Near a regular limit everything then converges as a
+sum of geometric sequences, which `family_limit.py` extrapolates.
 """
 
 import math
@@ -18,22 +16,33 @@ import numpy as np
 from jax import Array, lax
 
 from ssjax.errors import Status
-from ssjax.numerics.linalg import apply, hold, invert
-from ssjax.numerics.newton import Ascent, Objective, ascend, select
+from ssjax.inference.estimators.estimator import FamilyLimit
+from ssjax.inference.estimators.family_limit import (
+    POINTS,
+    SLOWEST_RATIO,
+    extrapolate,
+    has_spread,
+    limit_of,
+    profile_step,
+)
+from ssjax.inference.estimators.search import Optimum, Search
+from ssjax.numerics.linalg import hold, invert
+from ssjax.numerics.newton import Ascent, Objective, select
 from ssjax.numerics.precision import tolerance
+from ssjax.sides import Side
+
+_Maximizer = Callable[[Objective, Array], Ascent]
 
 # The ridge is joined where a step of the search first gains less than this for each observation.
 # There ε is near 0.01, and after ten points near 1e-5, where 1 + ε still has eleven digits.
-SLOW_RISE = 1e-3
+_SMALL_INCREASE = 1e-3
 _MOST_POINTS = 10
 _STRIDE = math.log(2)
 # A search that started far out on the ridge never rose that fast. So the ridge is first followed
 # inwards, this many strides at a time, until it is this far below its top for each observation.
 _STRIDES_INWARDS, _LEAST_DEPTH, _MOST_RETREATS = 4, 1e-4, 10
 # Steps back in the coordinates, long enough to round each term afresh.
-_NEARBY = tuple(np.linspace(0.005, 0.04, 8))
-# Two rounds of Aitken's method take five points, and one more gives their error.
-POINTS = 6
+_NEARBY = np.linspace(0.005, 0.04, 8)
 # Each refit starts close to its maximum.
 _MOST_REFIT_STEPS = 30
 # A coordinate that the search moved by less than this, after it slowed, cannot drive.
@@ -41,39 +50,30 @@ _LEAST_DRIFT = 0.3
 # By then ε has fallen by up to this many factors of e. The coordinate whose drift is nearest to
 # that is most nearly log ε itself, so that each stride about halves ε.
 _USUAL_DRIFT = 15.0
-# Differences that shrink by less than this at each stride are not taken to converge.
-_SLOWEST_RATIO = 0.9
 # A logarithm that moves by less than this in a stride, or a real parameter by less than this share
-# of itself, is not running away.
+# of itself, is not diverging.
 _LEAST_MOTION = 1e-2
-
-
-class Ridge(NamedTuple):
-    """The last points found along a ridge.
-
-    Attributes:
-        path: (POINTS, p) Their coordinates, the farthest last.
-        held: (p,) Marks the runaway to hold, so that the others describe the limiting family.
-        runaway: (p,) 1 or -1 for a coordinate that goes to that infinity, otherwise 0.
-        supremum: The limit of the log-likelihood.
-        rise: How far that is above the last point's.
-        levels_off: Whether the log-likelihood does rise to a finite limit along it.
-    """
-
-    path: Array
-    held: Array
-    runaway: Array
-    supremum: Array
-    rise: Array
-    levels_off: Array
+# At a regular limit the logit of the cdf at each observation moves by about ε in the last stride.
+# If the law is closing in on a point, or its support on a value, some logit moves by about 1.
+_CDF_SETTLED = 0.05
 
 
 class _State(NamedTuple):
-    """The last `points` found, the information at the farthest, and a guess at the next.
+    """The search's own result, and the last points found on the ridge after it.
 
-    `retreats` is how many more steps inwards may be taken; 0 once the way is outwards.
+    Attributes:
+        attained: The search's value, less its rounding error.
+        driver: (k,) Marks the coordinate that is held. None is, during the search itself.
+        stride: The driver's step outwards.
+        path, values: (POINTS, k) and (POINTS,), the farthest last.
+        information: At the farthest point.
+        retreats: How many more steps inwards may be taken; 0 once the way is outwards.
     """
 
+    search: Ascent
+    attained: Array
+    driver: Array
+    stride: Array
     path: Array
     values: Array
     points: Array
@@ -83,87 +83,93 @@ class _State(NamedTuple):
     going: Array
 
 
-class Limit(NamedTuple):
-    """The limit of a sequence, and an estimate of its absolute error."""
+def follow_ridge(search: Search, maximize: _Maximizer) -> Optimum:
+    """The search's maximum or, if it has none, the last point on the way to a regular limit.
 
-    value: Array
-    error: Array
-
-
-def extrapolate(sequence: Array) -> Limit:
-    """Aitken's Δ² method, twice over, on `POINTS` terms."""
-    previous, last = _aitken(_aitken(sequence))
-    return Limit(value=last, error=jnp.abs(last - previous))
-
-
-def _aitken(sequence: Array) -> Array:
-    """Each term with the rest of its geometric series added, where the differences do shrink."""
-    differences = jnp.diff(sequence)
-    ratio = differences[1:] / differences[:-1]
-    rest = jnp.where(jnp.abs(ratio) < _SLOWEST_RATIO, differences[1:] * ratio / (1 - ratio), 0.0)
-    return sequence[2:] + rest
-
-
-def follow_ridge(
-    objective: Objective, height: Callable[[Array], Array], search: Ascent, size: Array
-) -> Ridge:
-    """The ridge on which a failed `search` was lost, for a log-likelihood of `size` observations.
-
-    `height` is the value of `objective` alone. After a search that succeeded, nothing is done.
+    The search and the refits are one loop, so that Newton's method is compiled once.
     """
-    assert search.slowed is not None
-    drift = jnp.where(objective.logarithmic, search.x - search.slowed, 0.0)
-    driver = _choose_driver(drift)
-    stride = _STRIDE * jnp.sign(jnp.where(driver, drift, 0.0).sum())
-    noise, reached = tolerance(1e-9, 1e-5) * size, _surely_reached(height, search)
-    refit = objective._replace(
-        held=driver, noise=noise, slow_rise=None, most_steps=_MOST_REFIT_STEPS
-    )
+    size = jnp.stack([search.samples[side].weight.sum() for side in search.sides]).sum()
+    objective = search.objective()._replace(small_increase=_SMALL_INCREASE * size)
+    start, zero = search.start, jnp.zeros((), search.theta.dtype)
     first = _State(
-        path=jnp.tile(search.x, (POINTS, 1)),
-        values=jnp.full(POINTS, search.value),
+        search=Ascent.unstarted(objective, start),
+        attained=zero,
+        driver=jnp.zeros(len(start), bool),
+        stride=zero,
+        path=jnp.tile(start, (POINTS, 1)),
+        values=jnp.full(POINTS, zero),
         points=jnp.zeros((), int),
-        information=jnp.eye(len(search.x)),
-        guess=search.slowed,
+        information=jnp.eye(len(start)),
+        guess=start,
         retreats=jnp.asarray(_MOST_RETREATS),
-        going=(search.status != Status.OK) & driver.any(),
+        going=jnp.ones((), bool),
     )
     last = lax.while_loop(
         lambda state: state.going & (state.points < _MOST_POINTS),
-        partial(_step, refit, height, stride, reached - _LEAST_DEPTH * size),
+        partial(_step, objective, search.value, maximize, size),
         first,
     )
-    supremum = extrapolate(last.values)
-    rises = jnp.diff(last.values)
-    levels_off = (
-        (last.points >= POINTS)
-        & (rises.min() > -noise)
-        & (rises[-1] < _SLOWEST_RATIO * rises[-2] + noise)
-        # A ridge that leads lower than the search had already been is not the one it was on.
-        & (supremum.value > reached - supremum.error - tolerance(1e-6, 1e-4) * size)
-    )
-    runaway = jnp.where(last.points >= POINTS, _runaway(last.path, objective), 0.0)
-    return Ridge(
-        path=last.path,
-        held=_best_to_hold(objective, last.information, runaway),
-        runaway=runaway,
-        supremum=supremum.value,
-        rise=supremum.value - last.values[-1],
-        levels_off=levels_off,
+    limit, converges = _limit(objective, last, size)
+    reached = converges & _is_regular(search, last.path[-2:])
+    return Optimum(
+        x=jnp.where(reached, last.path[-1], last.search.x),
+        status=jnp.where(reached, Status.OK, last.search.status),
+        limit=limit_of(search, reached, limit),
     )
 
 
-def _surely_reached(height: Callable[[Array], Array], search: Ascent) -> Array:
-    """The search's value less its rounding, which far out is large, and on which a search climbs.
+def _noise(size: Array) -> Array:
+    return tolerance(1e-9, 1e-5) * size
 
-    The likelihood is flat along the last of its way, so what differs there is rounding.
-    """
-    assert search.slowed is not None
-    way = search.x - search.slowed
-    nearby = search.x - np.array(_NEARBY)[:, None] * way / jnp.maximum(jnp.abs(way).max(), 1.0)
-    heights = jax.vmap(height)(nearby)
-    lowest = jnp.where(jnp.isfinite(heights), heights, search.value).min()
-    return search.value - 2 * jnp.maximum(search.value - lowest, 0.0)
+
+def _step(
+    objective: Objective,
+    value_at: Callable[[Array], Array],
+    maximize: _Maximizer,
+    size: Array,
+    state: _State,
+) -> _State:
+    """The search itself, or a refit with the driver held. A refit that fails ends the path."""
+    is_refit = state.driver.any()
+    refit = objective._replace(
+        held=state.driver,
+        noise=is_refit * _noise(size),
+        most_steps=jnp.where(is_refit, _MOST_REFIT_STEPS, objective.most_steps),
+    )
+    found = maximize(refit, state.guess)
+    assert found.slowed is not None and found.information is not None
+    inwards = (state.retreats > 0) & (found.value > state.attained - _LEAST_DEPTH * size)
+    stride = jnp.where(inwards, -_STRIDES_INWARDS * state.stride, state.stride)
+    guesses = _predictions(refit, found.x, found.information, stride)
+    way = found.x - found.slowed
+    behind = found.x - _NEARBY[:, None] * way / jnp.maximum(jnp.abs(way).max(), 1.0)
+    values = jax.vmap(value_at)(jnp.concatenate([guesses, behind]))
+    at_guesses, at_behind = jnp.split(values, [len(guesses)])
+
+    # The objective is flat along the last of a failed search's way, so what differs there is
+    # rounding error, which the search has also maximised.
+    lowest = jnp.where(jnp.isfinite(at_behind), at_behind, found.value).min()
+    drift = jnp.where(objective.logarithmic, way, 0.0)
+    driver = _choose_driver(drift)
+    begun = state._replace(
+        search=found,
+        attained=found.value - 2 * jnp.maximum(found.value - lowest, 0.0),
+        driver=driver,
+        stride=_STRIDE * jnp.sign(jnp.where(driver, drift, 0.0).sum()),
+        guess=found.slowed,
+        going=(found.status != Status.OK) & driver.any(),
+    )
+    extended = state._replace(
+        path=jnp.concatenate([state.path[1:], found.x[None]]),
+        values=jnp.append(state.values[1:], found.value),
+        points=jnp.where(inwards, 0, state.points + 1),
+        information=found.information,
+        guess=guesses[jnp.argmax(jnp.where(jnp.isfinite(at_guesses), at_guesses, -jnp.inf))],
+        retreats=jnp.where(inwards, state.retreats - 1, 0),
+    )
+    was_retreating = (state.retreats > 0) & (state.retreats < _MOST_RETREATS)
+    turned = state._replace(guess=state.path[-1], retreats=0 * state.retreats, going=was_retreating)
+    return select(is_refit, select(found.status == Status.OK, extended, turned), begun)
 
 
 def _choose_driver(drift: Array) -> Array:
@@ -172,42 +178,14 @@ def _choose_driver(drift: Array) -> Array:
     return moved & (jnp.arange(len(drift)) == jnp.argmin(unsuitability))
 
 
-def _step(
-    refit: Objective, height: Callable[[Array], Array], stride: Array, joining: Array, state: _State
-) -> _State:
-    """Refit with the driver held, and predict the next point. A refit that fails ends the path.
-
-    The path begins at a log-likelihood under `joining`, or as far inwards as can be reached.
-    """
-    found = ascend(refit, state.guess)
-    information = -refit.expand(found.x)[2]
-    inwards = (state.retreats > 0) & (found.value > joining)
-    stride = jnp.where(inwards, -_STRIDES_INWARDS * stride, stride)
-    extended = _State(
-        path=jnp.concatenate([state.path[1:], found.x[None]]),
-        values=jnp.append(state.values[1:], found.value),
-        points=jnp.where(inwards, 0, state.points + 1),
-        information=information,
-        guess=_predict(refit, height, found.x, information, stride),
-        retreats=jnp.where(inwards, state.retreats - 1, 0),
-        going=state.going,
-    )
-    was_retreating = (state.retreats > 0) & (state.retreats < _MOST_RETREATS)
-    turned = state._replace(guess=state.path[-1], retreats=0 * state.retreats, going=was_retreating)
-    return select(found.status == Status.OK, extended, turned)
-
-
-def _predict(
-    refit: Objective, height: Callable[[Array], Array], x: Array, information: Array, stride: Array
-) -> Array:
-    """The likeliest of three ways to follow the ridge's tangent for one stride.
+def _predictions(refit: Objective, x: Array, information: Array, stride: Array) -> Array:
+    """(3, k) Three ways to follow the ridge's tangent for one stride.
 
     A ridge may be straight in the coordinates, as the Lomax's is, or in the parameters themselves,
     as when a threshold and a scale part together, or it may bend in the real ones alone.
     """
     driver = jnp.asarray(refit.held)
-    others = invert(hold(information, driver | (x <= refit.lower))).matrix
-    tangent = jnp.where(driver, 1.0, -apply(others, apply(information, 1.0 * driver)))
+    tangent = profile_step(information, driver | (x <= refit.lower), 1.0 * driver)
     growth = tangent * jnp.expm1(stride)
     moves = jnp.stack(
         [
@@ -216,13 +194,42 @@ def _predict(
             jnp.where(refit.logarithmic, tangent * stride, growth),
         ]
     )
-    guesses = jnp.maximum(x + moves, refit.lower)
-    heights = jax.vmap(height)(guesses)
-    return guesses[jnp.argmax(jnp.where(jnp.isfinite(heights), heights, -jnp.inf))]
+    return jnp.maximum(x + moves, refit.lower)
 
 
-def _best_to_hold(objective: Objective, information: Array, runaway: Array) -> Array:
-    """The runaway that, held still, leaves the others least correlated.
+def _limit(objective: Objective, last: _State, size: Array) -> tuple[FamilyLimit, Array]:
+    """The limit in the search's own coordinates, and whether the objective converges to it."""
+    increments = jnp.diff(last.values)
+    supremum, error = extrapolate(last.values)
+    diverging = jnp.where(last.points >= POINTS, _diverging(last.path, objective), 0.0)
+    converges = (
+        (diverging != 0).any()
+        & (increments.min() > -_noise(size))
+        & (increments[-1] < SLOWEST_RATIO * increments[-2] + _noise(size))
+        # A ridge that leads lower than the search had already been is not the one it was on.
+        & (supremum > last.attained - error - tolerance(1e-6, 1e-4) * size)
+    )
+    limit = FamilyLimit(
+        diverging=diverging,
+        at_limit=diverging != 0,
+        held=_best_to_hold(objective, last.information, diverging),
+        steps=last.path - last.path[-1],
+        increase=supremum - last.values[-1],
+        supremum=supremum,
+    )
+    return limit, converges
+
+
+def _diverging(path: Array, objective: Objective) -> Array:
+    """The direction of each coordinate whose strides are not dying away."""
+    previous, last = jnp.diff(path[-3:], axis=0)
+    least = _LEAST_MOTION * jnp.where(objective.logarithmic, 1.0, jnp.abs(path[-1]))
+    moving = (last / previous > SLOWEST_RATIO) & (jnp.abs(last) > least)
+    return jnp.where(moving, jnp.sign(last), 0.0)
+
+
+def _best_to_hold(objective: Objective, information: Array, diverging: Array) -> Array:
+    """The diverging coordinate that, held still, leaves the others least correlated.
 
     Any gives the same limiting family. But a three-parameter Weibull with its shape held has the
     Gumbel's location as a small difference of two large numbers, and with its scale held has not.
@@ -232,16 +239,33 @@ def _best_to_hold(objective: Objective, information: Array, runaway: Array) -> A
         stiffened = hold(information, held)
         return (jnp.diagonal(invert(stiffened).matrix) * jnp.diagonal(stiffened)).sum()
 
-    choices = jnp.eye(len(runaway), dtype=bool)
-    eligible = objective.logarithmic & (runaway != 0)
+    choices = jnp.eye(len(diverging), dtype=bool)
+    eligible = objective.logarithmic & (diverging != 0)
     return (
         eligible & choices[jnp.argmin(jnp.where(eligible, jax.vmap(inflation)(choices), jnp.inf))]
     )
 
 
-def _runaway(path: Array, objective: Objective) -> Array:
-    """The direction of each coordinate whose strides are not dying away."""
-    previous, last = jnp.diff(path[-3:], axis=0)
-    least = _LEAST_MOTION * jnp.where(objective.logarithmic, 1.0, jnp.abs(path[-1]))
-    running = (last / previous > _SLOWEST_RATIO) & (jnp.abs(last) > least)
-    return jnp.where(running, jnp.sign(last), 0.0)
+def _is_regular(search: Search, last_two: Array) -> Array:
+    """Whether the ridge leads to a continuous law of which the data can tell the spread."""
+    joint = search.joint
+
+    def largest_change(side: Side) -> Array:
+        sample = search.samples[side]
+        ends = [sample.value] if sample.upper is None else [sample.value, sample.upper]
+
+        def logits(own: Array) -> Array:
+            law = joint.law(joint.to_params(search.filled(own)), side)
+            return jnp.stack([law.log_tails(end).logit for end in ends])
+
+        previous, last = jax.vmap(logits)(last_two)
+        # A value at which the cdf rounds to 0 or 1 says nothing of the others.
+        counted = (sample.weight > 0) & jnp.isfinite(previous) & jnp.isfinite(last)
+        change = jnp.abs(last - previous)
+        return jnp.where(counted.any(), jnp.where(counted, change, 0.0).max(), jnp.inf)
+
+    regular = [
+        has_spread(search.samples[side]) & (largest_change(side) < _CDF_SETTLED)
+        for side in search.sides
+    ]
+    return jnp.stack(regular).all()

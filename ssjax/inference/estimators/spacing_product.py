@@ -97,16 +97,16 @@ def _factors(rows: Ordered, fixed_ends: Array, moving: Array, end_power: float |
 
 
 def _log_product(law: Law, factors: Factors) -> Array:
-    level, density = law.log_tails(factors.value), law.log_pdf(factors.value)
-    before = Tails(_previous(level.lower), _previous(level.upper))
-    # The difference of two levels this close has fewer digits than the trapezoid rule.
-    narrow = level.lower - level.upper - before.logit < tolerance(1e-5, 1e-2)
+    cdf, density = law.log_tails(factors.value), law.log_pdf(factors.value)
+    before = Tails(_previous(cdf.lower), _previous(cdf.upper))
+    # The difference of two cdf values this close has fewer digits than the trapezoid rule.
+    narrow = cdf.lower - cdf.upper - before.logit < tolerance(1e-5, 1e-2)
     trapezoid = (density + _previous(density)) / 2 + factors.log_gap
-    spacing = jnp.where(narrow, trapezoid, log_between(before, level))
+    spacing = jnp.where(narrow, trapezoid, log_between(before, cdf))
     powers_and_logs = (
-        (factors.below, level.lower),
+        (factors.below, cdf.lower),
         (factors.between, spacing),
-        (factors.above, level.upper),
+        (factors.above, cdf.upper),
         (factors.density, density),
     )
     terms = [jnp.where(power > 0, power * log, 0.0) for power, log in powers_and_logs]

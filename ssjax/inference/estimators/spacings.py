@@ -7,20 +7,21 @@ of what was seen of it, as in Ng, Luo, Hu and Duan (2012).
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
-from ssjax.errors import InputError
 from ssjax.families.definition import Values
-from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
-from ssjax.inference.estimators.likelihood import observed_covariance
-from ssjax.inference.estimators.minimum_loss import (
+from ssjax.inference.estimators.estimator import BiasAndCovariance, Estimate, FitInputs, Problem
+from ssjax.inference.estimators.likelihood import (
     Losses,
-    MinimumLoss,
     SideLoss,
-    gradient_and_hessian,
-    inverse_curvature,
+    expand,
+    inverse_information,
+    observed_covariance,
 )
-from ssjax.inference.estimators.spacing_product import factors_of, has_spacings, log_product
+from ssjax.inference.estimators.minimum_loss import MinimumLoss
+from ssjax.inference.estimators.spacing_product import factors_of, log_product
 from ssjax.models.joint import JointModel
+from ssjax.samples.scheme import Schemes
 from ssjax.sides import Side
 
 
@@ -32,39 +33,41 @@ class ProductOfSpacings(MinimumLoss):
     def __init__(self, end_power: float = 1.0) -> None:
         self._end_power = end_power
 
-    def centred(self, problem: Problem, inputs: FitInputs, theta: Array) -> Estimate:
+    def centred(
+        self, problem: Problem, inputs: FitInputs, theta: Array, held: ArrayLike
+    ) -> Estimate:
         """The bias comes from n + 1 factors for n values, so the outer two count as halves."""
-        return type(self)(end_power=0.5).solve_from(problem, inputs, theta)
+        return type(self)(end_power=0.5).refit(problem, inputs, theta, held)
 
     def side_loss(self, problem: Problem, inputs: FitInputs, side: Side, start: Array) -> SideLoss:
         joint, sample = inputs.joint, inputs.samples[side]
-        if not has_spacings(sample, joint.law(joint.to_params(start), side)):
-            raise InputError(
-                f"The mps estimator needs values from one distribution, but each in the {side} "
-                "sample has its own, as with records, ranked sets, covariates or truncation limits "
-                'by row. Use "mle".'
-            )
         factors = factors_of(joint, sample, side, start, self._end_power)
         return lambda params: -log_product(joint.law(params, side), sample, factors)
 
     def covariance(
-        self, problem: Problem, inputs: FitInputs, theta: Array, losses: Losses
+        self, problem: Problem, inputs: FitInputs, theta: Array, losses: Losses, held: ArrayLike
     ) -> Array:
         """The inverse of the log-product's curvature.
 
-        Where the density has a corner, one spacing holds nearly all of that. The sum of squared
-        scores has the same limit, and takes its place.
+        Where the density is not differentiable, one spacing holds nearly all of that. The sum of
+        squared scores has the same limit, and takes its place.
         """
         joint = inputs.joint
         if not joint.structure.smooth:
-            return observed_covariance(joint, theta, inputs.samples)
-        return inverse_curvature(joint, theta, gradient_and_hessian(joint, theta, losses)[1])
+            return observed_covariance(joint, theta, inputs.samples, held)
+        hessian = expand(joint, theta, inputs.samples, losses=losses)[2]
+        return inverse_information(joint, theta, -hessian, held)
 
     def large_sample_moments(
-        self, joint: JointModel, params: Values, sizes: Array, bias: Array, covariance: Array
-    ) -> tuple[Array, Array]:
+        self,
+        joint: JointModel,
+        params: Values,
+        sizes: Array,
+        schemes: Schemes,
+        mle: BiasAndCovariance,
+    ) -> BiasAndCovariance:
         """It is as efficient as maximum likelihood. Its bias, of order log(n) / n, is its own."""
-        return bias * jnp.nan, covariance
+        return mle[0] * jnp.nan, mle[1]
 
 
 PRODUCT_OF_SPACINGS = ProductOfSpacings()

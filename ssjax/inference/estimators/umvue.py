@@ -15,25 +15,25 @@ from jax import Array
 from ssjax.families.builtin import exponential, rayleigh, weibull
 from ssjax.families.definition import Values
 from ssjax.inference.estimators.estimator import (
+    BiasAndCovariance,
     Estimate,
-    Estimator,
+    EstimatorDefinition,
     FitInputs,
     Problem,
     estimate_at,
 )
 from ssjax.inference.estimators.likelihood import observed_covariance
-from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD, maximum_likelihood
-from ssjax.inference.intervals.method import IntervalMethod
+from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
 from ssjax.laws.law import EXPLICIT, Law, Point, Support, within
 from ssjax.laws.location_scale import LocationScale
 from ssjax.models.interference import Coupling, failure
 from ssjax.models.joint import JointModel, integrates
 from ssjax.models.structure import Structure
-from ssjax.numerics.compiling import materialize
 from ssjax.numerics.elementary import log1mexp
 from ssjax.numerics.quadrature import Average
 from ssjax.numerics.tails import Tails, choose, from_log_hazard, from_one_tail, log_hazard
 from ssjax.pytrees import record
+from ssjax.samples.scheme import Schemes
 from ssjax.sides import STRENGTH, STRESS, Side
 
 # The trapezoid rule in t, for an integral over exp(t - exp(-t)) from 1e-18 to 600: twelve digits.
@@ -133,7 +133,7 @@ def _has_total(structure: Structure, side: Side) -> bool:
     return family in (exponential, rayleigh)
 
 
-class _Umvue(Estimator):
+class _Umvue(EstimatorDefinition):
     """The parameters that it reports are the maximum-likelihood ones, which hold the totals."""
 
     name, label = "umvue", "minimum-variance unbiased estimation"
@@ -141,7 +141,7 @@ class _Umvue(Estimator):
     is_unbiased = True
     cost = 10.0
 
-    def obstacle(self, problem: Problem) -> str | None:
+    def why_unsupported(self, problem: Problem) -> str | None:
         structure = problem.structure
         if structure is None or not all(_has_total(structure, side) for side in structure.needed):
             return (
@@ -153,25 +153,24 @@ class _Umvue(Estimator):
                 "is known only for one strength and one stress, independent and with no parameter "
                 'to share: not for pairs, a system or a reliability function. Use "mle"'
             )
-        return super().obstacle(problem)
-
-    def interval_obstacle(self, method: IntervalMethod) -> str | None:
-        """The estimate is a function of the totals, so their exact and r* limits are its own."""
-        if method.estimator is MAXIMUM_LIKELIHOOD and method.resamples:
-            return 'it resamples the estimator "mle", and says nothing of the umvue estimate'
-        return None
+        return super().why_unsupported(problem)
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
-        theta, statuses = map(materialize, maximum_likelihood(inputs.joint, inputs.samples))
+        theta, statuses = maximum_likelihood(inputs.joint, inputs.samples)
         covariance = None
         if with_variance:
             covariance = observed_covariance(inputs.joint, theta, inputs.samples)
         return estimate_at(inputs, theta, covariance, statuses, partial(_failure, inputs))
 
     def large_sample_moments(
-        self, joint: JointModel, params: Values, sizes: Array, bias: Array, covariance: Array
-    ) -> tuple[Array, Array]:
-        return bias, covariance
+        self,
+        joint: JointModel,
+        params: Values,
+        sizes: Array,
+        schemes: Schemes,
+        mle: BiasAndCovariance,
+    ) -> BiasAndCovariance:
+        return mle
 
 
 UMVUE = _Umvue()

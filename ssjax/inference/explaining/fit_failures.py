@@ -12,7 +12,12 @@ from ssjax.families.custom import CustomFamily
 from ssjax.families.generated import root_of
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
-from ssjax.inference.explaining.runaways import fitted_logits, rise_to_limit, runaway_parameters
+from ssjax.inference.explaining.divergence import (
+    approach_to_limit,
+    diverging_parameters,
+    fitted_logits,
+    wording_of,
+)
 from ssjax.models.accuracy import ADVICE
 from ssjax.models.redundancy import why_redundant
 from ssjax.models.structure import Structure
@@ -25,18 +30,18 @@ _REASONS = {
         "in the family's support, or give the Family starting values."
     ),
     Status.NO_MAXIMUM: (
-        "There is no finite estimate: the likelihood keeps rising, or stays flat, as a parameter "
+        "There is no finite estimate: {objective} keeps {improving}, or stays flat, as a parameter "
         "goes to 0 or infinity. This happens when the values are all equal or perfectly "
         "correlated, when too few are uncensored, or when the data call for a limit of the "
         "family. Add data, fix a parameter or choose another family."
     ),
     Status.BOUNDARY: (
-        "The likelihood is greatest on a boundary, where the support ends at an observation, and "
-        "standard errors do not hold there. Fix that parameter or choose another family."
+        "The {optimum} of {objective} is on a boundary, where the support ends at an observation, "
+        "and standard errors do not hold there. Fix that parameter or choose another family."
     ),
     Status.NOT_CONVERGED: (
-        "The search for the maximum did not converge. Try another family, or give a Family of "
-        "your own start= values, or smooth=False if its density has a corner."
+        "The search for the {optimum} of {objective} did not converge. Try another family, or give "
+        "a Family of your own start= values, or smooth=False if its density has a corner."
     ),
     Status.INACCURATE: f"R could not be computed at the estimate. {ADVICE}",
 }
@@ -47,7 +52,7 @@ _ROUNDED_TAIL = (
 # Beyond this logit 1 - cdf is under 1e-7, and its rounding exceeds the tolerance of a fit.
 _ROUNDED_LOGIT = 16
 # A search that ends in one of these ways may have been on its way to a limit of the family.
-_LOST = (Status.NO_MAXIMUM, Status.BOUNDARY, Status.NOT_CONVERGED)
+_NOT_FOUND = (Status.NO_MAXIMUM, Status.BOUNDARY, Status.NOT_CONVERGED)
 
 
 def why_no_fit(analysis: Analysis) -> str:
@@ -60,14 +65,13 @@ def why_no_fit(analysis: Analysis) -> str:
         return _cannot_fit(structure, rounded, _ROUNDED_TAIL)
     if _may_be_redundant(analysis) and (redundant := why_redundant(analysis.inputs.joint)):
         return redundant
-    if reason := analysis.problem.estimator.why_no_fit(Status(int(statuses.max()))):
-        return _cannot_fit(structure, [s for s in Side if statuses[s] == statuses.max()], reason)
     estimate = _allowing_limit(analysis)
     limit_serves = np.max(estimate.statuses) == Status.OK and estimate.is_at_limit
     if limit_serves:
         failed = [side for side in Side if statuses[side] != Status.OK]
+        optimum = wording_of(analysis.problem.estimator).optimum
         reason = (
-            f"There is no maximum: {rise_to_limit(analysis.inputs, estimate)}. Pass "
+            f"There is no {optimum}: {approach_to_limit(analysis, estimate)}. Pass "
             "allow_limit=True (--allow-limit) for R at that limit, or fit the simpler family."
         )
     else:
@@ -101,39 +105,43 @@ def _upper_tail_error(side: Side, inputs: FitInputs, theta: Array) -> Array:
 
 
 def _may_be_redundant(analysis: Analysis) -> bool:
-    """Whether a family of the user's own was lost. Generated ones are checked before any fit."""
+    """Whether a family of the user's own failed. Generated ones are checked before any fit."""
     families, statuses = analysis.inputs.joint.structure.families, analysis.estimate.statuses
-    return any(isinstance(families[s], CustomFamily) and statuses[s] in _LOST for s in Side)
+    return any(isinstance(families[s], CustomFamily) and statuses[s] in _NOT_FOUND for s in Side)
 
 
 def _without_limit(analysis: Analysis, estimate: Estimate, status: Status) -> str:
     """The reason for a failure that `allow_limit` does not mend."""
-    structure = analysis.inputs.joint.structure
-    if status not in _LOST:
-        return _REASONS[status]
-    if estimate.limit is not None and estimate.at_limit is not None:
+    structure, estimator = analysis.inputs.joint.structure, analysis.problem.estimator
+    words = wording_of(estimator)
+    reason = _REASONS[status].format(**words._asdict())
+    if status not in _NOT_FOUND:
+        return reason
+    if estimate.limit is not None:
         # A side that did reach its limit is not at fault, unless R then failed to settle.
         unsettled = np.all(np.isfinite(estimate.limit.supremum) | (estimate.statuses == Status.OK))
-        at_fault = estimate.limit.runaway * (unsettled | ~estimate.at_limit)
-        estimate = estimate._replace(limit=estimate.limit._replace(runaway=at_fault))
-    if parameters := runaway_parameters(structure, estimate):
+        at_fault = estimate.limit.diverging * (unsettled | ~estimate.limit.at_limit)
+        estimate = estimate._replace(limit=estimate.limit._replace(diverging=at_fault))
+    if parameters := diverging_parameters(structure, estimate):
         return (
-            f"There is no maximum: the likelihood keeps rising as {parameters}. No regular limit "
-            "at which R settles was found there, so allow_limit does not help. Add data, fix a "
-            "parameter or choose another family."
+            f"There is no {words.optimum}: {words.objective} keeps {words.improving} as "
+            f"{parameters}. No regular limit at which R settles was found there, so allow_limit "
+            "does not help. Add data, fix a parameter or choose another family."
         )
     refusal = " No limit of the family gives a sound R." if analysis.problem.allow_limit else ""
-    return _REASONS[status] + refusal
+    # Only a user's loss has a fingerprint.
+    hint = " If the loss has a corner, give the Estimator smooth=False."
+    return reason + refusal + hint * bool(estimator.fingerprint())
 
 
 def _allowing_limit(analysis: Analysis) -> Estimate:
     """The estimate that `allow_limit` gives. It is sought only where it may differ."""
     problem, estimate = analysis.problem, analysis.estimate
-    lost = [analysis.used(side) for side in Side if estimate.statuses[side] in _LOST]
+    failed = [analysis.used(side) for side in Side if estimate.statuses[side] in _NOT_FOUND]
     has_spread = any(
-        sample is not None and len(np.unique([sample.low, sample.high])) > 1 for sample in lost
+        sample is not None and len(np.unique([sample.low, sample.high])) > 1 for sample in failed
     )
-    if problem.allow_limit or not has_spread:
+    if problem.allow_limit or not has_spread or not analysis.inputs.joint.structure.smooth:
         return estimate
     found: Estimate = jax.device_get(_solve(replace(problem, allow_limit=True), analysis.inputs))
     return found

@@ -5,6 +5,8 @@ side, that moves the log-odds of R = 0.99 by over half a standard error, and a l
 90%. So the interval is built about the estimate with that bias removed.
 """
 
+from typing import cast
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -16,9 +18,9 @@ from ssjax.inference.intervals.wald import LOGIT
 
 
 def _limits(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
-    estimator = request.problem.estimator
-    assert isinstance(estimator, MinimumLoss)
-    centre = estimator.centred(request.problem, inputs, estimate.theta)
+    estimator = cast(MinimumLoss, request.problem.estimator)
+    held = estimate.limit is not None and estimate.limit.held
+    centre = estimator.centred(request.problem, inputs, estimate.theta, held)
     return centre.log_odds + request.constants * jnp.sqrt(centre.variance)
 
 
@@ -33,7 +35,7 @@ def _t_quantiles(problem: Problem, sizes: Sizes, scores: np.ndarray) -> np.ndarr
 
 
 def _obstacle(problem: Problem, sizes: Sizes) -> str | None:
-    if isinstance(problem.estimator, MinimumLoss):
+    if problem.estimator.minimises_loss:
         return None
     return 'it needs an estimator that minimises a loss, such as "mps"'
 

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from ssjax.arguments import one_of, probability, whole_number
-from ssjax.inference.estimators.estimator import Estimate, Estimator, FitInputs, Problem
+from ssjax.inference.estimators.estimator import Estimate, EstimatorDefinition, FitInputs, Problem
 from ssjax.models.sampling import SampleLayout
 from ssjax.models.structure import Structure
 from ssjax.numerics.tails import Tails
@@ -100,7 +100,7 @@ class IntervalMethod:
     limits: Callable[[FitInputs, Estimate, Request], Array]
     obstacle: Callable[[Problem, Sizes], str | None] = needs_model
     cost: Cost = Cost()  # noqa: RUF009 - it is immutable
-    estimator: Estimator | None = None
+    estimator: EstimatorDefinition | None = None
     needs_variance: bool = True
     needs_overlap: bool = True
     resamples: bool = False

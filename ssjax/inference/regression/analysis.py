@@ -8,8 +8,7 @@ import numpy as np
 from ssjax.errors import InputError, Status
 from ssjax.families.constraints import POSITIVE, REAL
 from ssjax.inference.analysis import Analysis
-from ssjax.inference.estimators.estimator import Estimator
-from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
+from ssjax.inference.estimators.estimator import EstimatorDefinition
 from ssjax.inference.fitting import analyse_model
 from ssjax.inference.regression.preparing import (
     centred,
@@ -76,7 +75,7 @@ class RegressionAnalysis(Analysis):
         return [*found, "No other parameter changes with the condition."]
 
     def why_no_fit(self) -> str | None:
-        if self.problem.estimator.name != MAXIMUM_LIKELIHOOD.name:
+        if not self.problem.estimator.is_mle:
             return None
         for side, family in regressions(self.inputs.joint.structure).items():
             status, bounded = self.estimate.statuses[side], has_support_bound(family)
@@ -89,7 +88,7 @@ class RegressionAnalysis(Analysis):
 
 
 def analyse_regression(
-    given: Sides[Any], model: Model, estimator: Estimator, allow_limit: bool = False
+    given: Sides[Any], model: Model, estimator: EstimatorDefinition, allow_limit: bool = False
 ) -> RegressionAnalysis:
     """The estimate at the model's condition or, if it has none, at the centre of the data."""
     if not estimator.fits_covariates or allow_limit:

@@ -11,7 +11,7 @@ from ssjax.display import is_single, table
 from ssjax.errors import InputError, Status
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.fit_warnings import all_warnings
-from ssjax.inference.estimators.estimator import Estimator
+from ssjax.inference.estimators.estimator import EstimatorDefinition
 from ssjax.inference.fit import Fit, analysis_of, result_of
 from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.regression.analysis import analyse_regression
@@ -159,7 +159,7 @@ class Regression(HasCovariates):
 
 
 def estimate_regression(
-    given: Sides[Any], model: Model, estimator: Estimator, allow_limit: bool
+    given: Sides[Any], model: Model, estimator: EstimatorDefinition, allow_limit: bool
 ) -> Fit | Regression:
     """A `Fit` if the model states a condition, and otherwise a `Regression`."""
     fit = result_of(analyse_regression(given, model, estimator, allow_limit), FitAtCondition)

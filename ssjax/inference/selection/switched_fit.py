@@ -119,7 +119,7 @@ def fit_among(families: Families, index: Array, sample: Observations) -> Coordin
         expand=partial(lax.switch, index, [partial(expansion, each) for each in families]),
         logarithmic=logarithmic,
         lower=np.full(width, -np.inf),
-        most_steps=jnp.where(direct, 1, _MOST_STEPS),  # type: ignore[arg-type]
+        most_steps=jnp.where(direct, 1, _MOST_STEPS),
     )
     found = ascend(objective, theta)
     status = jnp.where(jnp.isfinite(theta).all(), Status.OK, Status.NO_MAXIMUM)

@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array
 
 from ssjax.families.generated import highest_threshold
-from ssjax.inference.estimators.likelihood import Search, in_own
+from ssjax.inference.estimators.likelihood import in_own
+from ssjax.inference.estimators.search import Search
 from ssjax.laws.law import Law, Point
 from ssjax.models.ends import threshold_name
 from ssjax.numerics.derivatives import value_gradient_hessian

@@ -7,7 +7,7 @@ from ssjax.errors import Status
 from ssjax.families.builtin import generalized_pareto
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.estimators.estimator import FitInputs
-from ssjax.inference.explaining.runaways import runaway_parameters
+from ssjax.inference.explaining.divergence import diverging_parameters
 from ssjax.inference.thresholds.interval import SPACINGS
 from ssjax.inference.thresholds.separation import separation_limit
 from ssjax.inference.thresholds.support_ends import IRREGULAR_POWER, moving_ends
@@ -120,7 +120,7 @@ def at_limit(analysis: Analysis) -> list[str]:
     criterion = "product of spacings" if by_spacings else "likelihood"
     return [
         f"The data show no threshold: the {criterion} rises to {' and '.join(limits)} as "
-        f"{runaway_parameters(structure, estimate)}. R is given at that limit, to about four "
+        f"{diverging_parameters(structure, estimate)}. R is given at that limit, to about four "
         "digits, and the values shown for those parameters only stand in for it. The standard "
         "error is the limiting family's, but the default interval allows for a threshold."
     ]

@@ -9,7 +9,8 @@ from jax import Array
 
 from ssjax.errors import Status
 from ssjax.inference.estimators.estimator import FitInputs
-from ssjax.inference.estimators.likelihood import Search, spread, take
+from ssjax.inference.estimators.likelihood import spread, take
+from ssjax.inference.estimators.search import Search
 from ssjax.inference.thresholds.coordinates import CdfCoordinates
 from ssjax.inference.thresholds.spacings import log_spacings
 from ssjax.numerics.derivatives import value_gradient_hessian

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ssjax.families.generated import highest_threshold
-from ssjax.inference.estimators.likelihood import Search, in_own
+from ssjax.inference.estimators.likelihood import in_own
+from ssjax.inference.estimators.search import Search
 from ssjax.inference.estimators.spacing_product import (
     exact_rows,
     factors_of,
@@ -37,7 +38,7 @@ def log_spacings(search: Search, end_power: float | Array) -> Callable[[Array], 
         terms = [of_law[side](law) for side, law in laws.items()]
         if joint.structure.copula is not None:
             margins = [samples[side].log_likelihood(law) for side, law in laws.items()]
-            terms.append(search.height(own) - sum(margins))
+            terms.append(search.value(own) - sum(margins))
         return sum(terms[1:], terms[0])
 
     return log_product_at

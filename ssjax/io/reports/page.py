@@ -19,7 +19,6 @@ from ssjax.atomic_files import replacing
 from ssjax.display import format_error, format_reliability
 from ssjax.errors import FitError, InputError
 from ssjax.inference.bayes.limits import LIMITS
-from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.likelihood_root import PROFILE
@@ -174,9 +173,7 @@ def _call(findings: Findings) -> str:
         model += ", paired=True"
     if bayes := bayes_of(fit):
         model += f", estimator={bayes_call(bayes)}"
-    elif (
-        fit.model is not None and analysis_of(fit).problem.estimator.name != MAXIMUM_LIKELIHOOD.name
-    ):
+    elif fit.model is not None and not analysis_of(fit).problem.estimator.is_mle:
         model += f", estimator={analysis_of(fit).problem.estimator.name!r}"
     if analysis_of(fit).problem.allow_limit:
         model += ", allow_limit=True"

@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from ssjax.errors import Status
 from ssjax.inference.estimators.estimator import Estimate, FitInputs
-from ssjax.inference.estimators.maximum_likelihood import FLAT_VARIANCE
+from ssjax.inference.estimators.optimising import FLAT_VARIANCE
 from ssjax.models.joint import Samples
 from ssjax.numerics.lanes import across_lanes
 from ssjax.numerics.quadrature import NO_NODES

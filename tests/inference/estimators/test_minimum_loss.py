@@ -114,8 +114,6 @@ def test_what_has_no_meaning_is_refused_by_name():
         ss.estimate(X[:14], Y, "normal", paired=True, estimator="mps")
     with pytest.raises(ss.InputError, match="mps estimator needs the strength values themselves"):
         ss.estimate(ss.summary(30, 5, 12), Y, "normal", estimator="mps")
-    with pytest.raises(ss.InputError, match="mps estimator cannot follow a family to its limit"):
-        ss.estimate(X, Y, "weibull", estimator="mps", allow_limit=True)
     fit = ss.estimate(X, Y, "weibull", estimator="mps")
     for method in ("rstar", "profile", "bca"):
         with pytest.raises(ss.InputError, match=r'belongs to the estimator "mle".*bootstrap_t'):

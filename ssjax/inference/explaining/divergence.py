@@ -1,4 +1,4 @@
-"""In plain words: which parameters run away, and which simpler family they lead to."""
+"""In plain words: which parameters diverge, and which simpler family they lead to."""
 
 from collections.abc import Callable
 from statistics import NormalDist
@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from ssjax.inference.estimators.estimator import Estimate, FitInputs
+from ssjax.inference.analysis import Analysis
+from ssjax.inference.estimators.estimator import Estimate, EstimatorDefinition, FitInputs
 from ssjax.models.structure import Structure
 from ssjax.numerics.compiling import compiled
 from ssjax.sides import Side
@@ -34,7 +35,7 @@ def _log_hazard(logit: np.ndarray) -> np.ndarray:
 
 
 def _probit(logit: np.ndarray) -> np.ndarray:
-    return np.array([NormalDist().inv_cdf(level) for level in 1 / (1 + np.exp(-logit))])
+    return np.array([NormalDist().inv_cdf(p) for p in 1 / (1 + np.exp(-logit))])
 
 
 _PAPERS = (
@@ -46,12 +47,27 @@ _PAPERS = (
 _WEIBULL_SHAPES = {1: "exponential", 2: "Rayleigh"}
 
 
-def runaway_parameters(structure: Structure, estimate: Estimate) -> str:
+class Wording(NamedTuple):
+    """How messages speak of what an estimator optimises."""
+
+    objective: str
+    optimum: str
+    improving: str
+    improves: str
+
+
+def wording_of(estimator: EstimatorDefinition) -> Wording:
+    if estimator.minimises_loss:
+        return Wording(f"the loss of the {estimator.name} estimator", "minimum", "falling", "falls")
+    return Wording("the likelihood", "maximum", "rising", "rises")
+
+
+def diverging_parameters(structure: Structure, estimate: Estimate) -> str:
     """As in "strength.shape goes to infinity and strength.rate to 0"; empty if none does."""
     if estimate.limit is None:
         return ""
     phrases: list[str] = []
-    for name, direction in zip(structure.free, np.asarray(estimate.limit.runaway), strict=True):
+    for name, direction in zip(structure.free, np.asarray(estimate.limit.diverging), strict=True):
         if direction:
             end = float(structure.constraints[name].forward(direction * np.inf))
             words = {np.inf: "infinity", -np.inf: "minus infinity"}.get(end, f"{end:g}")
@@ -59,20 +75,25 @@ def runaway_parameters(structure: Structure, estimate: Estimate) -> str:
     return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
 
 
-def rise_to_limit(inputs: FitInputs, estimate: Estimate) -> str:
+def approach_to_limit(analysis: Analysis, estimate: Estimate) -> str:
     """As in "the likelihood rises to the exponential limit (...) as strength.shape goes to ..."."""
     assert estimate.limit is not None
+    inputs, estimator = analysis.inputs, analysis.problem.estimator
     structure, supremum = inputs.joint.structure, np.asarray(estimate.limit.supremum)
+
+    def with_value(limit: str, whose: str, value: float) -> str:
+        return limit if estimator.minimises_loss else f"{limit} ({whose}log-likelihood {value:.3f})"
+
     if structure.copula is not None or structure.tied:
-        limits = [f"a limit of the model (log-likelihood {np.nanmax(supremum):.3f})"]
+        limits = [with_value("a limit of the model", "", np.nanmax(supremum))]
     else:
         limits = [
-            f"{_limit_of(inputs, estimate, side)} ({side} log-likelihood {supremum[side]:.3f})"
+            with_value(_limit_of(inputs, estimate, side), f"{side} ", supremum[side])
             for side in Side
             if not np.isnan(supremum[side])
         ]
-    parameters = runaway_parameters(structure, estimate)
-    return f"the likelihood rises to {' and '.join(limits)} as {parameters}"
+    words, parameters = wording_of(estimator), diverging_parameters(structure, estimate)
+    return f"{words.objective} {words.improves} to {' and '.join(limits)} as {parameters}"
 
 
 def _limit_of(inputs: FitInputs, estimate: Estimate, side: Side) -> str:
@@ -95,10 +116,10 @@ def _known_family(x: np.ndarray, logits: np.ndarray) -> str | None:
         return None
     names = []
     for paper in _PAPERS:
-        heights = paper.scale(logits)
-        if _slope_if_straight(x, heights) is not None:
+        ordinates = paper.scale(logits)
+        if _slope_if_straight(x, ordinates) is not None:
             names.append(paper.in_x)
-        if x.min() > 0 and (slope := _slope_if_straight(np.log(x), heights)) is not None:
+        if x.min() > 0 and (slope := _slope_if_straight(np.log(x), ordinates)) is not None:
             special = paper.scale is _log_hazard and abs(slope - round(slope)) < _STRAIGHT
             names.append(_WEIBULL_SHAPES.get(round(slope) if special else 0, paper.in_log_x))
     return names[0] if len(names) == 1 else None

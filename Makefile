@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 # The tested versions are for Python 3.11; on a later one pip chooses.
 PINS = $$($(BIN)/python -c "import sys; print('-c constraints.txt' * (sys.version_info < (3, 12)))")
-HASTY_PYTEST = XLA_FLAGS="$$($(BIN)/python .ci/hasty_flags.py)" \
+UNOPTIMISED_PYTEST = XLA_FLAGS="$$($(BIN)/python .ci/unoptimised_flags.py)" \
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 USUAL = -m "not long and not wide"
 QUICK_TESTS = tests/numerics/test_compiling.py tests/numerics/test_purity.py \
@@ -21,14 +21,14 @@ demo: install
 
 # Most of the tests' time is compilation, so the compiler's optimisations are off unless asked for.
 test: $(VENV)/.dev
-	$(HASTY_PYTEST) $(USUAL)
+	$(UNOPTIMISED_PYTEST) $(USUAL)
 
 # A little of each layer, and all that leans on JAX's or TFP's internals: for trying a new JAX.
 test-quick: $(VENV)/.dev
-	$(HASTY_PYTEST) $(USUAL) $(QUICK_TESTS)
+	$(UNOPTIMISED_PYTEST) $(USUAL) $(QUICK_TESTS)
 
 test-long: $(VENV)/.dev
-	$(HASTY_PYTEST) -m wide
+	$(UNOPTIMISED_PYTEST) -m wide
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -n 2 -m long
 
 # The manual as a site, in build/docs. A warning, such as a broken link, is an error.

@@ -11,7 +11,7 @@ import ssjax as ss
 from ssjax.samples.sample import Censored
 
 INF = np.inf
-DELAYED = Path(__file__).parents[2] / "reference" / "delayed_entry.csv"
+DELAYED = Path(__file__).parents[2] / "faults" / "delayed_entry.csv"
 
 
 def parse(text, **options):

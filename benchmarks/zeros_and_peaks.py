@@ -84,8 +84,8 @@ def peaks(replicates: int) -> Iterator[list[object]]:
         for n in (20, 100):
             cells = []
             for k, hidden in enumerate(HIDDEN_SHARES):
-                levels = np.random.default_rng([3, t, n, k]).uniform(hidden, 1, (replicates, n))
-                found = bounds(strength, law.ppf(levels), stress_above=law.ppf(hidden))
+                probs = np.random.default_rng([3, t, n, k]).uniform(hidden, 1, (replicates, n))
+                found = bounds(strength, law.ppf(probs), stress_above=law.ppf(hidden))
                 cells.append(cell(found, FAILURE, FAILURE))
             yield [name if n == 20 else "", n, *cells]
 
@@ -98,8 +98,8 @@ def proof_tests(replicates: int) -> Iterator[list[object]]:
         for n in (20, 100):
             cells = []
             for k, hidden in enumerate((0.01, 0.2, 0.5)):
-                levels = np.random.default_rng([4, t, n, k]).uniform(hidden, 1, (replicates, n))
-                found = bounds(law.ppf(levels), stress, strength_above=law.ppf(hidden))
+                probs = np.random.default_rng([4, t, n, k]).uniform(hidden, 1, (replicates, n))
+                found = bounds(law.ppf(probs), stress, strength_above=law.ppf(hidden))
                 cells.append(cell(found, FAILURE, FAILURE))
             yield [name if n == 20 else "", n, *cells]
 

@@ -21,7 +21,7 @@ from ssjax.laws.location_scale import (
 )
 from ssjax.laws.shaped import BurrX, Gamma, GeneralizedPareto
 from ssjax.numerics import variates
-from ssjax.numerics.derivatives import slope_of, value_and_slope
+from ssjax.numerics.derivatives import derivative_of, value_and_derivative
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.roots import find_root
 from ssjax.numerics.special import stirling_remainder
@@ -243,14 +243,16 @@ class _Gamma(_Builtin):
                 return jnp.log(gap / _log_minus_digamma(jnp.exp(u)))
 
         accuracy = tolerance(1e-7, 1e-3)
-        root = find_root(lambda u: value_and_slope(miss, u), start, start - 5, start + 5, accuracy)
+        root = find_root(
+            lambda u: value_and_derivative(miss, u), start, start - 5, start + 5, accuracy
+        )
         if "scale" in known:
             return known | {"shape": jnp.exp(root)}
         return {"shape": jnp.exp(root), "scale": jnp.exp(mean_log + gap - root)}
 
 
 def _log_minus_digamma(a: Array) -> Array:
-    return 0.5 / a - slope_of(stirling_remainder, a)
+    return 0.5 / a - derivative_of(stirling_remainder, a)
 
 
 def _rough_shape(gap: Array) -> Array:

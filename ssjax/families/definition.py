@@ -45,7 +45,7 @@ class FamilyDefinition(ABC):
 
     @property
     def smooth(self) -> bool:
-        """Whether the log-density has no corner, so that Newton's method applies."""
+        """Whether the log-density has no kink, so that Newton's method applies."""
         return True
 
     @property

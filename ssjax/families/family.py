@@ -29,7 +29,7 @@ class Family:
         params: Each parameter's constraint: "real", "positive", "unit" or a TFP bijector.
         start: Starting values for fits: a dict, or a JAX function from an array of data to one.
             Any that are left out are searched for.
-        smooth: False if the log-density has a corner, as the Laplace's has. Fits then use no
+        smooth: False if the log-density has a kink, as the Laplace's has. Fits then use no
             derivatives. TFP's own distributions of that kind are recognised.
 
     >>> from ssjax.families.tfp.library import tfd

@@ -160,8 +160,10 @@ class ShiftedFamily(GeneratedFamily):
         if name in known or not self.base.positive:
             return at(known.get(name, jnp.zeros(()))) | known
         trials = jax.vmap(at)(highest_threshold(sample) - sample.moments(x)[1] * np.array(_GAPS))
-        heights = jax.vmap(lambda values: sample.log_likelihood(self.law(values).quick()))(trials)
-        best = jnp.argmax(jnp.where(jnp.isfinite(heights), heights, -jnp.inf))
+        log_likelihoods = jax.vmap(lambda values: sample.log_likelihood(self.law(values).quick()))(
+            trials
+        )
+        best = jnp.argmax(jnp.where(jnp.isfinite(log_likelihoods), log_likelihoods, -jnp.inf))
         return {each: column[best] for each, column in trials.items()} | known
 
 

@@ -62,8 +62,6 @@ class Analysis:
     model: Model | None = None
     statistics: Statistics = None  # type: ignore[assignment]
     warnings: tuple[FitWarning, ...] = static(default=())
-    remarks: tuple[str, ...] = static(default=())
-    family_weights: Any = None
 
     def used(self, side: Side) -> Sample | None:
         """The side's sample, if the estimate depends on it."""
@@ -88,8 +86,7 @@ class Analysis:
     @property
     def weights(self) -> dict[str, dict[str, float]] | None:
         """The weight of each family on each estimated side, largest first, if there are several."""
-        found = self.family_weights
-        return found and {str(side): found.ranked(side) for side in Side if found.weights[side]}
+        return None
 
     def choice_in_words(self, level: float, side: str) -> list[str]:
         """How the families were chosen, if they were, and what that means for this interval."""

@@ -90,7 +90,7 @@ def label_of(name: str) -> str:
     return next((method.label for method in METHODS if method.name == name), name)
 
 
-def _obstacle(
+def _why_unsupported(
     method: IntervalMethod, problem: Problem, sizes: Sizes, simulated: bool
 ) -> str | None:
     """Only a study has both a model and its raw samples, and so can mix the two kinds of method."""
@@ -107,11 +107,11 @@ def _obstacle(
             return "it needs a parametric estimator"
     elif problem.estimator.parametric and not method.estimator.parametric and not simulated:
         return 'it needs the model "nonparametric"'
-    return method.obstacle(problem, sizes)
+    return method.why_unsupported(problem, sizes)
 
 
 def _usable(problem: Problem, sizes: Sizes, simulated: bool) -> list[IntervalMethod]:
-    return [each for each in METHODS if _obstacle(each, problem, sizes, simulated) is None]
+    return [each for each in METHODS if _why_unsupported(each, problem, sizes, simulated) is None]
 
 
 def applicable(problem: Problem, sizes: Sizes, simulated: bool = False) -> list[str]:
@@ -163,7 +163,7 @@ def resolve(
         )
     else:
         candidates = [method.alone() for method in METHODS if method.name == given]
-    reasons = [_obstacle(method, problem, sizes, simulated) for method in candidates]
+    reasons = [_why_unsupported(method, problem, sizes, simulated) for method in candidates]
     if None in reasons:
         return _for_model(candidates[reasons.index(None)], problem.structure)
     raise InputError(

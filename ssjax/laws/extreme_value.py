@@ -51,8 +51,8 @@ class ExtremeValue(Law):
             jnp.where(below, 0.0, jnp.where(above, -jnp.inf, tails.upper)),
         )
 
-    def quantile(self, level: Tails) -> Point:
-        y = LARGEST.quantile(level)
+    def quantile(self, p: Tails) -> Point:
+        y = LARGEST.quantile(p)
         return Point.of(self.loc + self.scale * y * jnp.exp(log_exprel(self.shape * y)))
 
     def mean_and_variance(self) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ssjax.laws.law import Law, Point, Support, TailErrors, past_ends, within
-from ssjax.numerics.derivatives import value_and_slope
+from ssjax.numerics.derivatives import value_and_derivative
 from ssjax.numerics.elementary import log1mexp, log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.saturation import evaluate
@@ -71,7 +71,7 @@ class FormulaLaw(Law):
 
     def log_pdf(self, at: Point) -> Array:
         def with_slope(formula: Formula) -> tuple[Array, Array]:
-            return value_and_slope(lambda x: evaluate(formula, x, self.params), at.x)
+            return value_and_derivative(lambda x: evaluate(formula, x, self.params), at.x)
 
         if self.log_cdf is None:
             value = log_tiny(with_slope(self.cdf)[1])
@@ -86,14 +86,14 @@ class FormulaLaw(Law):
     def pdf(self, at: Point) -> Array:
         if self.log_cdf is not None or self.log_survival is not None:
             return super().pdf(at)
-        _, slope = value_and_slope(lambda x: evaluate(self.cdf, x, self.params), at.x)
+        _, slope = value_and_derivative(lambda x: evaluate(self.cdf, x, self.params), at.x)
         return jnp.where(self.outside(at.x), 0.0, slope)
 
-    def logit_and_slope(self, coordinate: Array) -> tuple[Array, Array]:
+    def logit_and_derivative(self, coordinate: Array) -> tuple[Array, Array]:
         # A formula may overflow to NaN far from its mass, where the search for a quantile starts.
-        logit, slope = super().logit_and_slope(coordinate)
-        lost = jnp.isnan(logit) & (jnp.abs(coordinate) > 20)
-        return jnp.where(lost, jnp.sign(coordinate) * jnp.inf, logit), slope
+        logit, slope = super().logit_and_derivative(coordinate)
+        undefined = jnp.isnan(logit) & (jnp.abs(coordinate) > 20)
+        return jnp.where(undefined, jnp.sign(coordinate) * jnp.inf, logit), slope
 
     def tail_errors(self) -> TailErrors:
         # A formula such as 1 - exp(-x) moves in steps of 1e-16 in its lower tail too. One that
@@ -103,8 +103,8 @@ class FormulaLaw(Law):
         coarse = ~(jnp.abs(law.log_tails(law.quantile(from_logit(probe))).lower - probe) < 1)
         return jnp.where(coarse, epsilon(), 0.0), 0.0 if self.log_survival else 8 * epsilon()
 
-    def quantile(self, level: Tails) -> Point:
-        logit = level.logit
+    def quantile(self, p: Tails) -> Point:
+        logit = p.logit
         if self.log_survival is None:
             logit = jnp.minimum(logit, -jnp.log(8 * epsilon()))
         return super().quantile(Tails(logit, jnp.zeros_like(logit)))

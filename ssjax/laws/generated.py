@@ -38,35 +38,35 @@ class _Generated(Law):
 class _Reshaped(_Generated):
     """The distribution function is T(F), for the base's F and a rising map T of (0, 1)."""
 
-    def forward(self, level: Tails) -> Tails:
+    def forward(self, p: Tails) -> Tails:
         """T."""
         raise NotImplementedError
 
-    def backward(self, level: Tails) -> Tails:
+    def backward(self, p: Tails) -> Tails:
         """The inverse of T."""
         raise NotImplementedError
 
-    def log_slope(self, level: Tails) -> Array:
+    def log_derivative(self, p: Tails) -> Array:
         """The logarithm of the derivative of T."""
         raise NotImplementedError
 
     def support(self) -> Support:
         return self.base.support()
 
-    def corners(self) -> tuple[Array, ...]:
-        return self.base.corners()
+    def breakpoints(self) -> tuple[Array, ...]:
+        return self.base.breakpoints()
 
     def log_pdf(self, at: Point) -> Array:
-        density, slope = self.base.log_pdf(at), self.log_slope(self.base.log_tails(at))
+        density, slope = self.base.log_pdf(at), self.log_derivative(self.base.log_tails(at))
         return jnp.where((density == -jnp.inf) | jnp.isinf(slope), -jnp.inf, density + slope)
 
     def log_tails(self, at: Point) -> Tails:
-        level = self.base.log_tails(at)
+        p = self.base.log_tails(at)
         # T keeps 0 and 1, where its formulas have no derivatives.
-        return choose(jnp.isinf(level.logit), level, self.forward(level))
+        return choose(jnp.isinf(p.logit), p, self.forward(p))
 
-    def quantile(self, level: Tails) -> Point:
-        return self.base.quantile(self.backward(level))
+    def quantile(self, p: Tails) -> Point:
+        return self.base.quantile(self.backward(p))
 
 
 @record
@@ -76,20 +76,20 @@ class Powered(_Reshaped):
     power: Array
     of_survival: bool = static()
 
-    def _raised(self, level: Tails, log_power: Array) -> Tails:
+    def _raised(self, p: Tails, log_power: Array) -> Tails:
         # A power of the survival function is a multiple of the cumulative hazard.
         if self.of_survival:
-            return from_log_hazard(log_hazard(level) + log_power)
-        return from_log_hazard(log_hazard(level.flipped()) + log_power).flipped()
+            return from_log_hazard(log_hazard(p) + log_power)
+        return from_log_hazard(log_hazard(p.flipped()) + log_power).flipped()
 
-    def forward(self, level: Tails) -> Tails:
-        return self._raised(level, jnp.log(self.power))
+    def forward(self, p: Tails) -> Tails:
+        return self._raised(p, jnp.log(self.power))
 
-    def backward(self, level: Tails) -> Tails:
-        return self._raised(level, -jnp.log(self.power))
+    def backward(self, p: Tails) -> Tails:
+        return self._raised(p, -jnp.log(self.power))
 
-    def log_slope(self, level: Tails) -> Array:
-        tail = level.upper if self.of_survival else level.lower
+    def log_derivative(self, p: Tails) -> Array:
+        tail = p.upper if self.of_survival else p.lower
         return jnp.where(jnp.isinf(tail), tail, jnp.log(self.power) + (self.power - 1) * tail)
 
     def tail_errors(self) -> TailErrors:
@@ -109,15 +109,15 @@ class Tilted(_Reshaped):
 
     tilt: Array
 
-    def forward(self, level: Tails) -> Tails:
-        return from_logit(level.logit - jnp.log(self.tilt))
+    def forward(self, p: Tails) -> Tails:
+        return from_logit(p.logit - jnp.log(self.tilt))
 
-    def backward(self, level: Tails) -> Tails:
-        return from_logit(level.logit + jnp.log(self.tilt))
+    def backward(self, p: Tails) -> Tails:
+        return from_logit(p.logit + jnp.log(self.tilt))
 
-    def log_slope(self, level: Tails) -> Array:
+    def log_derivative(self, p: Tails) -> Array:
         log_tilt = jnp.log(self.tilt)
-        return log_tilt - 2 * log_add(level.lower, log_tilt + level.upper)
+        return log_tilt - 2 * log_add(p.lower, log_tilt + p.upper)
 
     def tail_errors(self) -> TailErrors:
         lower, upper = self.base.tail_errors()
@@ -134,8 +134,8 @@ class Reciprocal(_Generated):
             return 0.0 if high is None else 1 / high, None
         return 0.0 if high is None else 1 / high, _reciprocal_end(low)
 
-    def corners(self) -> tuple[Array, ...]:
-        return tuple(1 / x for x in self.base.corners())
+    def breakpoints(self) -> tuple[Array, ...]:
+        return tuple(1 / x for x in self.base.breakpoints())
 
     def log_pdf(self, at: Point) -> Array:
         value = self.base.log_pdf(reciprocal(at)) - 2 * at.log
@@ -148,8 +148,8 @@ class Reciprocal(_Generated):
         lower, upper = self.base.tail_errors()
         return upper, lower
 
-    def quantile(self, level: Tails) -> Point:
-        return reciprocal(self.base.quantile(level.flipped()))
+    def quantile(self, p: Tails) -> Point:
+        return reciprocal(self.base.quantile(p.flipped()))
 
     def draw(self, stream: Stream, size: int) -> Point:
         return reciprocal(self.base.draw(stream, size))
@@ -165,8 +165,8 @@ class Shifted(_Generated):
         low, high = (None if end is None else end + self.threshold for end in self.base.support())
         return low, high
 
-    def corners(self) -> tuple[Array, ...]:
-        return tuple(x + self.threshold for x in self.base.corners())
+    def breakpoints(self) -> tuple[Array, ...]:
+        return tuple(x + self.threshold for x in self.base.breakpoints())
 
     def log_pdf(self, at: Point) -> Array:
         return self.base.log_pdf(Point.of(at.x - self.threshold))
@@ -178,8 +178,8 @@ class Shifted(_Generated):
     def tail_errors(self) -> TailErrors:
         return self.base.tail_errors()
 
-    def quantile(self, level: Tails) -> Point:
-        return Point.of(self.base.quantile(level).x + self.threshold)
+    def quantile(self, p: Tails) -> Point:
+        return Point.of(self.base.quantile(p).x + self.threshold)
 
     def draw(self, stream: Stream, size: int) -> Point:
         return Point.of(self.base.draw(stream, size).x + self.threshold)

@@ -68,7 +68,7 @@ class Law:
 
     @property
     def kinked(self) -> bool:
-        """Whether the log-density is known to have a corner, where Newton's method fails."""
+        """Whether the log-density is known to have a kink, where Newton's method fails."""
         return False
 
     @property
@@ -115,7 +115,7 @@ class Law:
         """For a mixture: log-weights, each with the laws stacked along a first axis."""
         return ()
 
-    def corners(self) -> tuple[Array, ...]:
+    def breakpoints(self) -> tuple[Array, ...]:
         """Values inside the support at which the density is not smooth."""
         return ()
 
@@ -131,8 +131,8 @@ class Law:
         """The law of each row of a design, if the parameters depend on its covariates."""
         return None
 
-    def quantile(self, level: Tails) -> Point:
-        return self.point_at(_invert(self, level.logit))
+    def quantile(self, p: Tails) -> Point:
+        return self.point_at(_invert(self, p.logit))
 
     def draw(self, stream: Stream, size: int) -> Point:
         return self.quantile(from_probability(stream.uniform(size)))
@@ -159,11 +159,13 @@ class Law:
         low = -huge if low is None else jnp.maximum(low, -huge)
         return jnp.zeros_like(logit), low, huge if high is None else jnp.minimum(high, huge)
 
-    def logit_and_slope(self, coordinate: Array) -> tuple[Array, Array]:
+    def logit_and_derivative(self, coordinate: Array) -> tuple[Array, Array]:
         at = self.point_at(coordinate)
         tails = self.log_tails(at)
-        log_slope = self.log_pdf(at) - tails.lower - tails.upper
-        return tails.logit, jnp.exp(log_slope + coordinate if self.positive else log_slope)
+        log_derivative = self.log_pdf(at) - tails.lower - tails.upper
+        return tails.logit, jnp.exp(
+            log_derivative + coordinate if self.positive else log_derivative
+        )
 
     def logit_accuracy(self, logit: Array) -> Array:
         """How near a quantile's logit must be for one more Newton step to reach full precision."""
@@ -173,7 +175,7 @@ class Law:
 @jax.custom_jvp
 def _invert(law: Law, logit: Array) -> Array:
     def miss(coordinate: Array) -> tuple[Array, Array]:
-        value, slope = law.logit_and_slope(coordinate)
+        value, slope = law.logit_and_derivative(coordinate)
         return value - logit, slope
 
     accuracy = law.logit_accuracy(logit)
@@ -184,9 +186,9 @@ def _invert(law: Law, logit: Array) -> Array:
 def _implicit_rule(primals: tuple[Law, Array], tangents: tuple[Law, Array]) -> tuple[Array, Array]:
     root = _invert(*primals)
     (_, slope), (moved, _) = jax.jvp(
-        lambda law: law.logit_and_slope(root), primals[:1], tangents[:1]
+        lambda law: law.logit_and_derivative(root), primals[:1], tangents[:1]
     )
-    # Past the reach of the formulas the root is stuck, and the level there has no weight.
+    # Past the reach of the formulas the root is stuck, and the cdf value there has no weight.
     sound = jnp.isfinite(slope) & (slope > 0)
     return root, jnp.where(sound, (tangents[1] - moved) / slope, 0.0)
 

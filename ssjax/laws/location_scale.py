@@ -65,7 +65,7 @@ LOGISTIC = Standard(
     log_pdf=lambda z: z - 2 * softplus(z),
     log_tails=from_logit,
     tails=lambda z: (lax.logistic(z), lax.logistic(-z)),
-    quantile=lambda level: level.logit,
+    quantile=lambda p: p.logit,
     draw=variates.logistic,
     log_mgf=lambda t: _log_factorial(t) + _log_factorial(-t),
     mean=0.0,
@@ -85,7 +85,7 @@ LARGEST = Standard(
     log_pdf=lambda z: SMALLEST.log_pdf(-z),
     log_tails=lambda z: from_log_hazard(-z).flipped(),
     tails=lambda z: _smallest_tails(-z)[::-1],
-    quantile=lambda level: -log_hazard(level.flipped()),
+    quantile=lambda p: -log_hazard(p.flipped()),
     draw=lambda stream, size: -variates.log_exponential(stream, size),
     log_mgf=lambda t: _log_factorial(-t),
     mean=np.euler_gamma,
@@ -130,8 +130,8 @@ class LocationScale(Law):
     def tails(self, at: Point) -> tuple[Array, Array]:
         return self.standard.tails(self.standardize(at))
 
-    def quantile(self, level: Tails) -> Point:
-        return self.at_standard(self.standard.quantile(level))
+    def quantile(self, p: Tails) -> Point:
+        return self.at_standard(self.standard.quantile(p))
 
     def draw(self, stream: variates.Stream, size: int) -> Point:
         return self.at_standard(self.standard.draw(stream, size))

@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from ssjax.laws.formula import Formula, FormulaLaw
 from ssjax.laws.law import Law, Point, TailErrors, past_ends
-from ssjax.numerics.derivatives import value_and_slope
+from ssjax.numerics.derivatives import value_and_derivative
 from ssjax.numerics.elementary import log1mexp, log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.saturation import evaluate
@@ -51,7 +51,9 @@ class LogFormulaLaw(FormulaLaw):
         return jnp.where(is_end, 1.0 * end, lower), jnp.where(is_end, 1.0 * ~end, upper)
 
     def pdf(self, at: Point) -> Array:
-        value, slope = value_and_slope(lambda x: evaluate(self.tail.formula, x, self.params), at.x)
+        value, slope = value_and_derivative(
+            lambda x: evaluate(self.tail.formula, x, self.params), at.x
+        )
         tail = jnp.exp(jnp.minimum(value, 0.0))
         density = tail * (-slope if self.tail.is_upper else slope)
         return jnp.where(self.outside(at.x) | (tail == 0), 0.0, density)
@@ -59,7 +61,9 @@ class LogFormulaLaw(FormulaLaw):
     def log_pdf(self, at: Point) -> Array:
         if not self.tail.gives_density:
             return super().log_pdf(at)
-        value, slope = value_and_slope(lambda x: evaluate(self.tail.formula, x, self.params), at.x)
+        value, slope = value_and_derivative(
+            lambda x: evaluate(self.tail.formula, x, self.params), at.x
+        )
         density = value + log_tiny(-slope if self.tail.is_upper else slope)
         return jnp.where(self.outside(at.x) | (value == -jnp.inf), -jnp.inf, density)
 
@@ -71,8 +75,8 @@ class LogFormulaLaw(FormulaLaw):
         found = jnp.abs(law.log_tails(law.quantile(from_logit(probes))).logit - probes) < 1
         return jnp.where(found[0], 0.0, epsilon()), jnp.where(found[1], 0.0, 8 * epsilon())
 
-    def quantile(self, level: Tails) -> Point:
-        return Law.quantile(self, level)
+    def quantile(self, p: Tails) -> Point:
+        return Law.quantile(self, p)
 
     def logit_accuracy(self, logit: Array) -> Array:
         return Law.logit_accuracy(self, logit)

@@ -49,8 +49,8 @@ class OrderStatistic(DerivedLaw):
     def log_tails(self, at: Point) -> Tails:
         return binomial_tails(self._rank, self.size, self.base.log_tails(at))
 
-    def corners(self) -> tuple[Array, ...]:
-        return self.base.corners()
+    def breakpoints(self) -> tuple[Array, ...]:
+        return self.base.breakpoints()
 
     def tail_errors(self) -> TailErrors:
         lower, upper = self.base.tail_errors()

@@ -41,10 +41,10 @@ class Gamma(_Shaped):
         return self.shape * jnp.exp(self.log_scale), self.shape * jnp.exp(2 * self.log_scale)
 
     def quantile_bracket(self, logit: Array) -> tuple[Array, Array, Array]:
-        a, level = self.shape, from_logit(logit)
-        low = (level.lower + log_gamma(a + 1)) / a
-        high = jnp.log(a - level.upper + jnp.sqrt(-2 * a * level.upper))
-        cube_root = 1 - 1 / (9 * a) + normal_score(level) / (3 * jnp.sqrt(a))
+        a, p = self.shape, from_logit(logit)
+        low = (p.lower + log_gamma(a + 1)) / a
+        high = jnp.log(a - p.upper + jnp.sqrt(-2 * a * p.upper))
+        cube_root = 1 - 1 / (9 * a) + normal_score(p) / (3 * jnp.sqrt(a))
         wilson_hilferty = jnp.log(a) + 3 * jnp.log(jnp.maximum(cube_root, 0.0))
         start = jnp.clip(wilson_hilferty, low, high) + self.log_scale
         return start, low - 1 + self.log_scale, high + 1 + self.log_scale
@@ -76,9 +76,9 @@ class GeneralizedPareto(_Shaped):
         at = Point(at.x, jnp.where(past, jnp.inf, at.log))
         return within(at, (0.0, None), from_log_hazard(hazard))
 
-    def quantile(self, level: Tails) -> Point:
-        log_x = self.log_scale + log_hazard(level) + log_exprel(-self.shape * level.upper)
-        return Point.of_log(jnp.where(level.upper == -np.inf, jnp.log(self.support()[1]), log_x))
+    def quantile(self, p: Tails) -> Point:
+        log_x = self.log_scale + log_hazard(p) + log_exprel(-self.shape * p.upper)
+        return Point.of_log(jnp.where(p.upper == -np.inf, jnp.log(self.support()[1]), log_x))
 
     def mean_and_variance(self) -> tuple[Array, Array]:
         mean = jnp.where(self.shape < 1, jnp.exp(self.log_scale) / (1 - self.shape), jnp.inf)
@@ -101,8 +101,8 @@ class BurrX(_Shaped):
         base = from_log_hazard(2 * (at.log - self.log_scale))
         return within(at, self.support(), _raised(base, jnp.log(self.shape)))
 
-    def quantile(self, level: Tails) -> Point:
-        return Point.of_log(self.log_scale + log_hazard(_raised(level, -jnp.log(self.shape))) / 2)
+    def quantile(self, p: Tails) -> Point:
+        return Point.of_log(self.log_scale + log_hazard(_raised(p, -jnp.log(self.shape))) / 2)
 
     def mean_and_variance(self) -> tuple[Array, Array]:
         t, weights = sinh_nodes(-40, 40, 200)

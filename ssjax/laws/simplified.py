@@ -35,8 +35,8 @@ class SimplifiedLaw(Law):
     def log_tails(self, at: Point) -> Tails:
         return self._at_each(lambda law, point: Tails(*law.log_tails(point)[:2]), at)
 
-    def quantile(self, level: Tails) -> Point:
-        return self.base.quantile(level)
+    def quantile(self, p: Tails) -> Point:
+        return self.base.quantile(p)
 
     def _at_each(self, method: Callable[[Law, Point], _Result], at: Point) -> _Result:
         one = simplified(lambda law, point: method(law, knowing_log(point, law.positive)))

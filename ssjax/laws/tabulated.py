@@ -1,6 +1,6 @@
 """Draws from a table of the true law's quantiles, after Derflinger, Hörmann and Leydold (2010).
 
-The quantile's coordinate is a polynomial in the logit of the level, in each of many short pieces.
+The quantile's coordinate is a polynomial in the logit of the cdf, in each of many short pieces.
 The uniform variates are those of the general path, so a seed gives the same sample on both.
 """
 
@@ -21,7 +21,7 @@ _REACH = 24.0
 # With these, the last term of a smooth law's polynomial is about 1e-10, and the error far less.
 _PIECES, _TERMS = 96, 8
 _WIDTH = 2 * _REACH / _PIECES
-# The most that the last term may move a draw's logit. A corner or a gap in the law exceeds it.
+# The most that the last term may move a draw's logit. A kink or a gap in the law exceeds it.
 _TOLERANCE = 1e-8
 # A cdf near 0 or 1 may be known only to a few roundings, which limits any inversion alike.
 _ROUNDING = 64 * np.finfo(float).eps
@@ -30,12 +30,12 @@ _POINTS = chebyshev.chebpts1(_TERMS)
 
 
 def tabulated_logits() -> np.ndarray:
-    """The levels, in order, whose quantiles make a table."""
+    """The logits, in order, whose quantiles make a table."""
     return -_REACH + _WIDTH * (np.arange(_PIECES)[:, None] + (1 + _POINTS) / 2).ravel()
 
 
 def table_from(coordinates: np.ndarray) -> np.ndarray:
-    """Coefficients (..., terms, pieces), from the quantiles at `tabulated_logits` (..., levels).
+    """Coefficients (..., terms, pieces), from the quantiles at `tabulated_logits` (..., logits).
 
     A piece that is not accurate is NaN, and so are its draws.
     """
@@ -68,8 +68,8 @@ class TabulatedLaw(Law):
     def log_tails(self, at: Point) -> Tails:
         return self.base.log_tails(at)
 
-    def quantile(self, level: Tails) -> Point:
-        return self._at_logit(level.logit)
+    def quantile(self, p: Tails) -> Point:
+        return self._at_logit(p.logit)
 
     def draw(self, stream: variates.Stream, size: int) -> Point:
         return self._at_logit(variates.logistic(stream, size))

@@ -47,8 +47,8 @@ class TruncatedLaw(DerivedLaw):
         here = self.base.log_tails(at)
         return from_smaller(log_between(below, here) - mass, log_between(here, above) - mass)
 
-    def quantile(self, level: Tails) -> Point:
+    def quantile(self, p: Tails) -> Point:
         below, above, mass = self.window()
-        lower = log_add(below.lower, mass + level.lower)
-        upper = log_add(above.upper, mass + level.upper)
+        lower = log_add(below.lower, mass + p.lower)
+        upper = log_add(above.upper, mass + p.upper)
         return self.base.quantile(from_smaller(lower, upper))

@@ -45,8 +45,8 @@ class ZeroInflated(Law):
     def support(self) -> Support:
         return None, self.base.support()[1]
 
-    def corners(self) -> tuple[Array, ...]:
-        return jnp.asarray(-2 * tiny()), jnp.asarray(tiny()), *self.base.corners()
+    def breakpoints(self) -> tuple[Array, ...]:
+        return jnp.asarray(-2 * tiny()), jnp.asarray(tiny()), *self.base.breakpoints()
 
     def quick(self) -> Law:
         return ZeroInflated(base=self.base.quick(), share=self.share, side=self.side)
@@ -73,9 +73,9 @@ class ZeroInflated(Law):
         (rest, below, above), base = map(jnp.log, self._split(at)), self.base.log_tails(at)
         return from_smaller(log_add(below, rest + base.lower), log_add(above, rest + base.upper))
 
-    def quantile(self, level: Tails) -> Point:
+    def quantile(self, p: Tails) -> Point:
         zero, rest = self.base.log_tails(Point.of(jnp.zeros(()))), jnp.log1p(-self.share)
-        lower, upper = level.lower - rest, level.upper - rest
+        lower, upper = p.lower - rest, p.upper - rest
         negative, positive = lower < zero.lower, upper < zero.upper
         tail = jnp.where(negative, lower, jnp.where(positive, upper, jnp.log(0.5)))
         other = jnp.log(-jnp.expm1(tail))

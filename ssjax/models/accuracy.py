@@ -40,7 +40,7 @@ def from_logarithms(increments: Average) -> tuple[Array, Array]:
     return jnp.exp(increments.tails.lower), lax.stop_gradient(increments.error)
 
 
-def vouched(value: Array, error: Array | float, what: str) -> Array:
+def checked_accuracy(value: Array, error: Array | float, what: str) -> Array:
     """`value`, with a warning or an error if it is inaccurate, or NaN if Python cannot tell."""
     if is_traced(error):
         return value * jnp.where(error <= promised(), 1.0, jnp.nan)

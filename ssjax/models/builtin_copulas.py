@@ -1,6 +1,6 @@
 """The Gaussian, Clayton, Gumbel and Frank copulas.
 
-Throughout, u is the strength's level and v the stress's. They are written in logarithms of both
+Throughout, u is the strength's cdf value and v the stress's. They are written in logarithms of both
 tails, and are smooth at their independence limits.
 """
 

@@ -1,6 +1,6 @@
 """`CopulaDefinition`: all that is computed from a copula, given only its distribution function.
 
-Throughout, u is the strength's level and v the stress's.
+Throughout, u is the strength's cdf value and v the stress's.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from jax import Array
 
 from ssjax.families.constraints import Constraint
 from ssjax.families.definition import Values
-from ssjax.numerics.derivatives import slope_of, value_and_slope
+from ssjax.numerics.derivatives import derivative_of, value_and_derivative
 from ssjax.numerics.elementary import log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.purity import PurityWatch
@@ -61,25 +61,25 @@ class CopulaDefinition:
     def tau(self, values: Values) -> Array:
         nodes, weights = gauss_legendre(256)
         u, v = jnp.meshgrid(nodes, nodes)
-        by_u = slope_of(lambda s: self._cdf(s, v, **values), u)
-        return 1 - 4 * weights @ (by_u * self._slope_in_v(u, v, values)) @ weights
+        by_u = derivative_of(lambda s: self._cdf(s, v, **values), u)
+        return 1 - 4 * weights @ (by_u * self._partial_in_v(u, v, values)) @ weights
 
-    def _slope_in_v(self, u: Array, v: Array, values: Values) -> Array:
+    def _partial_in_v(self, u: Array, v: Array, values: Values) -> Array:
         u, v = jnp.broadcast_arrays(u, v)
-        return slope_of(lambda s: self._cdf(u, s, **values), v)
+        return derivative_of(lambda s: self._cdf(u, s, **values), v)
 
     @staticmethod
-    def _inside(level: Tails) -> Array:
-        return jnp.clip(jnp.exp(level.lower), epsilon() / 16, 1 - epsilon())
+    def _inside(p: Tails) -> Array:
+        return jnp.clip(jnp.exp(p.lower), epsilon() / 16, 1 - epsilon())
 
     def conditional(self, u: Tails, v: Tails, values: Values) -> Tails:
         """P(U ≤ u | V = v)."""
-        p = jnp.clip(self._slope_in_v(self._inside(u), self._inside(v), values), 0, 1)
+        p = jnp.clip(self._partial_in_v(self._inside(u), self._inside(v), values), 0, 1)
         return Tails(log_tiny(p), jnp.where(p < 1, jnp.log1p(-p), -jnp.inf))
 
     def log_density(self, u: Tails, v: Tails, values: Values) -> Array:
-        level = self._inside(v)
-        return log_tiny(slope_of(lambda s: self._slope_in_v(s, level, values), self._inside(u)))
+        p = self._inside(v)
+        return log_tiny(derivative_of(lambda s: self._partial_in_v(s, p, values), self._inside(u)))
 
     def invert(self, w: Tails, v: Tails, values: Values) -> Tails:
         """The u at which the conditional probability is w."""
@@ -89,13 +89,15 @@ class CopulaDefinition:
 
         start = (w.logit + v.logit) / 2
         accuracy = tolerance(1e-7, 1e-3)
-        return from_logit(find_root(lambda t: value_and_slope(miss, t), start, -80, 80, accuracy))
+        return from_logit(
+            find_root(lambda t: value_and_derivative(miss, t), start, -80, 80, accuracy)
+        )
 
     def start(
         self, u: Tails, v: Tails, total: Callable[[Array], Array], known: Values
     ) -> dict[str, Array]:
         """The coordinates of the likeliest candidate. `total` adds up over the pairs."""
-        x, y = (jnp.clip(normal_score(level), -8, 8) for level in (u, v))
+        x, y = (jnp.clip(normal_score(p), -8, 8) for p in (u, v))
         candidates = self._candidates(total(x * y) / jnp.sqrt(total(x * x) * total(y * y)))
         scores = jax.vmap(lambda values: total(self.log_density(u, v, values | known)))(candidates)
         best = jnp.argmax(jnp.where(jnp.isfinite(scores), scores, -jnp.inf))

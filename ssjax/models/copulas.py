@@ -18,7 +18,7 @@ class Copula:
 
     Args:
         name: What results call it.
-        cdf: `cdf(u, v, **params)` in `jax.numpy`, with u the strength's level.
+        cdf: `cdf(u, v, **params)` in `jax.numpy`, with u the strength's cdf value.
         params: Each parameter's constraint, as for `Family`.
 
     >>> fgm = Copula("fgm", lambda u, v, theta: u * v * (1 + theta * (1 - u) * (1 - v)),

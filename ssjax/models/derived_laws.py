@@ -69,11 +69,11 @@ class Scaled(DerivedLaw):
     def log_tails(self, at: Point) -> Tails:
         return self.base.log_tails(at.times(1 / self.factor))
 
-    def corners(self) -> tuple[Array, ...]:
-        return tuple(x * self.factor for x in self.base.corners())
+    def breakpoints(self) -> tuple[Array, ...]:
+        return tuple(x * self.factor for x in self.base.breakpoints())
 
-    def quantile(self, level: Tails) -> Point:
-        return self.base.quantile(level).times(self.factor)
+    def quantile(self, p: Tails) -> Point:
+        return self.base.quantile(p).times(self.factor)
 
     def tail_errors(self) -> TailErrors:
         return self.base.tail_errors()

@@ -17,7 +17,7 @@ from ssjax.numerics.elementary import log_add, log_sum
 from ssjax.numerics.quadrature import Average, Rule, adaptive_average, fixed_average
 from ssjax.numerics.tails import Tails, choose, from_normal_score, from_smaller, log_between
 
-# The room for the adaptive rule. An unannounced corner takes dozens of splits to find.
+# The room for the adaptive rule. An unannounced kink takes dozens of splits to find.
 _PANELS_IF_SMOOTH, _PANELS_OTHERWISE = 64, 160
 
 
@@ -101,7 +101,7 @@ def _mix(mixture: Law, of_part: Callable[[Law], Average]) -> Average:
 
 
 class _Integrand(NamedTuple):
-    """`below` and `above` are `outer`'s levels at the ends of `inner`'s support, if it is cut."""
+    """`below` and `above` are `outer`'s cdf at the ends of `inner`'s support, if it is cut."""
 
     inner: Law
     outer: Law
@@ -110,11 +110,11 @@ class _Integrand(NamedTuple):
     above: Tails | None = None
     mass: float | Array = 0.0
 
-    def place(self, level: Tails) -> tuple[Point, Tails]:
+    def place(self, p: Tails) -> tuple[Point, Tails]:
         if self.below is not None and self.above is not None:
-            stretched = self.share_out(level, self.below.lower, self.above.upper)
-            level = choose(self.mass == -jnp.inf, level, stretched)
-        return self.outer.quantile(level), level
+            stretched = self.share_out(p, self.below.lower, self.above.upper)
+            p = choose(self.mass == -jnp.inf, p, stretched)
+        return self.outer.quantile(p), p
 
     def share_out(self, part: Tails, *outside: Array) -> Tails:
         """Divide the mass inside the support as `part` says, and add what lies outside it."""
@@ -126,31 +126,31 @@ class _Integrand(NamedTuple):
 
     def logit_at(self, x: Array) -> Array:
         """The variable of integration at which the value is x."""
-        level = self.outer.log_tails(Point.of(x))
+        p = self.outer.log_tails(Point.of(x))
         if self.below is None or self.above is None:
-            return level.logit
-        return log_between(self.below, level) - log_between(level, self.above)
+            return p.logit
+        return log_between(self.below, p) - log_between(p, self.above)
 
-    def log_probability(self, level: Tails, copula: CopulaDefinition | None) -> Tails:
-        at, level = self.place(level)
+    def log_probability(self, p: Tails, copula: CopulaDefinition | None) -> Tails:
+        at, p = self.place(p)
         tails = self.inner.log_tails(at)
         if copula is None:
             return tails
-        conditional = copula.conditional(tails, level, self.dependence)
+        conditional = copula.conditional(tails, p, self.dependence)
         return choose(jnp.isinf(tails.logit), tails, conditional)
 
-    def probability(self, level: Tails, copula: CopulaDefinition | None) -> tuple[Array, Array]:
+    def probability(self, p: Tails, copula: CopulaDefinition | None) -> tuple[Array, Array]:
         if copula is None:
-            at, _ = self.place(level)
+            at, _ = self.place(p)
             return self.inner.tails(at)
-        tails = self.log_probability(level, copula)
+        tails = self.log_probability(p, copula)
         return jnp.exp(tails.lower), jnp.exp(tails.upper)
 
 
 def _integrate(inner: Law, outer: Law, coupling: Coupling) -> Average:
     """P(inner < outer), over the quantiles of `outer` that lie in the support of `inner`.
 
-    Cutting the range there puts the integrand's corners at its ends, where the rule is dense,
+    Cutting the range there puts the integrand's kinks at its ends, where the rule is dense,
     and lets them move with the parameters, which second derivatives need.
     """
     rule, copula, dependence = coupling.rule, coupling.copula, coupling.dependence or {}
@@ -159,7 +159,7 @@ def _integrate(inner: Law, outer: Law, coupling: Coupling) -> Average:
     integrand = _Integrand(inner=inner, outer=outer, dependence=dependence)
     if may_cut(inner, outer):
         low, high = inner.support()
-        below, above = _level_at(outer, low, -jnp.inf), _level_at(outer, high, jnp.inf)
+        below, above = _cdf_at(outer, low, -jnp.inf), _cdf_at(outer, high, jnp.inf)
         integrand = integrand._replace(below=below, above=above, mass=log_between(below, above))
 
     if rule is not None:
@@ -167,9 +167,9 @@ def _integrate(inner: Law, outer: Law, coupling: Coupling) -> Average:
     else:
         easy = inner.trusted and outer.trusted and copula is None
         most_panels = _PANELS_IF_SMOOTH if easy else _PANELS_OTHERWISE
-        corners = [integrand.logit_at(x) for x in (*inner.corners(), *outer.corners())]
+        breakpoints = [integrand.logit_at(x) for x in (*inner.breakpoints(), *outer.breakpoints())]
         probability = partial(_Integrand.log_probability, copula=copula)
-        average = adaptive_average(probability, integrand, most_panels, corners)
+        average = adaptive_average(probability, integrand, most_panels, breakpoints)
     total = average.tails
     if integrand.below is not None:
         total = integrand.share_out(total, above.upper, below.lower)
@@ -192,7 +192,7 @@ def _pick(condition: Array, first: float | Array, second: float | Array) -> floa
     return first if same else jnp.where(condition, first, second)
 
 
-def _level_at(law: Law, end: End, otherwise: float) -> Tails:
+def _cdf_at(law: Law, end: End, otherwise: float) -> Tails:
     if end is None:
         nothing = Tails(jnp.asarray(-jnp.inf), jnp.zeros(()))
         return nothing if otherwise < 0 else nothing.flipped()

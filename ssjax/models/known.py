@@ -13,7 +13,7 @@ from ssjax.families.family import public_family
 from ssjax.families.known import is_distribution
 from ssjax.families.scipy_twins import is_from_scipy, twin_of
 from ssjax.laws.law import Law
-from ssjax.models.accuracy import from_logarithms, one_tail, vouched
+from ssjax.models.accuracy import checked_accuracy, from_logarithms, one_tail
 from ssjax.models.interference import Coupling
 from ssjax.models.systems import Standby, System, checked_system, system_failure
 from ssjax.numerics.compiling import compiled
@@ -89,7 +89,7 @@ def _answer(
     value, error = _compute(
         what, system, same_shape, strength_shapes, stress_shapes, strengths, stresses
     )
-    return (value, error) if return_error else vouched(value, error, what)
+    return (value, error) if return_error else checked_accuracy(value, error, what)
 
 
 def _checked_side(given: object, role: str, system: System | None) -> tuple[_Recipes, _Shapes]:

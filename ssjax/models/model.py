@@ -12,7 +12,7 @@ from ssjax.arguments import sample_sizes
 from ssjax.errors import InputError, SsjaxWarning
 from ssjax.families.definition import Values
 from ssjax.families.family import Family, as_family, public_family
-from ssjax.models.accuracy import from_logarithms, one_tail, vouched
+from ssjax.models.accuracy import checked_accuracy, from_logarithms, one_tail
 from ssjax.models.copulas import Copula, as_copula, public_copula
 from ssjax.models.covariates.condition import (
     Condition,
@@ -174,7 +174,7 @@ class Model:
 
     def _probability(self, what: str, params: Params) -> Array:
         value, error = _probability(what, self._joint, self._joint.checked(params))
-        return vouched(value, error, what)
+        return checked_accuracy(value, error, what)
 
     def distributions(self, params: Params) -> tuple[Any, Any]:
         """The strength's and the stress's distributions."""

@@ -16,7 +16,7 @@ from ssjax.laws.coordinate import Coordinate
 from ssjax.laws.law import NO_QUANTILE, Law, Point
 from ssjax.models.interference import may_cut
 from ssjax.models.joint import JointModel
-from ssjax.numerics.derivatives import value_and_jacobian, value_and_slope
+from ssjax.numerics.derivatives import value_and_derivative, value_and_jacobian
 from ssjax.numerics.elementary import expit
 from ssjax.numerics.quadrature import BLOCK_SIZE, Average
 from ssjax.numerics.tails import from_logit
@@ -24,7 +24,7 @@ from ssjax.sides import STRENGTH, STRESS, Side, Sides
 
 MOST_BLOCKS = 64
 # With that many blocks, nodes reach this many times as far as the integrand's mass.
-WIDEST_STRETCH = 30.0
+WIDEST_SPAN = 30.0
 # The logits of the outer law at which the integrand is looked at, unless others are at hand.
 _LOGITS = 4 * np.sinh(np.linspace(-4.0, 4.0, 257))
 # The mass is taken to begin and end where this share of it is left.
@@ -110,8 +110,8 @@ def ends_move(joint: JointModel, params: Values) -> Array:
     def ends(vector: Array) -> Array:
         return jnp.concatenate([law.ends() for law in joint.laws(joint.from_vector(vector))])
 
-    values, slopes = value_and_jacobian(ends, joint.to_vector(params))
-    return (jnp.isfinite(values) & (slopes != 0)).any()
+    values, jacobian = value_and_jacobian(ends, joint.to_vector(params))
+    return (jnp.isfinite(values) & (jacobian != 0)).any()
 
 
 def placement_at(
@@ -149,21 +149,23 @@ def nodes_at(
     params: Values,
     placement: Placement,
     blocks: ArrayLike = MOST_BLOCKS,
-    stretch: ArrayLike = WIDEST_STRETCH,
+    span: ArrayLike = WIDEST_SPAN,
 ) -> Nodes:
-    """Nodes at `centre + width * sinh(s)` for even steps of s, to `stretch` times the reach."""
+    """Nodes at `centre + width * sinh(s)` for even steps of s, to `span` times the reach."""
     coordinate = Coordinate.of(joint.law(params, outer_side(joint, params)))
     begin, low, centre, high, end = placement.marks
     direction = jnp.where(placement.inner_below, 1.0, -1.0)
     width = _EVEN_RANGES * (high - low) * direction
-    bounds = jnp.arcsinh(stretch * (jnp.stack([begin, end]) - centre) / width)
+    bounds = jnp.arcsinh(span * (jnp.stack([begin, end]) - centre) / width)
     step = (bounds.max() - bounds.min()) / (jnp.asarray(blocks) * BLOCK_SIZE - 1)
     s = bounds.min() + step * np.arange(MOST_BLOCKS * BLOCK_SIZE).reshape(-1, BLOCK_SIZE)
-    points, slopes = value_and_slope(lambda s: coordinate.point(centre + width * jnp.sinh(s)), s)
+    points, jacobian = value_and_derivative(
+        lambda s: coordinate.point(centre + width * jnp.sinh(s)), s
+    )
     return lax.stop_gradient(
         Nodes(
             points=points,
-            weights=step * direction * slopes.x,
+            weights=step * direction * jacobian.x,
             is_early=s < 0,
             blocks=jnp.asarray(blocks),
             step=step,

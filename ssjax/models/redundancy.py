@@ -18,7 +18,7 @@ from ssjax.numerics.derivatives import value_and_jacobian
 from ssjax.numerics.precision import is_double
 from ssjax.numerics.tails import from_logit
 
-# The logits of the quantiles at which derivatives are taken: uneven, so that none is on a corner.
+# The logits of the quantiles at which derivatives are taken: uneven, so that none is on a kink.
 _LOGITS = np.linspace(-7, 7, 24) + 0.037
 # Several arbitrary points are tried, since one may be special, or outside a family's range.
 _POINTS = 6

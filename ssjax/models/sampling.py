@@ -24,7 +24,7 @@ from ssjax.sides import STRENGTH, Side, Sides, each_side
 
 
 def pair_at(joint: JointModel, params: Values, w: Tails, v: Tails) -> tuple[Point, Point]:
-    """The pair at two independent levels: v for the stress, and w for the strength given it."""
+    """The pair at two independent uniforms: v for the stress, and w for the strength given it."""
     assert joint.structure.copula is not None
     strength, stress = joint.laws(params)
     u = joint.structure.copula.invert(w, v, joint.dependence(params))

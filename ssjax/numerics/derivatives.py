@@ -28,13 +28,13 @@ def value_gradient_hessian(function: Callable[[Array], Any], x: Array) -> tuple[
     return value, gradient, hessian
 
 
-def value_and_slope(function: Callable[[Array], Any], x: Array) -> tuple[Any, Any]:
+def value_and_derivative(function: Callable[[Array], Any], x: Array) -> tuple[Any, Any]:
     """The value and derivative of a function that acts element by element."""
     return jax.jvp(function, (x,), (jnp.ones_like(x),))
 
 
-def slope_of(function: Callable[[Array], Any], x: Array) -> Any:
-    return value_and_slope(function, x)[1]
+def derivative_of(function: Callable[[Array], Any], x: Array) -> Any:
+    return value_and_derivative(function, x)[1]
 
 
 def forward_mode(function: Callable[..., Any], elementwise: bool = False) -> Callable[..., Any]:

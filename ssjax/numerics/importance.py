@@ -58,17 +58,15 @@ class WeightedDraws(NamedTuple):
     values: Array
     weights: Array
 
-    def quantiles(self, levels: ArrayLike) -> Array:
-        """Each value stands at the middle of its weight, and levels between are interpolated."""
+    def quantiles(self, probs: ArrayLike) -> Array:
+        """Each value stands at the middle of its weight, and the rest is interpolated."""
         used = self.weights > 0
         order = _order(jnp.where(used, self.values, jnp.inf))
         values, weights = self.values[order], self.weights[order]
         middles = jnp.cumsum(weights) - weights / 2
-        above = jnp.clip(jnp.searchsorted(middles, levels), 1, used.sum() - 1)
+        above = jnp.clip(jnp.searchsorted(middles, probs), 1, used.sum() - 1)
         low, high = values[above - 1], values[above]
-        share = jnp.clip(
-            (levels - middles[above - 1]) / (middles[above] - middles[above - 1]), 0, 1
-        )
+        share = jnp.clip((probs - middles[above - 1]) / (middles[above] - middles[above - 1]), 0, 1)
         nearest = jnp.where(share < 0.5, low, high)
         return jnp.where(jnp.isfinite(high - low), low + share * (high - low), nearest)
 
@@ -98,12 +96,12 @@ def lattice(count: int, dimensions: int) -> np.ndarray:
     return (np.arange(count)[:, None] + 0.5) * steps % 1
 
 
-def student_proposal(levels: ArrayLike) -> Proposal:
-    """The points at these `levels` (count, dimensions) of t with 4 degrees of freedom.
+def student_proposal(probs: ArrayLike) -> Proposal:
+    """The points at these `probs` (count, dimensions) of t with 4 degrees of freedom.
 
     That t has its quantile in closed form.
     """
-    p = jnp.clip(jnp.asarray(levels), 1e-7, 1 - 1e-7)
+    p = jnp.clip(jnp.asarray(probs), 1e-7, 1 - 1e-7)
     root = jnp.sqrt(4 * p * (1 - p))
     square = jnp.maximum(4 * jnp.cos(jnp.arccos(jnp.minimum(root, 1.0)) / 3) / root - 4, 0.0)
     return Proposal(
@@ -112,19 +110,19 @@ def student_proposal(levels: ArrayLike) -> Proposal:
     )
 
 
-def joint_student_proposal(levels: ArrayLike) -> Proposal:
+def joint_student_proposal(probs: ArrayLike) -> Proposal:
     """Like `student_proposal`, but each axis is stretched by the distance along those before it.
 
     A multivariate t is built in that way. It suits a posterior, whose location is the less certain
     the larger its spread, and it has heavy tails in every direction, not only along the axes.
     """
-    standard = student_proposal(levels)
+    standard = student_proposal(probs)
     columns, log_density = [], standard.log_density
     square = jnp.zeros_like(log_density)
     for axis, column in enumerate(standard.points.T):
-        stretch = jnp.sqrt((4 + square) / (4 + axis))
-        columns.append(column * stretch)
-        square, log_density = square + columns[-1] ** 2, log_density - jnp.log(stretch)
+        scale = jnp.sqrt((4 + square) / (4 + axis))
+        columns.append(column * scale)
+        square, log_density = square + columns[-1] ** 2, log_density - jnp.log(scale)
     return Proposal(points=jnp.stack(columns, -1), log_density=log_density)
 
 
@@ -152,11 +150,11 @@ def effective_size(weights: Array) -> Array:
     return 1 / (weights * weights).sum()
 
 
-def resampled(values: Array, weights: Array, levels: ArrayLike) -> Array:
+def resampled(values: Array, weights: Array, probs: ArrayLike) -> Array:
     """The position of the value at each of these cumulative weights: stratified resampling."""
     order = jnp.argsort(values)
     reached = jnp.cumsum(weights[order])
-    return order[jnp.searchsorted(reached, levels * reached[-1])]
+    return order[jnp.searchsorted(reached, probs * reached[-1])]
 
 
 def in_blocks(

@@ -10,15 +10,15 @@ from ssjax.numerics.importance import Proposal, placed
 WORST_SHAPE = 0.7
 
 
-def aligned(proposal: Proposal, covariance: Array, slope: Array) -> Proposal:
-    """The proposal reflected so that, once `placed`, its first axis runs up this slope.
+def aligned(proposal: Proposal, covariance: Array, gradient: Array) -> Proposal:
+    """The proposal reflected so that, once `placed`, its first axis runs up this gradient.
 
-    A lattice's first axis is a regular grid, so quantiles of the function with that slope come out
-    far more exactly. Without a usable slope the proposal stays as it is.
+    A lattice's first axis is a regular grid, so quantiles of the function with that gradient come
+    out far more exactly. Without a usable gradient the proposal stays as it is.
     """
-    size = len(slope)
+    size = len(gradient)
     unit_points = Proposal(points=jnp.eye(size), log_density=jnp.zeros(size))
-    direction = (placed(unit_points, jnp.zeros(size), covariance) * slope).sum(-1)
+    direction = (placed(unit_points, jnp.zeros(size), covariance) * gradient).sum(-1)
     direction /= jnp.sqrt((direction * direction).sum())
     normal = direction.at[0].add(jnp.where(direction[0] < 0, -1.0, 1.0))
     normal = jnp.nan_to_num(normal / jnp.sqrt((normal * normal).sum()), nan=0.0)

@@ -11,7 +11,7 @@ from ssjax.numerics.roots import find_root
 from ssjax.numerics.tails import LOG_ROOT_TWO_PI
 
 
-def cdf_and_slope(x: Array, df: Array, noncentrality: Array) -> tuple[Array, Array]:
+def cdf_and_pdf(x: Array, df: Array, noncentrality: Array) -> tuple[Array, Array]:
     """P(T ≤ x) and its derivative in the noncentrality, for scalars.
 
     It is E Φ(x W - noncentrality) with W² = χ²/df, integrated over log W in panels that follow
@@ -42,7 +42,7 @@ def noncentrality_at(x: Array, df: Array, score: Array) -> Array:
     def miss(noncentrality: Array) -> tuple[Array, Array]:
         # Reflected where needed, so that the tail that is computed is the small one.
         sign = jnp.where(score > 0, 1.0, -1.0)
-        tail, slope = cdf_and_slope(sign * x, df, sign * noncentrality)
+        tail, slope = cdf_and_pdf(sign * x, df, sign * noncentrality)
         z = ndtri(tail)
         return -sign * z - score, -slope * jnp.exp(0.5 * z * z + LOG_ROOT_TWO_PI)
 

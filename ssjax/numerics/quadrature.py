@@ -1,6 +1,6 @@
-"""Averages of a probability over a uniform level, to a relative accuracy however small they are.
+"""Averages of a probability over a uniform p, to a relative accuracy however small they are.
 
-The level is written as a logit t, which spreads both of its ends over the real line and flattens
+That p is written as a logit t, which spreads both of its ends over the real line and flattens
 any power-law singularity there. The integrand is then a probability times the logistic density.
 """
 
@@ -74,7 +74,7 @@ _LOW, _HIGH, _INTEGRAL, _ERROR = range(4)
 def _measure(low: Array, high: Array, log_value: Array, log_weight: Array) -> Array:
     """The table of these panels, from the probability and the logistic density at their nodes."""
     # A node that gave NaN could hold any probability, so its whole weight counts as error.
-    lost = jnp.where(jnp.isnan(log_value), log_weight, -jnp.inf).max(-1)
+    undefined = jnp.where(jnp.isnan(log_value), log_weight, -jnp.inf).max(-1)
     log_value = jnp.where(jnp.isnan(log_value), -jnp.inf, log_value)
     terms = log_value + log_weight
     peak = jnp.maximum(terms.max(-1), -1e30)  # Finite, so that an empty panel gives no NaN.
@@ -87,22 +87,22 @@ def _measure(low: Array, high: Array, log_value: Array, log_weight: Array) -> Ar
         log_value[..., 1:] + log_weight[..., :-1], log_value[..., :-1] + log_weight[..., 1:]
     ).max(-1)
     hidden = (bound > peak + 8) & (bound > -750)
-    return jnp.stack([low, high, integral, jnp.maximum(jnp.where(hidden, bound, error), lost)])
+    return jnp.stack([low, high, integral, jnp.maximum(jnp.where(hidden, bound, error), undefined)])
 
 
-def _first_panels(corners: Sequence[Array]) -> tuple[Array, Array]:
+def _first_panels(breakpoints: Sequence[Array]) -> tuple[Array, Array]:
     """The lower and upper ends of the panels before any is split."""
     edges = jnp.asarray(np.array(_EDGES))
-    if corners:
-        within_reach = jnp.clip(jnp.nan_to_num(jnp.stack(corners)), -REACH, REACH)
+    if breakpoints:
+        within_reach = jnp.clip(jnp.nan_to_num(jnp.stack(breakpoints)), -REACH, REACH)
         edges = jnp.sort(jnp.append(edges, within_reach))
     return edges[:-1], edges[1:]
 
 
 def _at_nodes(integrand: Callable[[Tails], Tails], low: Array, high: Array) -> tuple[Tails, Array]:
     """The probability and the log of the logistic density, of shape (panels, nodes)."""
-    level = from_logit(low[:, None] + (high - low)[:, None] * _clenshaw_curtis().nodes)
-    return integrand(level), level.lower + level.upper
+    p = from_logit(low[:, None] + (high - low)[:, None] * _clenshaw_curtis().nodes)
+    return integrand(p), p.lower + p.upper
 
 
 def _one_tail(tails: Tails, is_lower: Array) -> Array:
@@ -157,11 +157,11 @@ def _refine(
 def _by_gauss(
     integrand: Callable[[Tails], Tails], is_lower: Array, panels: Array, integral: Array
 ) -> Array:
-    """The log-integral once more, by a rule that avoids the panels' ends and so their corners."""
+    """The log-integral once more, by a rule that avoids the panels' ends and so their kinks."""
     points, weights = gauss_legendre(_GAUSS_POINTS)
     width = (panels[_HIGH] - panels[_LOW])[:, None]
-    level = from_logit((panels[_LOW][:, None] + width * points).ravel())
-    terms = _one_tail(integrand(level), is_lower) + level.lower + level.upper
+    p = from_logit((panels[_LOW][:, None] + width * points).ravel())
+    terms = _one_tail(integrand(p), is_lower) + p.lower + p.upper
     terms += jnp.log(width * weights).ravel()
     # Terms under e⁻⁷⁰ of the total add nothing, and their derivatives may be NaN.
     return log_sum(jnp.where(terms > integral - 70, terms, -jnp.inf))
@@ -171,18 +171,18 @@ def adaptive_average(
     probability: Callable[[_Inputs, Tails], Tails],
     inputs: _Inputs,
     most_panels: int,
-    corners: Sequence[Array] = (),
+    breakpoints: Sequence[Array] = (),
 ) -> Average:
-    """Average `probability(inputs, level)`, splitting the worst panel until the error is small.
+    """Average `probability(inputs, p)`, splitting the worst panel until the error is small.
 
-    Panels also end at the logits in `corners`. They are chosen without derivatives, which come
+    Panels also end at the logits in `breakpoints`. They are chosen without derivatives, which come
     from a Gauss rule on the same panels.
     """
-    held_inputs, corners = lax.stop_gradient((inputs, corners))
+    held_inputs, breakpoints = lax.stop_gradient((inputs, breakpoints))
     held = partial(probability, held_inputs)
 
     # A first look says which tail is the smaller. That one is integrated, to keep its digits.
-    low, high = _first_panels(corners)
+    low, high = _first_panels(breakpoints)
     tails, log_weight = _at_nodes(held, low, high)
     rough = jnp.nan_to_num(jnp.exp(tails.lower + log_weight)) @ _clenshaw_curtis().rows[0]
     is_lower = rough @ (high - low) < 0.5

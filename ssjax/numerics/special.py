@@ -91,13 +91,13 @@ def beta_tails(a: Array, b: Array, logit_x: Array) -> Tails:
     needed = jnp.minimum(16 + 6 * jnp.sqrt(most), 110 + 8 * jnp.cbrt(least))
     depth = jnp.clip(jnp.nan_to_num(jnp.max(needed)), 1, 20_000).astype(int)
 
-    def level(i: Array, rest: Array) -> Array:
+    def convergent(i: Array, rest: Array) -> Array:
         m = (depth - 1 - i).astype(x.dtype)
         even = (m + 1) * (q - m - 1) * x / ((p + 2 * m + 1) * (p + 2 * m + 2))
         odd = (p + m) * (p + q + m) * x / ((p + 2 * m) * (p + 2 * m + 1))
         return 1 - odd * rest / (rest + even)
 
-    fraction = lax.fori_loop(0, depth, level, jnp.ones_like(x))
+    fraction = lax.fori_loop(0, depth, convergent, jnp.ones_like(x))
     shapes = jnp.stack([p, q, p + q])
     points = log_total + jnp.stack([log_x, -softplus(z), jnp.zeros_like(z)])
     kernels = log_gamma_kernel(shapes, points)

@@ -35,8 +35,8 @@ def log(x: Array) -> Array:
 def log1p(x: Array) -> Array:
     rounded = 1 + x
     # What rounding took from the sum, times 1 / rounded to first order.
-    lost = (x - (lax.optimization_barrier(rounded) - 1)) * (1 - x)
-    return log(rounded) + jnp.where(jnp.abs(x) < 0.5, lost, 0.0)
+    rounding = (x - (lax.optimization_barrier(rounded) - 1)) * (1 - x)
+    return log(rounded) + jnp.where(jnp.abs(x) < 0.5, rounding, 0.0)
 
 
 def expm1(x: Array, exponential: Array) -> Array:

@@ -58,14 +58,14 @@ def _score(p: Params) -> Number:
     return p["mu"] / jnp.sqrt(1 + p["variance"])
 
 
-def _normal_gradient(p: Params, height: Number) -> dict[str, Number]:
+def _normal_gradient(p: Params, density: Number) -> dict[str, Number]:
     spread = 1 + p["variance"]
-    return {"mu": -height / spread**0.5, "variance": height * p["mu"] / (2 * spread**1.5)}
+    return {"mu": -density / spread**0.5, "variance": density * p["mu"] / (2 * spread**1.5)}
 
 
-def _normal_variance(p: Params, n: int, height: Number) -> Number:
+def _normal_variance(p: Params, n: int, density: Number) -> Number:
     share = p["variance"] / (1 + p["variance"])
-    return height**2 / n * (share + _score(p) ** 2 * share**2 / 2)
+    return density**2 / n * (share + _score(p) ** 2 * share**2 / 2)
 
 
 def normal_reliability(p: Params) -> Number:

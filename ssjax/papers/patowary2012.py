@@ -122,15 +122,17 @@ def _distance_ranges() -> tuple[Range, Range]:
 
 
 @compiled(1)
-def _sum_and_slopes(terms: int, shapes: formulas.Params) -> tuple[formulas.Number, formulas.Params]:
+def _sum_and_gradient(
+    terms: int, shapes: formulas.Params
+) -> tuple[formulas.Number, formulas.Params]:
     return jax.value_and_grad(formulas.gamma_sum)(shapes, terms)
 
 
 def _by_finite_sum(row: Row, components: int) -> tuple[Range, Range]:
     """The mean and SD, by the delta method, if Eq. 2.11 is given the sample means as shapes."""
     shapes = {name: float(row[name]) for name in ("m", "k")}
-    value, slopes = jax.device_get(_sum_and_slopes(int(row["m"]), shapes))
-    sd = math.sqrt(sum(slopes[name] ** 2 * shapes[name] / SAMPLE_SIZE for name in shapes))
+    value, gradient = jax.device_get(_sum_and_gradient(int(row["m"]), shapes))
+    sd = math.sqrt(sum(gradient[name] ** 2 * shapes[name] / SAMPLE_SIZE for name in shapes))
     sd *= components * (1 - value) ** (components - 1)
     mean = ranges.average(in_standby(value, components), sd, math.inf, RUNS)
     return mean, ranges.deviation(sd, math.inf, RUNS)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ssjax.arguments import whole_number
 from ssjax.errors import InputError
-from ssjax.models.accuracy import vouched
+from ssjax.models.accuracy import checked_accuracy
 from ssjax.models.model import Model, Params, joint_of
 from ssjax.models.systems import MOST_COMPONENTS, System
 from ssjax.numerics.precision import tolerance
@@ -71,7 +71,7 @@ def fewest_components(
         """-log(1 - R), which is a straight line in n for independent spares."""
         seen[n], error = log_odds_at(joint_of(model.replace(system=system(n))), values)
         if not np.sign(seen[n]) * (seen[n] - goal) > 1 + math.log1p(error):
-            vouched(np.ones(()), error, f"reliability of {system(n)}")  # type: ignore[arg-type]
+            checked_accuracy(np.ones(()), error, f"reliability of {system(n)}")  # type: ignore[arg-type]
         for fewer, more in pairwise(sorted(seen)):
             if seen[more] < seen[fewer] - 100 * slack and seen[more] < goal:
                 raise InputError(

@@ -9,7 +9,7 @@ from jax import Array
 
 from ssjax.display import format_reliability, is_single, table, to_host
 from ssjax.families.definition import Values
-from ssjax.models.accuracy import vouched
+from ssjax.models.accuracy import checked_accuracy
 from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, Params
 from ssjax.numerics.compiling import compiled
@@ -48,7 +48,7 @@ class Sensitivity:
         return table(f"Sensitivity of R = {shown}", rows)
 
 
-class _Slopes(NamedTuple):
+class _Derivatives(NamedTuple):
     """The last two have an entry for each parameter."""
 
     reliability: Array
@@ -58,20 +58,24 @@ class _Slopes(NamedTuple):
 
 
 @compiled()
-def _slopes(joint: JointModel, values: Values) -> tuple[_Slopes, Array]:
+def _derivatives(joint: JointModel, values: Values) -> tuple[_Derivatives, Array]:
     @forward_mode
-    def at(joint: JointModel, vector: Array) -> tuple[_Slopes, Array]:
-        average, slopes = value_and_jacobian(lambda v: joint.failure(joint.from_vector(v)), vector)
-        (lower, upper, *_), moved = average.tails, slopes.tails
+    def at(joint: JointModel, vector: Array) -> tuple[_Derivatives, Array]:
+        average, jacobian = value_and_jacobian(
+            lambda v: joint.failure(joint.from_vector(v)), vector
+        )
+        (lower, upper, *_), moved = average.tails, jacobian.tails
         # The smaller tail is the one that keeps its digits.
-        slope = jnp.where(upper < lower, moved.upper, -moved.lower)
-        slope = jnp.where(jnp.isinf(lower - upper), 0.0, slope * jnp.exp(jnp.minimum(lower, upper)))
-        relative = jnp.where(upper < lower, -slope * jnp.exp(-lower), moved.lower)
+        gradient = jnp.where(upper < lower, moved.upper, -moved.lower)
+        gradient = jnp.where(
+            jnp.isinf(lower - upper), 0.0, gradient * jnp.exp(jnp.minimum(lower, upper))
+        )
+        relative = jnp.where(upper < lower, -gradient * jnp.exp(-lower), moved.lower)
         elasticity = jnp.where(lower == -jnp.inf, jnp.nan, relative * vector)
-        found = _Slopes(
+        found = _Derivatives(
             reliability=jnp.exp(upper),
             failure_probability=jnp.exp(lower),
-            derivative=list(slope),
+            derivative=list(gradient),
             elasticity=list(elasticity),
         )
         return found, average.error
@@ -89,8 +93,8 @@ def sensitivity(model: Model, params: Params) -> Sensitivity:
     (0.0625, -0.75)
     """
     joint, values = all_free(model, params)
-    numbers, error = _slopes(joint, values)
-    trusted = vouched(np.ones(()), error, "sensitivity")  # type: ignore[arg-type]
+    numbers, error = _derivatives(joint, values)
+    trusted = checked_accuracy(np.ones(()), error, "sensitivity")  # type: ignore[arg-type]
     found, at = to_host(jax.tree.map(lambda x: x * trusted, (numbers, list(values.values()))))
     return Sensitivity(
         reliability=found.reliability,

@@ -10,7 +10,7 @@ from ssjax.arguments import one_of
 from ssjax.errors import AccuracyError, InputError, SsjaxWarning
 from ssjax.families.constraints import Constraint
 from ssjax.families.definition import Values
-from ssjax.models.accuracy import ADVICE, USELESS, vouched
+from ssjax.models.accuracy import ADVICE, USELESS, checked_accuracy
 from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, Params, joint_of
 from ssjax.numerics.precision import tolerance
@@ -119,7 +119,7 @@ def solve_for(
     if not sound:
         raise _why_none(curve, points, nearest, between)
     best, *others = sorted(sound, key=lambda root: abs(root - start))
-    vouched(curve.value(best), curve.error(best), "reliability at the solution")  # type: ignore[arg-type]
+    checked_accuracy(curve.value(best), curve.error(best), "reliability at the solution")  # type: ignore[arg-type]
     if others:
         listed = ", ".join(f"{curve.value(root):.6g}" for root in others)
         message = f"{shown(goal)} also at {name} = {listed}. Choose one with between=(low, high)."

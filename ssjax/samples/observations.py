@@ -9,7 +9,7 @@ from jax import Array
 
 from ssjax.laws.law import Law, Point
 from ssjax.laws.location_scale import LocationScale
-from ssjax.numerics.derivatives import value_and_slope
+from ssjax.numerics.derivatives import value_and_derivative
 from ssjax.numerics.tails import log_between
 
 EXACT, RIGHT, LEFT, INTERVAL = range(4)
@@ -124,7 +124,9 @@ class Observations(NamedTuple):
                 return law.standard.log_pdf(z)
             return self._replace(value=Point(z, z)).log_terms(standard)
 
-        (value, first), (_, second) = value_and_slope(lambda z: value_and_slope(terms, z), z)
+        (value, first), (_, second) = value_and_derivative(
+            lambda z: value_and_derivative(terms, z), z
+        )
         exact = self.weight if self.kind is None else self.weight * (self.kind == EXACT)
         constant = kept.total(value)
         if law.logarithmic:

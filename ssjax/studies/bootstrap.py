@@ -33,7 +33,7 @@ _SPREAD = IntervalMethod(name="spread", label="variance and score", limits=_vari
 
 @compiled()
 def _at_estimate(inputs: FitInputs, estimate: Estimate) -> tuple[dict[str, Array], Array]:
-    return inputs.joint.to_params(estimate.theta), estimate.covariance @ estimate.slope
+    return inputs.joint.to_params(estimate.theta), estimate.covariance @ estimate.gradient
 
 
 def run_resamples(

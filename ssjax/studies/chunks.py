@@ -66,13 +66,13 @@ def run_chunks(
 def _run_chunk(
     program: Program, batching: Batching, setting: Setting, start: Array, count: Array
 ) -> Chunks[Array]:
-    run = run_passes if program.fast else _run_carefully
+    run = run_passes if program.fast else _run_general_path
     outcomes, by_rule = run(program, batching, setting, start, count)
     totals = add_up(outcomes, count, setting.truth, program.side)
     return Chunks(totals=totals, by_rule=by_rule, outcomes=outcomes)
 
 
-def _run_carefully(
+def _run_general_path(
     program: Program, batching: Batching, setting: Setting, start: Array, count: Array
 ) -> tuple[Outcome[Array], Array]:
     one = partial(replicate, program, setting)

@@ -18,7 +18,7 @@ from ssjax.numerics.precision import tolerance
 from ssjax.numerics.tails import from_logit
 from ssjax.sides import Side
 
-# Uneven, so that none falls on a corner, and short of where 1 - cdf loses its digits.
+# Uneven, so that none falls on a kink, and short of where 1 - cdf loses its digits.
 _LOGITS = (-11.3, -7.1, -4.3, -2.4, -1.1, -0.45, 0.13, 0.62, 1.2, 2.6, 4.1, 6.9, 10.7)
 _LOWER_QUARTILE, _MIDDLE, _UPPER_QUARTILE = 4, 6, 8
 # Fits move the parameters, so the formulas are also tried this far to each side of the truth.

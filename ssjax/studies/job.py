@@ -10,7 +10,7 @@ from jax import Array
 from ssjax.errors import InputError
 from ssjax.families.definition import Values
 from ssjax.inference.intervals.method import Sizes
-from ssjax.models.accuracy import one_tail, vouched
+from ssjax.models.accuracy import checked_accuracy, one_tail
 from ssjax.models.joint import JointModel, integrates
 from ssjax.models.model import Model, joint_of
 from ssjax.numerics.precision import is_traced
@@ -84,7 +84,7 @@ def _true_log_odds(joint: JointModel, params: Values) -> tuple[Array, Array, Arr
 def true_log_odds(joints: JointModel, params: Values) -> np.ndarray:
     """At each of a stack of settings; a warning or an error if any is inaccurate."""
     log_odds, reliability, error = at_each(_true_log_odds, (), joints, params)
-    vouched(reliability, error, "true reliability")
+    checked_accuracy(reliability, error, "true reliability")
     return np.asarray(log_odds)
 
 
@@ -228,16 +228,16 @@ class Job:
     def _on_either_path(
         self, batching: Batching, wanted: Spans, outcomes: bool
     ) -> Iterator[Results]:
-        """Run each of the `wanted` rows on the fast path if that takes it, or else carefully."""
+        """Run each of the `wanted` rows on the fast path or else on the general one."""
         is_fast = self._fast_path.takes(wanted.rows)
-        fast, careful = take(wanted, is_fast), take(wanted, ~is_fast)
+        fast, general = take(wanted, is_fast), take(wanted, ~is_fast)
         if len(fast.rows):
             has_nodes = integrates(self.program.problem.structure)
             self.blocks[fast.rows] = self._fast_path.blocks(fast.rows) if has_nodes else UNUSED
             yield from self._fast_path.run(fast, self._run_leftovers)
-        if len(careful.rows):
-            self._choose_quadrature(careful.rows[self.blocks[careful.rows] == UNCHOSEN])
-            yield from self._run(self._settings, self.blocks, batching, careful, outcomes)
+        if len(general.rows):
+            self._choose_quadrature(general.rows[self.blocks[general.rows] == UNCHOSEN])
+            yield from self._run(self._settings, self.blocks, batching, general, outcomes)
 
     def _run_leftovers(self, batching: Batching, wanted: Spans) -> Iterator[Results]:
         self._leftovers += len(wanted.rows)

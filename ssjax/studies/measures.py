@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssjax.errors import Status
-from ssjax.inference.asymptotics.delta_method import covariance_of_parameters, log_odds_and_slope
+from ssjax.inference.asymptotics.delta_method import covariance_of_parameters, log_odds_and_gradient
 from ssjax.models.joint import integrates
 from ssjax.models.on_nodes import is_own
 from ssjax.models.structure import Structure
@@ -116,19 +116,21 @@ def delta_sds(job: Job) -> np.ndarray:
     settings, estimator = job.settings, job.options.estimator
     if job.program.fits_another or not estimator.has_moments:
         return np.full(len(job), np.nan)
-    slopes, left = np.zeros((len(job), len(settings.params))), np.ones(len(job), bool)
+    gradients, left = np.zeros((len(job), len(settings.params))), np.ones(len(job), bool)
     if _searches_for_quantiles(settings.joint.structure):
         rules = with_rules(settings, np.full(len(job), _BLOCKS), room=_BLOCKS).rule
-        log_odds, slopes = at_each(log_odds_and_slope, (), settings.joint, settings.params, rules)
-        left = ~(abs(log_odds - settings.truth) < _RULE_TOLERANCE) | np.isnan(slopes).any(1)
+        log_odds, gradients = at_each(
+            log_odds_and_gradient, (), settings.joint, settings.params, rules
+        )
+        left = ~(abs(log_odds - settings.truth) < _RULE_TOLERANCE) | np.isnan(gradients).any(1)
     if left.any():
-        slopes[left] = at_each(
-            log_odds_and_slope, (), *take((settings.joint, settings.params), left)
+        gradients[left] = at_each(
+            log_odds_and_gradient, (), *take((settings.joint, settings.params), left)
         )[1]
     given = settings.joint, settings.params, settings.sizes, settings.schemes
     covariances = at_each(covariance_of_parameters, (estimator,), *given)
     with np.errstate(invalid="ignore"):
-        sds = np.sqrt(np.einsum("si,sij,sj->s", slopes, covariances, slopes))
+        sds = np.sqrt(np.einsum("si,sij,sj->s", gradients, covariances, gradients))
     return sds * expit(settings.truth) * expit(-settings.truth)
 
 

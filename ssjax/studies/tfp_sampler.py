@@ -98,8 +98,8 @@ def draw_with_tfp(setting: Setting, stream: Stream, layout: SampleLayout) -> Sam
     if joint.structure.copula is not None:
         size = layout.lengths[STRENGTH]
         scores = partial(tfd.Normal(jnp.zeros(()), jnp.ones(())).sample, size)
-        levels = (from_normal_score(scores(seed=own.key())) for own in streams)
-        points = pair_at(joint, params, *levels)
+        probs = (from_normal_score(scores(seed=own.key())) for own in streams)
+        points = pair_at(joint, params, *probs)
         return Sides(*(Observations(value=point, weight=jnp.ones(size)) for point in points))
 
     def drawn(side: Side) -> Observations | None:

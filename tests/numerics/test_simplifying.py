@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from ssjax.numerics import vector_math
-from ssjax.numerics.derivatives import slope_of
+from ssjax.numerics.derivatives import derivative_of
 from ssjax.numerics.simplifying import simplified, vectorisable
 
 
@@ -19,8 +19,8 @@ def test_vector_functions_keep_their_digits_and_their_special_values():
         np.testing.assert_allclose(found, (np.log(x), np.log1p(x), np.expm1(x)), rtol=2e-15)
 
 
-def log_slope(cdf):
-    return lambda x, a, b: jnp.log(slope_of(lambda x: cdf(x, a, b), x))
+def log_derivative(cdf):
+    return lambda x, a, b: jnp.log(derivative_of(lambda x: cdf(x, a, b), x))
 
 
 @pytest.mark.parametrize(
@@ -35,14 +35,14 @@ def log_slope(cdf):
 )
 def test_a_simplified_density_is_the_density(cdf, law):
     x = np.array([0.05, 0.7, 3.0, 9.0])
-    rewritten = jax.vmap(vectorisable(simplified(log_slope(cdf))), (0, None, None))
+    rewritten = jax.vmap(vectorisable(simplified(log_derivative(cdf))), (0, None, None))
     np.testing.assert_allclose(jax.jit(rewritten)(x, 2.5, 1.5), law(2.5, 1.5).logpdf(x), rtol=1e-11)
 
 
 def test_exponentials_cancel_so_that_a_far_density_does_not_underflow():
-    weibull = simplified(log_slope(lambda x, a, b: 1 - jnp.exp(-b * x**a)))
+    weibull = simplified(log_derivative(lambda x, a, b: 1 - jnp.exp(-b * x**a)))
     assert weibull(100.0, 2.0, 1.0) == pytest.approx(np.log(200) - 1e4, rel=1e-14)
 
 
 def test_a_negative_slope_has_no_logarithm():
-    assert np.isnan(simplified(log_slope(lambda x, a, b: jnp.exp(-b * x**a)))(1.5, 2.0, 1.0))
+    assert np.isnan(simplified(log_derivative(lambda x, a, b: jnp.exp(-b * x**a)))(1.5, 2.0, 1.0))

@@ -8,7 +8,7 @@ from scipy import special, stats
 from ssjax.families.tfp.library import tfp
 from ssjax.numerics.derivatives import forward_mode, value_gradient_hessian
 from ssjax.numerics.linalg import determinant, invert
-from ssjax.numerics.noncentral_t import cdf_and_slope, noncentrality_at
+from ssjax.numerics.noncentral_t import cdf_and_pdf, noncentrality_at
 from ssjax.numerics.roots import find_root
 from ssjax.numerics.special import beta_tails, binomial_tails, gamma_tails, log_gamma
 from ssjax.numerics.tails import from_logit, from_normal_score, normal_score
@@ -95,7 +95,7 @@ def test_noncentral_t():
     x = (shift + rng.normal(size=df.size)) / np.sqrt(rng.chisquare(df) / df)
     x *= rng.choice([1, 1, 1, 0.3, 3, -1, 0], df.size)
     x[-1] = 1.96
-    ours = np.asarray(jax.jit(jax.vmap(cdf_and_slope))(x, df, shift)[0])
+    ours = np.asarray(jax.jit(jax.vmap(cdf_and_pdf))(x, df, shift)[0])
     exact = stats.nct.cdf(x, df, shift)
     known = np.isfinite(exact)
     assert np.isfinite(ours).all()

@@ -11,7 +11,7 @@ from ssjax.errors import InputError
 from ssjax.families.tfp.library import tfb
 from ssjax.families.tfp.recipes import Recipe, build, describe
 from ssjax.laws.law import Law, Point, Support, TailErrors, within
-from ssjax.numerics.derivatives import slope_of
+from ssjax.numerics.derivatives import derivative_of
 from ssjax.numerics.elementary import log_sum
 from ssjax.numerics.precision import epsilon
 from ssjax.numerics.tails import Tails, choose, from_smaller
@@ -97,8 +97,8 @@ class Transformed(Law):
         transform = jax.vmap(lambda law: Transformed(law, self.bijector))
         return tuple((weights, transform(laws)) for weights, laws in self.base.parts())
 
-    def corners(self) -> tuple[Array, ...]:
-        return tuple(build(self.bijector).forward(x) for x in self.base.corners())
+    def breakpoints(self) -> tuple[Array, ...]:
+        return tuple(build(self.bijector).forward(x) for x in self.base.breakpoints())
 
     def _images(self) -> Array:
         """Where the base's lower and upper ends go."""
@@ -128,10 +128,10 @@ class Transformed(Law):
         bijector = build(self.bijector)
         if any(each.replaced for each in self.bijector.throughout()):
             # A subclass with its own maps may have inherited the Jacobian of its parent's.
-            stretch = jnp.log(jnp.abs(slope_of(bijector.inverse, at.x)))
+            log_jacobian = jnp.log(jnp.abs(derivative_of(bijector.inverse, at.x)))
         else:
-            stretch = bijector.inverse_log_det_jacobian(at.x, event_ndims=0)
-        value = self.base.log_pdf(self._inverse(at)) + stretch
+            log_jacobian = bijector.inverse_log_det_jacobian(at.x, event_ndims=0)
+        value = self.base.log_pdf(self._inverse(at)) + log_jacobian
         return jnp.where(self.outside(at.x), -jnp.inf, value)
 
     def log_tails(self, at: Point) -> Tails:
@@ -149,8 +149,8 @@ class Transformed(Law):
         lower, upper = jnp.where(self._increasing(), errors, errors[::-1])
         return lower, upper
 
-    def quantile(self, level: Tails) -> Point:
-        base = self.base.quantile(choose(self._increasing(), level, level.flipped()))
+    def quantile(self, p: Tails) -> Point:
+        base = self.base.quantile(choose(self._increasing(), p, p.flipped()))
         return Point.of(build(self.bijector).forward(base.x))
 
     def draw(self, stream: Stream, size: int) -> Point:

@@ -55,11 +55,11 @@ def _extreme_value(d: TfpObject, x: Array) -> Tails:
 
 
 def _truncated_normal(d: TfpObject, x: Array) -> Tails:
-    def level(value: Array) -> Tails:
+    def cdf(value: Array) -> Tails:
         at = Point.of(value)
         return within(at, (None, None), from_normal_score((value - d.loc) / d.scale))
 
-    low, here, high = level(d.low), level(x), level(d.high)
+    low, here, high = cdf(d.low), cdf(x), cdf(d.high)
     mass = log_between(low, high)
     return from_smaller(log_between(low, here) - mass, log_between(here, high) - mass)
 

@@ -11,7 +11,7 @@ from ssjax.families.tfp.library import tfd
 from ssjax.families.tfp.recipes import Recipe, build
 from ssjax.families.tfp.subclasses import CDF, DENSITY, SAMPLER
 from ssjax.laws.law import Law, Point, Support, within
-from ssjax.numerics.derivatives import slope_of
+from ssjax.numerics.derivatives import derivative_of
 from ssjax.numerics.elementary import log_sum, log_tiny
 from ssjax.numerics.precision import epsilon
 from ssjax.numerics.tails import Tails, from_one_tail
@@ -25,10 +25,10 @@ _SAMPLING_BLOCK = 16
 
 @record
 class ForeignLaw(Law):
-    """Unless it is `careful`, its small tails are taken from TFP as they come."""
+    """Unless it is `refines_tails`, its small tails are taken from TFP as they come."""
 
     recipe: Recipe
-    careful: bool = static(default=True)
+    refines_tails: bool = static(default=True)
 
     @property
     def trusted(self) -> bool:
@@ -38,7 +38,7 @@ class ForeignLaw(Law):
     def kinked(self) -> bool:
         return issubclass(self.recipe.kind, _KINKED)
 
-    def corners(self) -> tuple[Array, ...]:
+    def breakpoints(self) -> tuple[Array, ...]:
         d = build(self.recipe)
         if isinstance(d, tfd.Triangular):
             return (d.peak,)
@@ -46,7 +46,7 @@ class ForeignLaw(Law):
         return (d.loc,) if isinstance(d, joined) else ()
 
     def quick(self) -> Law:
-        return ForeignLaw(self.recipe, careful=False)
+        return ForeignLaw(self.recipe, refines_tails=False)
 
     def support(self) -> Support:
         support = corrections.support(build(self.recipe))
@@ -86,7 +86,7 @@ class ForeignLaw(Law):
 
     def _log_density(self, x: Array) -> Array:
         if self._inherits_stale(DENSITY):
-            value = log_tiny(slope_of(lambda x: self._probabilities(x)[0], x))
+            value = log_tiny(derivative_of(lambda x: self._probabilities(x)[0], x))
         elif self.recipe.replaced & DENSITY == {"prob"}:
             value = log_tiny(build(self.recipe).prob(x))
         else:
@@ -103,7 +103,7 @@ class ForeignLaw(Law):
         is_lower = lower < upper
         tail = jnp.maximum(jnp.where(is_lower, lower, upper), 0.0)
         log_tail = log_tiny(tail)
-        if self.careful:
+        if self.refines_tails:
             # A small tail may be the noise left by a subtraction. The density's integral replaces
             # it, where that has converged and the two differ by no more than such noise.
             integral, rougher = self._integrate_tail(at.x, is_lower)
@@ -117,7 +117,7 @@ class ForeignLaw(Law):
         low, high = self.ends()
         end = jnp.where(is_lower, low, high)
         gap = jnp.where(jnp.isinf(end), jnp.inf, jnp.abs(end - x))
-        rate = lax.stop_gradient(jnp.abs(slope_of(self._log_density, x)))
+        rate = lax.stop_gradient(jnp.abs(derivative_of(self._log_density, x)))
         share = jnp.where(jnp.isinf(end), 0.0, lax.stop_gradient(1 / jnp.maximum(rate * gap, 1.0)))
         # Steps of 1/8, over distances from 1e-19 to 1e27 of the density's own length.
         tau = np.arange(-32, 36) / 8

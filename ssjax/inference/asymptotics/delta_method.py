@@ -16,7 +16,7 @@ from ssjax.families.definition import Values
 from ssjax.inference.asymptotics.information import expected_moments
 from ssjax.inference.estimators.estimator import EstimatorDefinition, Problem
 from ssjax.inference.registry import as_estimator, checked_problem
-from ssjax.models.accuracy import one_tail, vouched
+from ssjax.models.accuracy import checked_accuracy, one_tail
 from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, joint_of
 from ssjax.numerics.compiling import compiled
@@ -119,9 +119,12 @@ def delta_method(
     covariance = _checked_covariance(covariance, list(params))
     value, gradient, hessian = value_gradient_hessian(of_vector(function, params), vector)
     bias, variance = _propagate(gradient, hessian, 0.0, covariance)
-    value, bias, variance, slopes = to_host((value, bias, variance, list(gradient)))
+    value, bias, variance, gradients = to_host((value, bias, variance, list(gradient)))
     return Moments(
-        value=value, bias=bias, variance=variance, gradient=dict(zip(params, slopes, strict=True))
+        value=value,
+        bias=bias,
+        variance=variance,
+        gradient=dict(zip(params, gradients, strict=True)),
     )
 
 
@@ -139,10 +142,10 @@ def estimator_moments(
         signed = jnp.where(upper < lower, jnp.exp(upper), -jnp.exp(lower))
         return signed, *one_tail(average, False)
 
-    (signed, value, error), slopes, curvatures = value_gradient_hessian(
+    (signed, value, error), gradients, curvatures = value_gradient_hessian(
         smaller, joint.to_vector(params)
     )
-    gradient, hessian = (jnp.where(signed == 0, 0.0, each[0]) for each in (slopes, curvatures))
+    gradient, hessian = (jnp.where(signed == 0, 0.0, each[0]) for each in (gradients, curvatures))
     shift, variance = _propagate(gradient, hessian, bias, covariance)
     shift *= not estimator.is_unbiased
     moments = Moments(
@@ -151,7 +154,7 @@ def estimator_moments(
     return moments, error
 
 
-def log_odds_and_slope(
+def log_odds_and_gradient(
     joint: JointModel, params: Values, rule: Rule | None = None
 ) -> tuple[Array, Array]:
     """The true log-odds as the `rule` finds them, and their gradient (p,) in the parameters."""
@@ -204,7 +207,7 @@ def moments(
         raise InputError(f"The {method.name} estimator has no formula for these. Use ss.simulate.")
     sizes = np.array(sample_sizes(n, model.dependence is not None), float)
     result, error = estimator_moments(method, joint, joint.checked(params, True), sizes)
-    vouched(result.value, error, "reliability")
+    checked_accuracy(result.value, error, "reliability")
     if not is_traced(result) and not np.isfinite(result.variance):
         raise InputError(
             "The delta method does not hold at these parameters: the information is singular or "

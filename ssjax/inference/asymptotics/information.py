@@ -35,11 +35,11 @@ def _population(
     # Censoring makes the integrand jump, which only a dense rule resolves.
     t, weights = sinh_nodes(-reach, reach, 128 if schemes[side] is None else 4096)
     law, scheme = joint.law(params, side), schemes[side]
-    levels, weight = from_logit(jnp.asarray(t)), jnp.asarray(weights)
+    probs, weight = from_logit(jnp.asarray(t)), jnp.asarray(weights)
     if scheme is None:
-        samples[side] = Observations(value=law.quantile(levels), weight=weight)
+        samples[side] = Observations(value=law.quantile(probs), weight=weight)
     else:
-        samples[side] = scheme.expected_sample(law, levels, weight, sizes[side])
+        samples[side] = scheme.expected_sample(law, probs, weight, sizes[side])
     return samples, abs(t) > 0.9 * reach
 
 

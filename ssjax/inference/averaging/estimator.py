@@ -140,8 +140,8 @@ def _over_sides(
 
 
 def estimate_from(posterior: WeightedDraws, statuses: Array) -> Estimate:
-    lost = jnp.isnan(posterior.values).any() & (statuses.max() == Status.OK)
-    statuses = jnp.where(lost, Status.INACCURATE, statuses)
+    undefined = jnp.isnan(posterior.values).any() & (statuses.max() == Status.OK)
+    statuses = jnp.where(undefined, Status.INACCURATE, statuses)
     return Estimate(
         log_odds=jnp.where(statuses.max() == Status.OK, posterior.quantiles(0.5), jnp.nan),
         statuses=statuses,

@@ -36,9 +36,9 @@ def extent_of_sample(sample: Observations) -> Extent:
 
 
 def extent_of_law(law: Law) -> Extent:
-    levels = (np.arange(16) + 0.5) / 16
-    values = law.quantile(from_logit(jnp.asarray(np.log(levels / (1 - levels)))))
-    return extent_of_sample(Observations(value=values, weight=jnp.ones(len(levels))))
+    probs = (np.arange(16) + 0.5) / 16
+    values = law.quantile(from_logit(jnp.asarray(np.log(probs / (1 - probs)))))
+    return extent_of_sample(Observations(value=values, weight=jnp.ones(len(probs))))
 
 
 def overlap(extents: Sides[Extent]) -> Array:

@@ -5,7 +5,7 @@ from ssjax.inference.estimators.estimator import Problem
 from ssjax.inference.intervals.method import Cost, IntervalMethod, Sizes
 
 
-def _obstacle(problem: Problem, sizes: Sizes) -> str | None:
+def _why_unsupported(problem: Problem, sizes: Sizes) -> str | None:
     return None if problem.estimator.candidates else "it is for an estimate with no family named"
 
 
@@ -13,7 +13,7 @@ AVERAGED = IntervalMethod(
     name="averaged",
     label="allows for the unknown families",
     limits=posterior_quantiles,
-    obstacle=_obstacle,
+    why_unsupported=_why_unsupported,
     cost=Cost(fits=0, iterative=True),
     needs_variance=False,
     preference=0,

@@ -174,9 +174,9 @@ def tempering(sample: Observations) -> Array:
 
 
 def _strata(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Levels and their shares, crowded towards 0 and 1, where the limits of an interval lie."""
-    levels = np.sin(np.linspace(0, np.pi / 2, 2 * count + 1)) ** 2
-    return levels[1::2], np.diff(levels[::2])
+    """Probabilities and their shares, crowded towards 0 and 1, where an interval's limits lie."""
+    probs = np.sin(np.linspace(0, np.pi / 2, 2 * count + 1)) ** 2
+    return probs[1::2], np.diff(probs[::2])
 
 
 def mix(
@@ -190,8 +190,8 @@ def mix(
     zero_log_odds: Any = [None] * len(families)
     if data.zeros is not None:
         # Steps of an irrational length fill the unit interval evenly, out of step with the lattice.
-        levels = (np.arange(len(families) * nodes) + 0.5) * np.sqrt(2) % 1
-        zero_log_odds = data.zeros.log_odds_at(levels.reshape(-1, nodes))
+        probs = (np.arange(len(families) * nodes) + 0.5) * np.sqrt(2) % 1
+        zero_log_odds = data.zeros.log_odds_at(probs.reshape(-1, nodes))
     found = [
         _posterior_nodes(family, mode, data, zeros, pivot, nodes)
         for family, mode, zeros in zip(families, modes, zero_log_odds, strict=True)
@@ -207,14 +207,14 @@ def mix(
         for each in found
     ]
     pooled = jax.tree.map(lambda *parts: jnp.concatenate(parts), *padded)
-    (levels, shares), worst, recorded = _strata(draws), None, None
+    (probs, shares), worst, recorded = _strata(draws), None, None
     if isinstance(data.sample, Penalised):
         logits = WeightedDraws(values=pooled.logit, weights=weights)
-        chosen, worst = cautious_draws(data.sample.side, logits, pooled.log_shares, levels)
+        chosen, worst = cautious_draws(data.sample.side, logits, pooled.log_shares, probs)
         log_recorded = WeightedDraws(values=pooled.log_shares.recorded, weights=weights)
         recorded = jnp.exp(log_recorded.quantiles(np.array([0.05, 0.95])))
     else:
-        chosen = resampled(pooled.logit, weights, levels)
+        chosen = resampled(pooled.logit, weights, probs)
     return Mixture(
         laws=DrawnLaws(families=families, index=chosen // nodes, theta=pooled.theta[chosen]),
         weights=jnp.asarray(shares),

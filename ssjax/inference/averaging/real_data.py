@@ -163,14 +163,14 @@ def _check_computed(estimate: Estimate, mixtures: Sides[Mixture | None]) -> None
     """Raise an error that names the families under which R is not a number."""
     if estimate.status == Status.OK or estimate.posterior is None:
         return
-    lost = np.isnan(estimate.posterior.values).reshape(
+    undefined = np.isnan(estimate.posterior.values).reshape(
         [len(m.weights) if m else 1 for m in mixtures]
     )
     culprits = [
         f"{mixture.laws.families[k].name} for the {side}"
         for side in Side
         if (mixture := mixtures[side])
-        for k in np.unique(mixture.laws.index[lost.all(axis=side.other)])
+        for k in np.unique(mixture.laws.index[undefined.all(axis=side.other)])
     ]
     raise FitError(
         f"R could not be computed under {', '.join(culprits) or 'every candidate'}. Name a family, "

@@ -32,7 +32,7 @@ _SAFE_POWER, _UNSAFE_POWER = 1.0, 0.1
 # The ratio of a share's 95% quantile to its 5% one: up to the first the share is determined, and
 # from the second it is not at all.
 _DETERMINED, _UNDETERMINED = 1.1, 2.0
-# Draws beyond this level are moved to the safe side, so that the median stays where it was.
+# Draws beyond this quantile are moved to the safe side, so that the median stays where it was.
 _CAUTIOUS_FROM = 2 / 3
 # Their weights are multiplied by this power of their tail probability, which counts as at most so
 # many times its mean. Without that, 20 peaks of a Fréchet stress gave a bound that held 81%.
@@ -104,9 +104,9 @@ class WorstShare(Law):
 
 
 def cautious_draws(
-    side: Side, nodes: WeightedDraws, log_shares: LogShares, levels: np.ndarray
+    side: Side, nodes: WeightedDraws, log_shares: LogShares, probs: np.ndarray
 ) -> tuple[Array, Array]:
-    """The node that is drawn at each of `levels`, and the `WorstShare` of its law that is kept.
+    """The node that is drawn at each of `probs`, and the `WorstShare` of its law that is kept.
 
     `nodes` holds each law's log-odds of lying below a value where the sides meet. To the degree
     that the share beyond the safe limit is not determined, the cautious draws take it to be none,
@@ -121,10 +121,10 @@ def cautious_draws(
     log_tail = jnp.where(used, log_tail, 0.0)
     excess = jnp.minimum(log_tail - logsumexp(log_tail, b=nodes.weights), np.log(_MOST_TILTED))
     tilted = normalized(jnp.log(nodes.weights) + _TILT * degree * excess)
-    towards_failure = levels if side is STRENGTH else 1 - levels
+    towards_failure = probs if side is STRENGTH else 1 - probs
     cautious = (towards_failure > _CAUTIOUS_FROM) & (degree > 0)
     chosen = jnp.where(
-        cautious, resampled(sign * log_tail, tilted, levels), resampled(*nodes, levels)
+        cautious, resampled(sign * log_tail, tilted, probs), resampled(*nodes, probs)
     )
     return chosen, jnp.where(cautious, jnp.exp(degree * log_share[chosen]), 1.0)
 

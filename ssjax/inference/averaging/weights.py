@@ -42,7 +42,7 @@ def _groups(drawn: np.ndarray, known: bool) -> Iterator[np.ndarray]:
 
 
 def _mean_width(
-    found: FamilyWeights, posterior: WeightedDraws, levels: tuple[float, float], known: set[Side]
+    found: FamilyWeights, posterior: WeightedDraws, probs: tuple[float, float], known: set[Side]
 ) -> float:
     """The distance between two quantiles of the log-odds, were these sides' families known."""
     shape = tuple(len(drawn) for drawn in found.drawn)
@@ -52,7 +52,7 @@ def _mean_width(
     for rows, columns in product(*(_groups(found.drawn[side], side in known) for side in Side)):
         block = np.ix_(rows, columns)
         if weights[block].sum() > _NEGLIGIBLE:
-            ends = np.quantile(values[block], levels, weights=weights[block], method="inverted_cdf")
+            ends = np.quantile(values[block], probs, weights=weights[block], method="inverted_cdf")
             widths.append(abs(ends[1] - ends[0]))
             shares.append(weights[block].sum())
     return float(np.average(widths, weights=shares))
@@ -66,11 +66,11 @@ def share_of_width(
     Widths are in log-odds. That of a one-sided bound is its distance from the estimate.
     """
     tails = {"lower": (1 - level, 0.5), "upper": (0.5, level)}
-    levels = tails.get(side, ((1 - level) / 2, (1 + level) / 2))
-    whole = _mean_width(found, posterior, levels, set())
-    sampling = _mean_width(found, posterior, levels, set(Side))
+    probs = tails.get(side, ((1 - level) / 2, (1 + level) / 2))
+    whole = _mean_width(found, posterior, probs, set())
+    sampling = _mean_width(found, posterior, probs, set(Side))
     unknown = [each for each in Side if found.weights[each]]
-    most = min(unknown, key=lambda each: _mean_width(found, posterior, levels, {each}))
+    most = min(unknown, key=lambda each: _mean_width(found, posterior, probs, {each}))
     return (max(1 - sampling / whole, 0.0) if whole else 0.0), most
 
 

@@ -60,10 +60,10 @@ class Density:
     def point(self, params: Values) -> Array:
         return jnp.stack([each.coordinate(params[name]) for name, each in self.ranges.items()])
 
-    def log_stretch(self, point: Array) -> Array:
+    def log_jacobian(self, point: Array) -> Array:
         """The log-Jacobian of the parameters in the coordinates."""
         ranges = enumerate(self.ranges.values())
-        return sum((each.log_stretch(point[i]) for i, each in ranges), jnp.zeros(()))
+        return sum((each.log_jacobian(point[i]) for i, each in ranges), jnp.zeros(()))
 
     def log_prior(self, point: Array) -> Array:
         names = enumerate(self.structure.free)
@@ -76,15 +76,17 @@ class Density:
 
     @property
     def target(self) -> Target:
-        return Target(log_density=self.height, terms=self.rows, lanes=self.joint.is_approximate)
+        return Target(
+            log_density=self.log_density, terms=self.rows, lanes=self.joint.is_approximate
+        )
 
-    def height(self, point: Array) -> Array:
+    def log_density(self, point: Array) -> Array:
         """The log-density up to a constant; -inf where the formulas give no number."""
         value = self.log_likelihood(self.params(point)) + self.log_prior(point)
         return jnp.where(jnp.isfinite(value), value, -jnp.inf)
 
-    def height_near(self, point: Array) -> Callable[[Array], Array]:
-        """A function that agrees with `height` to second order there, and differentiates faster."""
+    def log_density_near(self, point: Array) -> Callable[[Array], Array]:
+        """It agrees with `log_density` to second order there, and is cheaper to differentiate."""
         params = self.params(point)
         terms = [self.joint.term_near(params, self.samples, t.sides) for t in self.structure.terms]
         return lambda other: sum((f(self.params(other)) for f in terms), self.log_prior(other))
@@ -98,8 +100,10 @@ class Density:
             # Values from 1e-13 to 1e13, a tenth apart in their logarithm.
             grid = jnp.linspace(-30.0, 30.0, 601)
             grid = jnp.sinh(grid) if allowed.is_whole_line else grid
-            heights = jax.vmap(lambda u: log_prior(self.structure, self.priors, name, u))(grid)
-            return grid[jnp.argmax(jnp.where(jnp.isfinite(heights), heights, -jnp.inf))]
+            log_densities = jax.vmap(lambda u: log_prior(self.structure, self.priors, name, u))(
+                grid
+            )
+            return grid[jnp.argmax(jnp.where(jnp.isfinite(log_densities), log_densities, -jnp.inf))]
 
         return jnp.stack([peak(name, allowed) for name, allowed in self.ranges.items()])
 

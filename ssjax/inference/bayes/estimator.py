@@ -16,7 +16,7 @@ from ssjax.inference.bayes.locating import locate
 from ssjax.inference.bayes.losses import SQUARED, Loss, standard_deviation
 from ssjax.inference.bayes.mode import Mode, find_mode
 from ssjax.inference.bayes.priors import Priors, check_names, checked_priors, identity
-from ssjax.inference.bayes.sample import MOST_LOST, is_too_rough, log_odds_at
+from ssjax.inference.bayes.sample import MOST_UNDEFINED, is_too_rough, log_odds_at
 from ssjax.inference.estimators.estimator import Estimate, EstimatorDefinition, FitInputs, Problem
 from ssjax.models.accuracy import USELESS
 from ssjax.numerics.compiling import materialize
@@ -124,14 +124,14 @@ class Bayes(EstimatorDefinition):
         )
 
         weights = normalized(log_weights)
-        lost = jnp.isnan(values) @ weights > MOST_LOST
+        undefined = jnp.isnan(values) @ weights > MOST_UNDEFINED
         weights = normalized(jnp.where(jnp.isnan(values), -jnp.inf, log_weights))
         draws = materialize(WeightedDraws(values=values, weights=weights))
         if joint.is_approximate:
-            lost |= is_too_rough(draws, errors, jnp)
+            undefined |= is_too_rough(draws, errors, jnp)
         improper = _is_improper(density, mode, _DEPTH_IN_A_STUDY if in_study else propriety.DEEPEST)
         status = jnp.select(
-            [mode.status == Status.INVALID_DATA, improper, lost, ~self._has_settled(draws)],
+            [mode.status == Status.INVALID_DATA, improper, undefined, ~self._has_settled(draws)],
             [Status.INVALID_DATA, Status.NO_MAXIMUM, Status.INACCURATE, Status.NOT_CONVERGED],
             Status.OK,
         )
@@ -170,14 +170,14 @@ class Bayes(EstimatorDefinition):
         )
         if not with_variance:
             return estimate
-        # The slope is that of the regression of the log-odds on the coordinates.
+        # The gradient is taken from the regression of the log-odds on the coordinates.
         both = jnp.vstack([thetas, jnp.nan_to_num(draws.values, posinf=0.0, neginf=0.0)]).T
         covariance = weighted_moments(both, draws.weights * jnp.isfinite(both).all(1)).covariance
-        stretch = lax.logistic(log_odds) * lax.logistic(-log_odds)
+        jacobian = lax.logistic(log_odds) * lax.logistic(-log_odds)
         return estimate._replace(
-            variance=(standard_deviation(draws) / stretch) ** 2,
+            variance=(standard_deviation(draws) / jacobian) ** 2,
             covariance=covariance[:-1, :-1],
-            slope=apply(invert(covariance[:-1, :-1]).matrix, covariance[-1, :-1]),
+            gradient=apply(invert(covariance[:-1, :-1]).matrix, covariance[-1, :-1]),
         )
 
     def why_failed(self, inputs: FitInputs, estimate: Estimate) -> str | None:
@@ -204,10 +204,10 @@ class Bayes(EstimatorDefinition):
 def _proposal(density: Density, inputs: FitInputs, moments: Moments, count: int) -> Proposal:
     """The lattice, with its regular axis along the direction in which R changes."""
     standard = materialize(joint_student_proposal(lattice(count, len(moments.centre))))
-    _, (slope, _) = value_and_jacobian(
+    _, (gradient, _) = value_and_jacobian(
         lambda point: log_odds_at(density, point, inputs.rule), moments.centre
     )
-    return aligned(standard, moments.covariance, materialize(slope))
+    return aligned(standard, moments.covariance, materialize(gradient))
 
 
 def _is_improper(density: Density, mode: Mode, depth: float) -> Array:

@@ -50,37 +50,37 @@ def lindley_expansion(density: Density, estimate: Array) -> Expansion:
     """
     joint = density.joint
 
-    def hessian(vector: Array) -> Array:
+    def likelihood_hessian(vector: Array) -> Array:
         return value_gradient_hessian(
             lambda v: density.log_likelihood(joint.from_vector(v)), vector
         )[2]
 
     def log_prior(vector: Array) -> Array:
         point = density.point(joint.from_vector(vector))
-        return density.log_prior(point) - density.log_stretch(point)
+        return density.log_prior(point) - density.log_jacobian(point)
 
-    second, third = value_and_jacobian(hessian, estimate)
+    second, third = value_and_jacobian(likelihood_hessian, estimate)
     covariance = invert(-second).matrix
-    prior_height, prior_slope = value_and_jacobian(log_prior, estimate)
-    pull = prior_slope + (third * covariance).sum((1, 2)) / 2
-    log_odds, slope, curvature = value_gradient_hessian(
+    prior_value, prior_gradient = value_and_jacobian(log_prior, estimate)
+    pull = prior_gradient + (third * covariance).sum((1, 2)) / 2
+    log_odds, gradient, hessian = value_gradient_hessian(
         lambda vector: joint.log_odds(joint.from_vector(vector)), estimate
     )
-    shift = (curvature * covariance).sum() / 2 + (slope * apply(covariance, pull)).sum()
+    shift = (hessian * covariance).sum() / 2 + (gradient * apply(covariance, pull)).sum()
     return Expansion(
         log_odds=log_odds,
-        shift=jnp.where(jnp.isfinite(prior_height), shift, jnp.nan),
-        variance=(slope * apply(covariance, slope)).sum(),
+        shift=jnp.where(jnp.isfinite(prior_value), shift, jnp.nan),
+        variance=(gradient * apply(covariance, gradient)).sum(),
     )
 
 
 @compiled()
 def lindley(expansion: Expansion, integrand: Integrand) -> Array:
     """log E[g], where E[g] ≈ g + g' shift + g'' variance / 2. It is NaN if that is negative."""
-    value, (slope,), ((curvature,),) = value_gradient_hessian(
+    value, (gradient,), ((hessian,),) = value_gradient_hessian(
         lambda log_odds: integrand.log(log_odds[0]), expansion.log_odds[None]
     )
-    correction = slope * expansion.shift + (curvature + slope**2) * expansion.variance / 2
+    correction = gradient * expansion.shift + (hessian + gradient**2) * expansion.variance / 2
     return value + jnp.log1p(correction)
 
 
@@ -94,15 +94,15 @@ def tierney_kadane(density: Density, start: np.ndarray, integrand: Integrand) ->
 def _laplace(density: Density, start: Array, integrand: Integrand) -> Array:
     """The log-integral of g, the likelihood and the prior over the parameters, up to a constant."""
 
-    def height(point: Array) -> Array:
+    def log_integrand(point: Array) -> Array:
         log_g = integrand.log(log_odds_at(density, point)[0])
-        return log_g + density.height(point) - density.log_stretch(point)
+        return log_g + density.log_density(point) - density.log_jacobian(point)
 
     def expansion(point: Array) -> tuple[Array, Array, Array]:
-        return value_gradient_hessian(height, point)
+        return value_gradient_hessian(log_integrand, point)
 
     peak, status = maximize(expansion, start, density.logarithmic, np.full(len(start), -np.inf))
     value, _, hessian = expansion(peak)
-    # At a peak, the Hessians in the parameters and in the coordinates differ only by the stretch.
-    log_integral = value - invert(-hessian).log_determinant / 2 + density.log_stretch(peak)
+    # At a peak, the Hessians in the parameters and in the coordinates differ by the Jacobian.
+    log_integral = value - invert(-hessian).log_determinant / 2 + density.log_jacobian(peak)
     return jnp.where(status == Status.OK, log_integral, jnp.nan)

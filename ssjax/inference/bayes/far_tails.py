@@ -13,7 +13,7 @@ _HARMLESS = 2e-3
 _FEWEST_BEYOND = 10
 
 
-def doubt_of_expectation(sample: PosteriorSample, loss: Loss) -> str | None:
+def expectation_warning(sample: PosteriorSample, loss: Loss) -> str | None:
     """A warning if E[R^-c] rests on a few points, and an error if it seems to be infinite."""
     if loss.c is None or not loss.is_unbounded:
         return None
@@ -32,7 +32,7 @@ def doubt_of_expectation(sample: PosteriorSample, loss: Loss) -> str | None:
     )
 
 
-def doubt_of_limits(sample: PosteriorSample, limits: np.ndarray, scores: np.ndarray) -> str | None:
+def limits_warning(sample: PosteriorSample, limits: np.ndarray, scores: np.ndarray) -> str | None:
     """A warning if a level is so high that hardly any points lie beyond its limits."""
     used = sample.pooled.values[sample.pooled.weights > 0]
     pairs = zip(limits, scores, strict=True)

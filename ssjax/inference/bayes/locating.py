@@ -28,7 +28,7 @@ def locate(density: Density) -> Location:
             raise FitError(propriety.too_few(count, float(count.found)))
     starts = jax.device_get(_starts(density))
     modes = [jax.device_get(_mode_from(density, start)) for start in starts]
-    possible = [mode for mode in modes if np.isfinite(mode.height)]
+    possible = [mode for mode in modes if np.isfinite(mode.log_density)]
     if not possible:
         raise FitError(
             "No parameters were found under which the data are possible. Check that the prior "

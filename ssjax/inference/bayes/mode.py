@@ -29,7 +29,7 @@ class Mode(NamedTuple):
     """
 
     point: Array
-    height: Array
+    log_density: Array
     covariance: Array
     log_mass: Array
     status: Array
@@ -50,8 +50,8 @@ def find_mode(density: Density, start: Array, irregular: bool = True) -> Mode:
     axis wherever the curvature does not give them.
     """
     unit = None if density.smooth else _widths(density, start)
-    point, status = climb(density, start, jnp.zeros(len(start), bool), unit)
-    height, _, hessian = value_gradient_hessian(density.height_near(point), point)
+    point, status = maximize_density(density, start, jnp.zeros(len(start), bool), unit)
+    log_density, _, hessian = value_gradient_hessian(density.log_density_near(point), point)
     inverse = invert(-hessian)
     covariance, log_determinant = inverse.matrix, -inverse.log_determinant
     if irregular or not density.smooth:
@@ -61,9 +61,9 @@ def find_mode(density: Density, start: Array, irregular: bool = True) -> Mode:
         log_determinant = jnp.where(curved, log_determinant, jnp.log(variances).sum())
     return Mode(
         point=point,
-        height=height,
+        log_density=log_density,
         covariance=covariance,
-        log_mass=height + log_determinant / 2,
+        log_mass=log_density + log_determinant / 2,
         status=status,
     )
 
@@ -80,27 +80,31 @@ def holding(
     return restricted
 
 
-def climb(density: Density, start: Array, held: Array, unit: Array | None) -> tuple[Array, Array]:
+def maximize_density(
+    density: Density, start: Array, held: Array, unit: Array | None
+) -> tuple[Array, Array]:
     """The highest point over the coordinates that are not `held`, and a `Status`.
 
-    `unit` sizes the steps over a density with corners.
+    `unit` sizes the steps over a density with kinks.
     """
     limits = density.logarithmic, np.full(len(start), -np.inf)
     if not density.smooth:
         assert unit is not None
-        return nelder_mead(holding(density.height, start, held), start, unit, *limits)
+        return nelder_mead(holding(density.log_density, start, held), start, unit, *limits)
 
     def expansion(point: Array) -> tuple[Array, Array, Array]:
-        return value_gradient_hessian(holding(density.height_near(point), start, held), point)
+        return value_gradient_hessian(holding(density.log_density_near(point), start, held), point)
 
     return maximize(expansion, start, *limits)
 
 
 def _widths(density: Density, point: Array) -> Array:
-    """How far each coordinate can move, on its gentler side, before the height falls by 1."""
+    """How far each coordinate can move, on its gentler side, before the log-density falls by 1."""
     size = len(point)
     steps = np.multiply.outer(np.outer([-1, 1], _WIDTHS), np.eye(size))
-    heights = lax.map(density.height, jnp.vstack([point, point + steps.reshape(-1, size)]))
-    near = (heights[1:].reshape(steps.shape[:-1]) >= heights[0] - 1).any(0)
+    log_densities = lax.map(
+        density.log_density, jnp.vstack([point, point + steps.reshape(-1, size)])
+    )
+    near = (log_densities[1:].reshape(steps.shape[:-1]) >= log_densities[0] - 1).any(0)
     widths = jnp.where(near, _WIDTHS[:, None], _WIDTHS[0]).max(0)
     return jnp.where(density.logarithmic, jnp.minimum(widths, _WIDEST_LOGARITHM), widths)

@@ -32,11 +32,13 @@ def run_chains(
     def point_at(whitened: Array) -> Array:
         return moments.centre + spread * (whitened[..., None, :] * factor).sum(-1)
 
-    def height(whitened: Array) -> Array:
-        return forward_mode(Density.height)(density, point_at(whitened))
+    def log_density(whitened: Array) -> Array:
+        return forward_mode(Density.log_density)(density, point_at(whitened))
 
     kernel = tfp.mcmc.DualAveragingStepSizeAdaptation(
-        tfp.mcmc.NoUTurnSampler(jax.vmap(height), jnp.full((), 0.5), max_tree_depth=_TREE_DEPTH),
+        tfp.mcmc.NoUTurnSampler(
+            jax.vmap(log_density), jnp.full((), 0.5), max_tree_depth=_TREE_DEPTH
+        ),
         num_adaptation_steps=_WARM_UP * 4 // 5,
         target_accept_prob=jnp.full((), _ACCEPTANCE),
     )

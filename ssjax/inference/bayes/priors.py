@@ -21,7 +21,7 @@ from ssjax.inference.bayes.ranges import Range, range_of
 from ssjax.laws.law import Law, Point
 from ssjax.models.copulas import as_copula
 from ssjax.models.structure import Structure
-from ssjax.numerics.derivatives import slope_of
+from ssjax.numerics.derivatives import derivative_of
 from ssjax.numerics.precision import is_traced
 from ssjax.pytrees import record, static
 
@@ -129,12 +129,14 @@ def log_prior(structure: Structure, priors: Priors, name: str, coordinate: Array
     if name in improper_names(structure, priors):
         return jnp.zeros_like(coordinate)
     allowed = allowed_range(structure, priors, name)
-    value, stretch = allowed.value(coordinate), allowed.log_stretch(coordinate)
+    value, log_jacobian = allowed.value(coordinate), allowed.log_jacobian(coordinate)
     if name in priors:
-        return priors[name].law.log_pdf(Point.of(value)) + stretch
+        return priors[name].law.log_pdf(Point.of(value)) + log_jacobian
     if (copula := structure.copula) is not None and _is_on_tau(structure, name):
-        return jnp.log(slope_of(lambda theta: copula.tau({"theta": theta}), value)) + stretch
-    return stretch
+        return (
+            jnp.log(derivative_of(lambda theta: copula.tau({"theta": theta}), value)) + log_jacobian
+        )
+    return log_jacobian
 
 
 def in_words(structure: Structure, priors: Priors) -> dict[str, str]:
@@ -181,7 +183,9 @@ def identity(prior: GivenPrior) -> str:
         return str(prior)
     with jax.ensure_compile_time_eval():
         values = prior.support.value(jnp.sinh(jnp.linspace(-4.0, 4.0, 33)))
-        heights = np.asarray(prior.law.log_pdf(Point.of(values)))
+        log_densities = np.asarray(prior.law.log_pdf(Point.of(values)))
     # Nine digits, so that another processor's rounding gives the same text.
-    digest = hashlib.sha256(" ".join(f"{height:.9g}" for height in heights).encode())
+    digest = hashlib.sha256(
+        " ".join(f"{log_density:.9g}" for log_density in log_densities).encode()
+    )
     return f"{prior} {digest.hexdigest()[:12]}"

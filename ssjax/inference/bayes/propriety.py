@@ -1,7 +1,7 @@
 """Whether a posterior under the default prior is proper, and if not, which parameter is at fault.
 
 There are two ways to be improper. A side may have too few uncensored values to confine its
-parameters, which is settled by counting. Or the likelihood may level off as a parameter runs away,
+parameters, which is settled by counting. Or the likelihood may level off as a parameter diverges,
 as a Lomax's does towards the exponential, which is found by following it outwards.
 """
 
@@ -17,7 +17,7 @@ from ssjax.errors import Status
 from ssjax.families import builtin
 from ssjax.families.definition import FamilyDefinition
 from ssjax.inference.bayes.density import Density
-from ssjax.inference.bayes.mode import Mode, climb, holding
+from ssjax.inference.bayes.mode import Mode, holding, maximize_density
 from ssjax.numerics.derivatives import value_gradient_hessian
 from ssjax.numerics.linalg import invert
 from ssjax.numerics.newton import select
@@ -118,17 +118,17 @@ def too_few(count: Count, found: float) -> str:
 class _Path(NamedTuple):
     """The ridge of the posterior, as far as it has been followed.
 
-    `heights` (2,) are those of the ridge itself and of the mass across it. `fall` is how much each
-    fell at the last rung, and `earlier_fall` at the one before.
+    `log_densities` (2,) are those of the ridge itself and of the mass across it. `fall` is how
+    much each fell at the last rung, and `earlier_fall` at the one before.
     """
 
     point: Array
     stride: Array
-    heights: Array
+    log_densities: Array
     fall: Array
     earlier_fall: Array
     rung: Array
-    lost: Array
+    failed: Array
 
 
 def open_ends(density: Density, mode: Mode, depth: float = DEEPEST) -> Array:
@@ -152,50 +152,50 @@ def _levels_off(density: Density, mode: Mode, depth: float, axis: Array, sign: A
     def advance(path: _Path) -> _Path:
         target = mode.point + sign * distance(path.rung + 1)
         start = jnp.where(held, target, path.point + path.stride)
-        point, status = climb(density, start, held, mode.spread)
-        heights = _ridge_heights(density, point, held)
+        point, status = maximize_density(density, start, held, mode.spread)
+        log_densities = _ridge_log_densities(density, point, held)
         moved = _Path(
             point=point,
             stride=point - path.point,
-            heights=heights,
-            fall=path.heights - heights,
+            log_densities=log_densities,
+            fall=path.log_densities - log_densities,
             earlier_fall=path.fall,
             rung=path.rung + 1,
-            lost=path.lost,
+            failed=path.failed,
         )
-        sound = (status == Status.OK) & jnp.isfinite(heights).all()
-        return select(sound, moved, path._replace(lost=jnp.ones((), bool)))
+        sound = (status == Status.OK) & jnp.isfinite(log_densities).all()
+        return select(sound, moved, path._replace(failed=jnp.ones((), bool)))
 
-    across = mode.log_mass - jnp.log(mode.spread[axis]) if density.smooth else mode.height
-    top = jnp.stack([mode.height, across])
+    across = mode.log_mass - jnp.log(mode.spread[axis]) if density.smooth else mode.log_density
+    top = jnp.stack([mode.log_density, across])
     regression = mode.covariance[axis] / mode.covariance[axis, axis]
     first = _Path(
         point=mode.point,
         stride=sign * distance(jnp.ones(())) * regression,
-        heights=top,
+        log_densities=top,
         fall=jnp.zeros(2),
         earlier_fall=jnp.zeros(2),
         rung=jnp.zeros(()),
-        lost=jnp.zeros((), bool),
+        failed=jnp.zeros((), bool),
     )
 
     def is_high(path: _Path) -> Array:
-        return (path.heights > top - depth).any()
+        return (path.log_densities > top - depth).any()
 
-    last = lax.while_loop(lambda p: ~p.lost & (p.rung < _RUNGS) & is_high(p), advance, first)
+    last = lax.while_loop(lambda p: ~p.failed & (p.rung < _RUNGS) & is_high(p), advance, first)
     slow = last.fall < _MARGIN * jnp.log(distance(last.rung) / distance(last.rung - 1))
     levelling = logarithmic & (last.fall < _LEVELLING * last.earlier_fall)
     fewest = jnp.where(logarithmic, _FEWEST_LOGARITHMIC_RUNGS, _FEWEST_LINEAR_RUNGS)
     return (last.rung >= fewest) & is_high(last) & (slow | levelling).any()
 
 
-def _ridge_heights(density: Density, point: Array, held: Array) -> Array:
+def _ridge_log_densities(density: Density, point: Array, held: Array) -> Array:
     """The log-density, and Laplace's approximation to its integral over the other coordinates."""
     if not density.smooth:
-        return jnp.full(2, density.height(point))
-    function = holding(density.height_near(point), point, held)
-    height, _, hessian = value_gradient_hessian(function, point)
-    return jnp.stack([height, height - invert(-hessian).log_determinant / 2])
+        return jnp.full(2, density.log_density(point))
+    function = holding(density.log_density_near(point), point, held)
+    log_density, _, hessian = value_gradient_hessian(function, point)
+    return jnp.stack([log_density, log_density - invert(-hessian).log_determinant / 2])
 
 
 def divergence(density: Density, ends: np.ndarray) -> str:

@@ -48,7 +48,7 @@ class Range(NamedTuple):
         above = jnp.log(value - self.low) if math.isfinite(self.low) else jnp.zeros(())
         return above - jnp.log(self.high - value) if math.isfinite(self.high) else above
 
-    def log_stretch(self, coordinate: Array) -> Array:
+    def log_jacobian(self, coordinate: Array) -> Array:
         """The log of the value's slope in the coordinate."""
         if self.is_whole_line:
             return jnp.zeros_like(coordinate)

@@ -16,7 +16,7 @@ from ssjax.families.definition import Values
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.bayes.analysis import with_mean
 from ssjax.inference.bayes.density import Density
-from ssjax.inference.bayes.far_tails import doubt_of_expectation, doubt_of_limits
+from ssjax.inference.bayes.far_tails import expectation_warning, limits_warning
 from ssjax.inference.bayes.limits import EQUAL_TAILED, LIMITS
 from ssjax.inference.bayes.losses import SQUARED, Loss, standard_deviation
 from ssjax.inference.bayes.priors import in_words
@@ -136,8 +136,8 @@ class Posterior:
             If E[R^-c] does not appear to exist.
         """
         chosen = Loss.checked(loss, c)
-        if doubt := doubt_of_expectation(self._sample, chosen):
-            warnings.warn(doubt, SsjaxWarning, stacklevel=2)
+        if warning := expectation_warning(self._sample, chosen):
+            warnings.warn(warning, SsjaxWarning, stacklevel=2)
         log_odds = float(_estimate(chosen, self._sample.pooled))
         return float(expit(-log_odds if failure else log_odds))
 
@@ -152,8 +152,8 @@ class Posterior:
         closed, scores = np.array([side != "upper", side != "lower"]), normal_scores(level, side)
         scores = np.where(closed, scores, scores[::-1])
         found = np.asarray(_limits(method, self._sample.pooled, scores))
-        if doubt := doubt_of_limits(self._sample, found[closed], scores[closed]):
-            warnings.warn(doubt, SsjaxWarning, stacklevel=2)
+        if warning := limits_warning(self._sample, found[closed], scores[closed]):
+            warnings.warn(warning, SsjaxWarning, stacklevel=2)
         limits = np.where(closed, found, [-np.inf, np.inf])
         (low, high), (failure_high, failure_low) = expit([limits, -limits]).tolist()
         return Interval(

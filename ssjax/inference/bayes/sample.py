@@ -23,7 +23,7 @@ from ssjax.numerics.quadrature import Rule
 # Sixteen batches give a standard error to within a fifth. Each round of sampling adds that many.
 BATCHES, BATCH_SIZE = 16, 512
 # Points at which R is NaN are left out if they hold less of the posterior than this.
-MOST_LOST = 1e-4
+MOST_UNDEFINED = 1e-4
 # Fixed nodes may move a posterior mean by this share of itself, far less than the lattice does.
 _MOST_SHIFT = 3e-5
 
@@ -64,7 +64,7 @@ class PosteriorSample(NamedTuple):
 
         def is_sound(sample: PosteriorSample) -> bool:
             is_rough = is_too_rough(sample.pooled, sample.errors.ravel(), np)
-            return sample.lost < MOST_LOST / 100 and not is_rough
+            return sample.undefined < MOST_UNDEFINED / 100 and not is_rough
 
         return nodes_first(under, density.joint, points, is_sound)
 
@@ -80,7 +80,7 @@ class PosteriorSample(NamedTuple):
         return expit(-self.log_odds)
 
     @property
-    def lost(self) -> float:
+    def undefined(self) -> float:
         """The share of the posterior at which R is NaN."""
         return float(_normalized(self.log_weights.ravel()) @ np.isnan(self.log_odds).ravel())
 
@@ -113,8 +113,8 @@ class PosteriorSample(NamedTuple):
         """The places of `count` equally weighted points, in random order."""
         weights, order = self.pooled.weights, np.argsort(self.log_odds.ravel())
         order = order[weights[order] > 0]
-        levels = (np.arange(count) + generator.random()) / count
-        places = np.searchsorted(np.cumsum(weights[order]), levels)
+        probs = (np.arange(count) + generator.random()) / count
+        places = np.searchsorted(np.cumsum(weights[order]), probs)
         return generator.permutation(order[np.minimum(places, len(order) - 1)])
 
 
@@ -142,8 +142,8 @@ def is_too_rough(draws: WeightedDraws, errors: ArrayLike, xp: ModuleType) -> Arr
     return ~(shift <= _MOST_SHIFT * xp.minimum(reliability.sum(), failure.sum()))
 
 
-def slope_at(density: Density, moments: Moments) -> np.ndarray:
-    """The slope (p,) of the log-odds at the centre, by differences, which compile nothing new."""
+def gradient_at(density: Density, moments: Moments) -> np.ndarray:
+    """The gradient (p,) of the log-odds at the centre, by differences, which need no new code."""
     steps = np.diag(np.sqrt(np.diagonal(moments.covariance)) / 10)
     points = np.resize(moments.centre + np.vstack([steps, -steps]), (1, BATCH_SIZE, len(steps)))
     log_odds = PosteriorSample.at(density, points, np.zeros((1, BATCH_SIZE))).log_odds

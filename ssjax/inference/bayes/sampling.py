@@ -11,7 +11,13 @@ from ssjax.errors import AccuracyError
 from ssjax.inference.bayes.density import Density
 from ssjax.inference.bayes.mode import Mode
 from ssjax.inference.bayes.nuts import run_chains, split_r_hat
-from ssjax.inference.bayes.sample import BATCH_SIZE, BATCHES, MOST_LOST, PosteriorSample, slope_at
+from ssjax.inference.bayes.sample import (
+    BATCH_SIZE,
+    BATCHES,
+    MOST_UNDEFINED,
+    PosteriorSample,
+    gradient_at,
+)
 from ssjax.models.accuracy import ADVICE, USELESS
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.importance import Moments, adapted, joint_student_proposal, lattice, weigh
@@ -67,11 +73,11 @@ def sample_posterior(
 ) -> Sampled:
     """At least `fewest` points by `method`. `auto` turns to NUTS if the weights are poor."""
     moments = jax.device_get(_fitted_proposal(density, mode))
-    slope = slope_at(density, moments)
+    gradient = gradient_at(density, moments)
 
     def lattices() -> tuple[np.ndarray, np.ndarray]:
         shifts = generator.random((BATCHES, 1, len(mode.point)))
-        return jax.device_get(_weighted(density, moments, slope, shifts))
+        return jax.device_get(_weighted(density, moments, gradient, shifts))
 
     def weighted_round() -> PosteriorSample:
         return PosteriorSample.at(density, *lattices())
@@ -88,9 +94,9 @@ def sample_posterior(
     if method != NUTS:
         sample = _extended(weighted_round, fewest, _MOST_ROUNDS[IMPORTANCE])
         diagnostics = _of_weights(sample)
-        doubts = _poor_weights(diagnostics)
-        if method == IMPORTANCE or not (doubts or _mean_error(sample) > _PROMISED):
-            return Sampled(IMPORTANCE, sample, diagnostics, (*doubts, *_imprecision(sample)))
+        faults = _poor_weights(diagnostics)
+        if method == IMPORTANCE or not (faults or _mean_error(sample) > _PROMISED):
+            return Sampled(IMPORTANCE, sample, diagnostics, (*faults, *_imprecision(sample)))
     sample = _extended(chains_round, fewest, _MOST_ROUNDS[NUTS])
     diagnostics = _of_chains(sample)
     return Sampled(NUTS, sample, diagnostics, (*_poor_chains(diagnostics), *_imprecision(sample)))
@@ -107,19 +113,19 @@ def _fitted_proposal(density: Density, mode: Mode) -> Moments:
 
 @compiled(heavy=_is_large)
 def _weighted(
-    density: Density, moments: Moments, slope: Array, shifts: Array
+    density: Density, moments: Moments, gradient: Array, shifts: Array
 ) -> tuple[Array, Array]:
-    levels = (lattice(BATCH_SIZE, len(slope)) + shifts) % 1
-    proposal = joint_student_proposal(levels.reshape(-1, levels.shape[-1]))
-    proposal = aligned(proposal, moments.covariance, slope)
+    probs = (lattice(BATCH_SIZE, len(gradient)) + shifts) % 1
+    proposal = joint_student_proposal(probs.reshape(-1, probs.shape[-1]))
+    proposal = aligned(proposal, moments.covariance, gradient)
     points, log_weights = weigh(density.target, moments, proposal)
-    return points.reshape(levels.shape), log_weights.reshape(levels.shape[:-1])
+    return points.reshape(probs.shape), log_weights.reshape(probs.shape[:-1])
 
 
 def _extended(one_round: Callable[[], PosteriorSample], fewest: int, most: int) -> PosteriorSample:
     """Rounds until there are `fewest` points, and then up to `most` until the mean is precise."""
     sample, rounds = one_round(), 1
-    if not sample.lost <= MOST_LOST:
+    if not sample.undefined <= MOST_UNDEFINED:
         raise AccuracyError(f"R could not be computed over all of the posterior. {ADVICE}")
     while sample.log_odds.size < fewest or (rounds < most and _wants_more(sample, rounds)):
         sample, rounds = sample.joined(one_round()), rounds + 1

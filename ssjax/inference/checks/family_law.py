@@ -50,13 +50,15 @@ def support(probe: Probe) -> Finding:
     if fault := _fault_at_end(probe, is_upper=False) or _fault_at_end(probe, is_upper=True):
         return Finding(FAILED, fault)
     y, reading = probe.grid, probe.read(probe.grid)
-    lost = np.isnan(reading.level) | np.isnan(reading.log_pdf)
-    close = lost & ~(y < probe.extent[0] - probe.spread) & ~(y > probe.extent[1] + probe.spread)
+    undefined = np.isnan(reading.logit) | np.isnan(reading.log_pdf)
+    close = (
+        undefined & ~(y < probe.extent[0] - probe.spread) & ~(y > probe.extent[1] + probe.spread)
+    )
     if close.any():
         where = probe.place(y[close][0])
         return Finding(FAILED, f"the cdf or density is NaN at {where}: is support= right?")
-    if np.isnan(reading.level).any():
-        where = probe.place(min(y[np.isnan(reading.level)], key=abs))
+    if np.isnan(reading.logit).any():
+        where = probe.place(min(y[np.isnan(reading.logit)], key=abs))
         return Finding(NOTE, f"the cdf is NaN at {where}, far from its mass")
     return Finding(OK, f"from {low:g} to {high:g}, with nothing outside")
 
@@ -75,11 +77,11 @@ def monotonicity(probe: Probe) -> Finding:
 
 
 def quantiles(probe: Probe) -> Finding:
-    levels, y = probe.bulk
-    found = probe.read(y).level
-    at, error = worst(np.abs(found - levels))
+    logits, y = probe.bulk
+    found = probe.read(y).logit
+    at, error = worst(np.abs(found - logits))
     if error > _GROSS:
-        wanted, got = expit([levels[at], found[at]])
+        wanted, got = expit([logits[at], found[at]])
         return Finding(FAILED, f"the cdf is {got:.7g} at the {wanted:.7g} quantile")
     return Finding(OK, f"the cdf inverts them to {error:.0e}")
 
@@ -89,7 +91,7 @@ def _density_errors(probe: Probe, y: np.ndarray) -> np.ndarray:
     slope = probe.slope(y)
     steps = np.array([1e-2, 1e-3, 1e-4, 1e-5, 1e-6])[:, None] / slope
     above, below = y + steps, y - steps
-    differences = (probe.read(above).level - probe.read(below).level) / (above - below)
+    differences = (probe.read(above).logit - probe.read(below).logit) / (above - below)
     return np.nan_to_num(np.abs(differences / slope - 1), nan=np.inf, posinf=np.inf).min(0)
 
 
@@ -135,8 +137,8 @@ def total_mass(probe: Probe) -> Finding:
 def tail(probe: Probe, sign: int) -> Finding:
     """How far out quantiles, tail and density agree. `sign` is -1 for the lower tail."""
     formula = "log_survival" if sign > 0 else "log_cdf"
-    levels, y = probe.bulk
-    y = y[sign * levels > 0]
+    logits, y = probe.bulk
+    y = y[sign * logits > 0]
     if len(y):
         reading = probe.read(y)
         at, gap = worst(np.abs(np.exp(reading.lower) - reading.written))
@@ -144,9 +146,9 @@ def tail(probe: Probe, sign: int) -> Finding:
             where = probe.place(y[at])
             return Finding(FAILED, f"the log formulas and the cdf differ by {gap:.2g} at {where}")
 
-    levels = sign * _DEPTHS * np.log(10)
-    y = probe.quantile(levels)
-    inverted = np.abs(probe.read(y).level - levels) < 1e-4
+    logits = sign * _DEPTHS * np.log(10)
+    y = probe.quantile(logits)
+    inverted = np.abs(probe.read(y).logit - logits) < 1e-4
     errors = _density_errors(probe, y)
     reached = "1e-4"
     for k, resolved in enumerate(probe.resolved(y)):

@@ -1,7 +1,7 @@
 """One member of a family as NumPy functions, for the conformance checks to question.
 
 A position `y` is on the law's own axis: log x if its support starts at zero, and otherwise x.
-A level is the logit of the distribution function.
+A logit here is that of the distribution function.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from ssjax.numerics.tails import from_logit
 from ssjax.numerics.variates import root_stream
 
 OK, NOTE, FAILED = "ok", "note", "FAILED"
-# Offset so that none falls on the median, where a density may have a corner.
+# Offset so that none falls on the median, where a density may have a kink.
 LEVELS = np.arange(-18, 19) / 2 + 0.037
 # Every call has this many points, so that each function compiles once.
 _BLOCK = 256
@@ -42,7 +42,7 @@ class Reading(NamedTuple):
     written: np.ndarray
 
     @property
-    def level(self) -> np.ndarray:
+    def logit(self) -> np.ndarray:
         return self.lower - self.upper
 
 
@@ -64,9 +64,9 @@ def _read(family: FamilyDefinition, vector: Array, x: Array, log: Array) -> tupl
 
 
 @compiled(1)
-def _quantile(family: FamilyDefinition, vector: Array, levels: Array) -> tuple[Array, Array]:
+def _quantile(family: FamilyDefinition, vector: Array, logits: Array) -> tuple[Array, Array]:
     law = law_at(family, vector)
-    return position(law, law.quantile(from_logit(levels))), law.ends()
+    return position(law, law.quantile(from_logit(logits))), law.ends()
 
 
 def _in_blocks(function: Callable[..., Any], *columns: np.ndarray) -> Any:
@@ -99,15 +99,15 @@ class Probe:
         flat = _in_blocks(lambda *at: _read(self.family, vector, *at), x.ravel(), log.ravel())
         return Reading(*(column.reshape(x.shape) for column in flat))
 
-    def quantile(self, levels: ArrayLike) -> np.ndarray:
-        return _in_blocks(lambda t: _quantile(self.family, self.vector, t)[0], np.asarray(levels))
+    def quantile(self, logits: ArrayLike) -> np.ndarray:
+        return _in_blocks(lambda t: _quantile(self.family, self.vector, t)[0], np.asarray(logits))
 
     def log_density(self, y: np.ndarray, reading: Reading) -> np.ndarray:
         """The density of y, in place of that of x."""
         return reading.log_pdf + y if self.positive else reading.log_pdf
 
     def slope(self, y: np.ndarray) -> np.ndarray:
-        """The derivative of the level in y, according to the density."""
+        """The derivative of the logit in y, according to the density."""
         reading = self.read(y)
         return np.exp(self.log_density(y, reading) - reading.lower - reading.upper)
 
@@ -135,7 +135,7 @@ class Probe:
 
     @cached_property
     def bulk(self) -> tuple[np.ndarray, np.ndarray]:
-        """Levels from 1e-4 to 1 - 1e-4, and their quantiles."""
+        """The logits of 1e-4 to 1 - 1e-4, and their quantiles."""
         y = self.quantile(LEVELS)
         return LEVELS[self.resolved(y)], y[self.resolved(y)]
 

@@ -27,13 +27,13 @@ _DRAWS, _BATCHES = 10_000, 5
 # A fit to this many quantiles is off by a small part of its standard error.
 _FITTED = 1000
 _QUANTITIES = ("log-density", "cdf", "quantile")
-# The move in the levels for a central difference, whose error is then about its square.
+# The move in the logits for a central difference, whose error is then about its square.
 _STEP = 1e-3
 _REMEDIES = {
     Status.INVALID_DATA: "no starting values made the data possible: give start=",
     Status.NO_MAXIMUM: "no maximum was found: is a parameter redundant, or is smooth=False needed?",
-    Status.BOUNDARY: "the maximum is on a corner: give smooth=False, or fix an end of the support",
-    Status.NOT_CONVERGED: "it did not converge: give start=, or smooth=False for a corner",
+    Status.BOUNDARY: "the maximum is on a kink: give smooth=False, or fix an end of the support",
+    Status.NOT_CONVERGED: "it did not converge: give start=, or smooth=False for a kink",
 }
 
 
@@ -65,11 +65,11 @@ def sampler(probe: Probe) -> Finding:
 
 @compiled(2)
 def _expand(
-    order: int, family: FamilyDefinition, vector: Array, y: Array, levels: Array
+    order: int, family: FamilyDefinition, vector: Array, y: Array, logits: Array
 ) -> tuple[Array, ...]:
     def quantities(vector: Array) -> Array:
         law = law_at(family, vector)
-        at, quantile = law.point_at(y), law.quantile(from_logit(levels))
+        at, quantile = law.point_at(y), law.quantile(from_logit(logits))
         return jnp.stack([law.log_pdf(at), law.log_tails(at).logit, position(law, quantile)])
 
     return (value_gradient_hessian if order == 2 else value_and_jacobian)(quantities, vector)
@@ -86,15 +86,15 @@ def _expansion(probe: Probe, order: int, *arguments: np.ndarray) -> tuple[np.nda
 
 
 def _step(probe: Probe, index: int, y: np.ndarray) -> tuple[float, float]:
-    """A step in one parameter that moves the levels at `y` by about `_STEP`, and that move."""
+    """A step in one parameter that moves the logits at `y` by about `_STEP`, and that move."""
     constraint, value = list(probe.family.constraints.values())[index], probe.vector[index]
     largest = np.inf
     if constraint.logarithmic:
         largest = abs(float(constraint.forward(constraint.inverse(value) + 2 * _STEP)) - value)
-    step, level = min(_STEP * (abs(value) or 1), largest), probe.read(y).level
+    step, logit = min(_STEP * (abs(value) or 1), largest), probe.read(y).logit
     for _ in range(20):
         shifted = probe.vector + step * (np.arange(len(probe.vector)) == index)
-        move = min(worst(np.abs(probe.read(y, shifted).level - level))[1], 1e3)
+        move = min(worst(np.abs(probe.read(y, shifted).logit - logit))[1], 1e3)
         if _STEP / 3 < move < 3 * _STEP or (step == largest and move < _STEP):
             break
         step = min(step * _STEP / max(move, 1e-6), largest)
@@ -105,18 +105,18 @@ def _derivative_errors(
     probe: Probe,
     order: int,
     y: np.ndarray,
-    levels: np.ndarray,
+    logits: np.ndarray,
     steps: np.ndarray,
     moves: np.ndarray,
 ) -> np.ndarray:
     """Errors of shape (parameter, second parameter or 1, quantity, point), at the better step."""
-    # In these units a step in any parameter is `moves`, and a quantile moves as its level does.
+    # In these units a step in any parameter is `moves`, and a quantile moves as its logit does.
     per_unit = (steps / moves)[:, None, None]
     scale = np.stack([np.ones_like(y), np.ones_like(y), probe.slope(y)])
 
     def expansion(vector: np.ndarray) -> list[np.ndarray]:
         units = scale, scale * per_unit, scale * per_unit * per_unit[:, None]
-        found = _expansion(probe, order, vector, y, levels)
+        found = _expansion(probe, order, vector, y, logits)
         return [each * unit for each, unit in zip(found, units, strict=False)]
 
     def differences(shrink: float) -> np.ndarray:
@@ -133,14 +133,14 @@ def _derivative_errors(
 
 def derivatives(probe: Probe, order: int) -> Finding:
     """Autodiff of this order against central differences of the order below, free of units."""
-    levels, y = probe.bulk
-    central = abs(levels) < 4.1  # From 2% to 98%, where no formula has lost digits.
-    levels, y = levels[central][::2], y[central][::2]
+    logits, y = probe.bulk
+    central = abs(logits) < 4.1  # From 2% to 98%, where no formula has lost digits.
+    logits, y = logits[central][::2], y[central][::2]
     names = probe.family.parameters
     steps, moves = np.array([_step(probe, k, y) for k in range(len(names))]).T
     if not moves.min() > 0:
         return Finding(FAILED, f"the cdf does not depend on {names[moves.argmin()]}")
-    errors = _derivative_errors(probe, order, y, levels, steps, moves)
+    errors = _derivative_errors(probe, order, y, logits, steps, moves)
     (first, second, quantity, point), error = worst(errors)
     if error > 1e-4:
         which = " and ".join(dict.fromkeys([names[first], names[second]][:order]))

@@ -20,7 +20,7 @@ class GradientCheck:
     """Three versions of each partial derivative, and the names on which they part.
 
     `disagreements` are the hand-derived partials that differ from autodiff. `unconfirmed` are those
-    where finite differences contradict autodiff, as at a corner or under a wrong custom rule.
+    where finite differences contradict autodiff, as at a kink or under a wrong custom rule.
     """
 
     by_hand: dict[str, float]

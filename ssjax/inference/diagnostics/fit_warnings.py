@@ -30,8 +30,8 @@ NO_DERIVATIVE = (
 
 def serious_warnings(analysis: Analysis) -> tuple[FitWarning, ...]:
     """Those that put the number itself in doubt. They are cheap, and every estimate raises them."""
-    structure, found = analysis.problem.structure, list(analysis.remarks)
-    found += texts_of(analysis.warnings, Severity.SERIOUS)
+    structure = analysis.problem.structure
+    found = list(texts_of(analysis.warnings, Severity.SERIOUS))
     if structure is not None and analysis.estimate.theta is not None:
         found += _on_boundary(analysis, structure) + _inaccuracy(analysis, structure)
         found += thresholds.serious(analysis) + _at_limit(analysis)
@@ -40,11 +40,11 @@ def serious_warnings(analysis: Analysis) -> tuple[FitWarning, ...]:
 
 
 def lacks_derivative(analysis: Analysis) -> bool:
-    """Whether R and the parameters' covariance are known, but the slope that joins them is not."""
+    """Whether R and the parameters' covariance are known, but the gradient of R is not."""
     estimate = analysis.estimate
-    if estimate.slope is None or not np.isfinite(estimate.log_odds):
+    if estimate.gradient is None or not np.isfinite(estimate.log_odds):
         return False
-    return not np.isfinite(estimate.slope).all()
+    return not np.isfinite(estimate.gradient).all()
 
 
 def run_tests(analysis: Analysis, seed: object = 0, screen: bool = True) -> Tests:

@@ -24,7 +24,7 @@ _STEP = 0.5
 _LOGITS = np.arange(-28, 29) * _STEP
 _LEVELS = expit(_LOGITS)
 _SPREADS = _LEVELS * (1 - _LEVELS)
-# The bridge's covariance min(u, v) - uv, with Euler and Maclaurin's term for its corner at u = v.
+# The bridge's covariance min(u, v) - uv, with Euler and Maclaurin's term for its kink at u = v.
 _BRIDGE = np.minimum.outer(_LEVELS, _LEVELS) - np.outer(_LEVELS, _LEVELS)
 _BRIDGE -= np.diag(_SPREADS * _STEP / 12)
 
@@ -41,10 +41,10 @@ def by_bridge(
 ) -> SandwichParts:
     """For a complete sample, in which √n (Fₙ - F) tends to a Brownian bridge."""
     points = materialize(law_at(theta).quantile(from_logit(jnp.asarray(_LOGITS))))
-    slopes = _cdf_gradients(law_at, theta, points)
-    weighted = _STEP * (1.0 if weighs_tails else _SPREADS) * slopes
+    gradients = _cdf_gradients(law_at, theta, points)
+    weighted = _STEP * (1.0 if weighs_tails else _SPREADS) * gradients
     return SandwichParts(
-        curvature=n * weighted @ slopes.T, scatter=n * weighted @ _BRIDGE @ weighted.T
+        curvature=n * weighted @ gradients.T, scatter=n * weighted @ _BRIDGE @ weighted.T
     )
 
 
@@ -55,20 +55,23 @@ def by_greenwood(
 
     Such an error moves Fₙ there and at all later failures, in proportion to 1 - F.
     """
-    cdf, slopes = law_at(theta).log_tails(ranks.value), _cdf_gradients(law_at, theta, ranks.value)
+    cdf, gradients = (
+        law_at(theta).log_tails(ranks.value),
+        _cdf_gradients(law_at, theta, ranks.value),
+    )
     weights = ranks.units * (jnp.exp(-cdf.lower - cdf.upper) if weighs_tails else 1.0)
-    weighted = jnp.where(jnp.isfinite(weights), weights, 0.0) * slopes
+    weighted = jnp.where(jnp.isfinite(weights), weights, 0.0) * gradients
     moved = lax.cumsum(weighted * jnp.exp(cdf.upper), axis=1, reverse=True)
     # Tied rows move together, as one counted row does.
     x, rows = ranks.value.x, jnp.arange(len(ranks.units))
     moved = moved[:, lax.cummax(jnp.where(x == jnp.roll(x, 1), 0, rows))]
     # The sum of 1 / at_risk² over the row's failures, by the midpoint rule.
     variances = ranks.units / ((ranks.at_risk + 0.5) * (ranks.at_risk - ranks.units + 0.5))
-    return SandwichParts(curvature=weighted @ slopes.T, scatter=(variances * moved) @ moved.T)
+    return SandwichParts(curvature=weighted @ gradients.T, scatter=(variances * moved) @ moved.T)
 
 
 def _cdf_gradients(law_at: Callable[[Array], Law], theta: Array, points: Point) -> Array:
     """(p, points) The gradient of F in the coordinates."""
-    _, slopes = value_and_jacobian(lambda t: jnp.exp(law_at(t).log_tails(points).lower), theta)
+    _, gradients = value_and_jacobian(lambda t: jnp.exp(law_at(t).log_tails(points).lower), theta)
     # A far quantile may round to the end of the support, where it has no weight to speak of.
-    return jnp.where(jnp.isfinite(slopes), slopes, 0.0)
+    return jnp.where(jnp.isfinite(gradients), gradients, 0.0)

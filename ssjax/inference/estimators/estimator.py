@@ -15,7 +15,7 @@ from ssjax.models.joint import JointModel, Samples
 from ssjax.models.observing import Data
 from ssjax.models.structure import Structure
 from ssjax.numerics.compiling import materialize
-from ssjax.numerics.derivatives import slope_of, value_and_jacobian
+from ssjax.numerics.derivatives import derivative_of, value_and_jacobian
 from ssjax.numerics.importance import WeightedDraws
 from ssjax.numerics.linalg import apply
 from ssjax.numerics.quadrature import Average, Rule
@@ -94,7 +94,7 @@ class Estimate(NamedTuple):
         variance: Of the log-odds, or of R itself for a nonparametric estimate.
         theta: (p,) The free parameters' coordinates.
         covariance: (p, p) Of `theta`.
-        slope: (p,) The gradient of the log-odds in `theta`.
+        gradient: (p,) The gradient of the log-odds in `theta`.
         limit: How it lies at a limit of the family, if one was sought.
         posterior: Of the log-odds, from an estimator that has one.
         unbounded: (2,) The sides whose likelihood has no maximum, and which were fitted otherwise.
@@ -106,7 +106,7 @@ class Estimate(NamedTuple):
     variance: Array = None  # type: ignore[assignment]
     theta: Array = None  # type: ignore[assignment]
     covariance: Array = None  # type: ignore[assignment]
-    slope: Array = None  # type: ignore[assignment]
+    gradient: Array = None  # type: ignore[assignment]
     limit: FamilyLimit | None = None
     posterior: WeightedDraws | None = None
     unbounded: Array | None = None
@@ -217,8 +217,8 @@ def check_sample(
 
 def jacobian_factors(joint: JointModel, theta: Array) -> Array:
     """The factors (p, p) by which a covariance of coordinates becomes one of parameters."""
-    slopes = slope_of(lambda t: joint.to_vector(joint.to_params(t)), theta)
-    return slopes * slopes[:, None]
+    jacobian = derivative_of(lambda t: joint.to_vector(joint.to_params(t)), theta)
+    return jacobian * jacobian[:, None]
 
 
 def estimate_at(
@@ -241,10 +241,10 @@ def estimate_at(
     if covariance is None:
         average = failure(theta)
     else:
-        average, slopes = value_and_jacobian(failure, theta)
-        slope = -slopes.tails.logit
-        variance = (slope * apply(covariance, slope)).sum()
-        spread = {"variance": variance, "covariance": covariance, "slope": slope}
+        average, jacobian = value_and_jacobian(failure, theta)
+        gradient = -jacobian.tails.logit
+        variance = (gradient * apply(covariance, gradient)).sum()
+        spread = {"variance": variance, "covariance": covariance, "gradient": gradient}
     log_odds = -average.tails.logit
     inaccurate = jnp.isnan(log_odds) if rule is not None else one_tail(average, False)[1] > USELESS
     statuses = jnp.where(inaccurate & (statuses.max() == Status.OK), Status.INACCURATE, statuses)

@@ -73,7 +73,7 @@ def estimate_at_optimum(inputs: FitInputs, found: Optimum, covariance: Array | N
     any_covariance = jnp.eye(len(theta)) if covariance is None else covariance
     estimate = estimate_at(inputs, theta, any_covariance, statuses)
     is_moved = limit.at_limit.any() & jnp.isfinite(estimate.log_odds)
-    change = jnp.where(is_moved, (estimate.slope * limit.steps).sum(), 0.0)
+    change = jnp.where(is_moved, (estimate.gradient * limit.steps).sum(), 0.0)
     if covariance is None:
         estimate = Estimate(estimate.log_odds, estimate.statuses, estimate.error, theta=theta)
     return estimate._replace(log_odds=estimate.log_odds + change, limit=limit)

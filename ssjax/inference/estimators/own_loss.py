@@ -245,13 +245,13 @@ class Estimator:
     """An estimator of your own, to pass as `estimator=`: the least of a loss on each side.
 
     Where the sides share a parameter, the sum of their losses is minimised. The standard error
-    comes from a seeded simulation at the estimate, and is good to about 3%, or 5% with corners.
+    comes from a seeded simulation at the estimate, and is good to about 3%, or 5% with kinks.
 
     Args:
         name: What results call it.
         loss: `loss(distribution, sorted_values)`, one number, written in `jax.numpy`. It is given
             a TFP distribution and the sample's own n values in increasing order. It must be pure.
-        smooth: False if the loss has corners, which are then searched without derivatives. One
+        smooth: False if the loss has kinks, which are then searched without derivatives. One
             that takes an absolute value, or the greatest of an array, is taken to have them.
 
     >>> def squares(distribution, values):

@@ -1,7 +1,7 @@
 """Where each failure of a sample lies in its empirical distribution function.
 
-Under right-censoring a failure has Johnson's adjusted rank. Over n + 1, that is the expected level
-of the failure in a progressive test, as i / (n + 1) is in a complete one.
+Under right-censoring a failure has Johnson's adjusted rank. Over n + 1, that is the expected
+cdf value of the failure in a progressive test, as i / (n + 1) is in a complete one.
 """
 
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class Ranks(NamedTuple):
         midpoint: Half way up the row's step in the Kaplan-Meier estimate. In a complete sample
             that is the mean of (i - 1/2) / n.
         jump: Each failure's part of that step.
-        in_cells: The values of a row are not equal, but spread about its mean level.
+        in_cells: The values of a row are not equal, but spread about its mean cdf value.
     """
 
     value: Point

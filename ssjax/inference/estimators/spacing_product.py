@@ -34,8 +34,8 @@ def in_order(value: Point, weight: Array) -> Ordered:
 
 def ends_that_move(joint: JointModel, theta: Array, side: Side) -> Array:
     """(2,) Whether the support's lower and upper ends are finite and depend on what is fitted."""
-    ends, slopes = value_and_jacobian(lambda t: joint.law(joint.to_params(t), side).ends(), theta)
-    return jnp.isfinite(ends) & (slopes != 0).any(0)
+    ends, jacobian = value_and_jacobian(lambda t: joint.law(joint.to_params(t), side).ends(), theta)
+    return jnp.isfinite(ends) & (jacobian != 0).any(0)
 
 
 class Factors(NamedTuple):

@@ -68,8 +68,8 @@ class _GivenTotal(Law):
         tails = from_log_hazard(jnp.log(self.others) + log_hazard(self._share(at)))
         return within(at, self.support(), tails)
 
-    def quantile(self, level: Tails) -> Point:
-        share = from_log_hazard(log_hazard(level) - jnp.log(self.others))
+    def quantile(self, p: Tails) -> Point:
+        share = from_log_hazard(log_hazard(p) - jnp.log(self.others))
         return Point.of_log(self.log_top + self.spread * share.lower)
 
 

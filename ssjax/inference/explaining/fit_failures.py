@@ -41,7 +41,7 @@ _REASONS = {
     ),
     Status.NOT_CONVERGED: (
         "The search for the {optimum} of {objective} did not converge. Try another family, or give "
-        "a Family of your own start= values, or smooth=False if its density has a corner."
+        "a Family of your own start= values, or smooth=False if its density has a kink."
     ),
     Status.INACCURATE: f"R could not be computed at the estimate. {ADVICE}",
 }
@@ -130,7 +130,7 @@ def _without_limit(analysis: Analysis, estimate: Estimate, status: Status) -> st
         )
     refusal = " No limit of the family gives a sound R." if analysis.problem.allow_limit else ""
     # Only a user's loss has a fingerprint.
-    hint = " If the loss has a corner, give the Estimator smooth=False."
+    hint = " If the loss has a kink, give the Estimator smooth=False."
     return reason + refusal + hint * bool(estimator.fingerprint())
 
 

@@ -24,7 +24,7 @@ from ssjax.sides import Side, Sides, each_side
 BATCH = 50
 # The null distribution of a test has settled by this size, so larger samples are simulated at it.
 SETTLED = 256
-# Batches of longer samples run for long enough to repay a careful compilation.
+# Batches of longer samples run for long enough to repay optimised code.
 _LONG = 128
 
 # The log cdf and log survival function, of shape (2, rows), at each row's lower end and, if any row

@@ -34,7 +34,10 @@ def resample(
     joint, problem, resampling = inputs.joint, request.problem, request.resampling
     if resampling.fits is not None:
         return resampling.fits
-    params, direction = joint.to_params(estimate.theta), apply(estimate.covariance, estimate.slope)
+    params, direction = (
+        joint.to_params(estimate.theta),
+        apply(estimate.covariance, estimate.gradient),
+    )
 
     def one(index: Array) -> Resamples:
         stream = resampling.stream.child(index)
@@ -52,13 +55,13 @@ def resample(
     return jax.tree.map(lambda each: each.ravel()[: resampling.count], results)
 
 
-def _quantiles(log_odds: Array, levels: Array) -> Array:
+def _quantiles(log_odds: Array, probs: Array) -> Array:
     """Order statistics, rounded outwards. Resamples without a fit count as the most extreme."""
     count, failed = len(log_odds), jnp.isnan(log_odds).sum()
-    position = (count + 1) * levels - 1
-    index = jnp.where(levels < 0.5, jnp.floor(position + 1e-6) - failed, jnp.ceil(position - 1e-6))
+    position = (count + 1) * probs - 1
+    index = jnp.where(probs < 0.5, jnp.floor(position + 1e-6) - failed, jnp.ceil(position - 1e-6))
     found = jnp.sort(log_odds)[jnp.clip(index, 0, count - 1).astype(int)]
-    return jnp.where(((index < 0) & (failed > 0)) | jnp.isnan(levels), jnp.nan, found)
+    return jnp.where(((index < 0) & (failed > 0)) | jnp.isnan(probs), jnp.nan, found)
 
 
 def _limits(inputs: FitInputs, estimate: Estimate, request: Request, corrected: bool) -> Array:

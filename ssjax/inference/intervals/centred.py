@@ -34,7 +34,7 @@ def _t_quantiles(problem: Problem, sizes: Sizes, scores: np.ndarray) -> np.ndarr
     return special.stdtrit(max(freedom, 1), special.ndtr(scores))
 
 
-def _obstacle(problem: Problem, sizes: Sizes) -> str | None:
+def _why_unsupported(problem: Problem, sizes: Sizes) -> str | None:
     if problem.estimator.minimises_loss:
         return None
     return 'it needs an estimator that minimises a loss, such as "mps"'
@@ -45,7 +45,7 @@ METHODS = [
         name="centred",
         label="delta method, logit scale, with the estimator's bias removed",
         limits=_limits,
-        obstacle=_obstacle,
+        why_unsupported=_why_unsupported,
         cost=Cost(fits=2, iterative=True),
         needs_variance=False,
         prepare=_t_quantiles,

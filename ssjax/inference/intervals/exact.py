@@ -20,7 +20,7 @@ from ssjax.inference.intervals.method import (
 )
 from ssjax.inference.intervals.normal import exact_for_pairs, needs_pairs
 from ssjax.laws.location_scale import LocationScale
-from ssjax.numerics.derivatives import value_and_slope
+from ssjax.numerics.derivatives import value_and_derivative
 from ssjax.numerics.precision import tolerance
 from ssjax.numerics.roots import find_root
 from ssjax.numerics.special import beta_tails
@@ -84,7 +84,7 @@ def _clopper_pearson(inputs: FitInputs, estimate: Estimate, request: Request) ->
         return beta_tails(jnp.maximum(a, 1), jnp.maximum(b, 1), t).logit - target
 
     start = jnp.log((a + 0.5) / (b + 0.5))
-    root = find_root(lambda t: value_and_slope(miss, t), start, -80, 80, tolerance(1e-7, 1e-3))
+    root = find_root(lambda t: value_and_derivative(miss, t), start, -80, 80, tolerance(1e-7, 1e-3))
     return jnp.where(a == 0, -jnp.inf, jnp.where(b == 0, jnp.inf, root))
 
 
@@ -93,21 +93,21 @@ _INVERSION = Cost(nanoseconds=20_000, iterative=True)
 METHODS = [
     _exact(
         limits=_exponential,
-        obstacle=_needs_exponential,
+        why_unsupported=_needs_exponential,
         estimator=MAXIMUM_LIKELIHOOD,
         needs_variance=False,
         prepare=_log_pivot,
     ),
     _exact(
         limits=exact_for_pairs,
-        obstacle=_needs_normal_pairs,
+        why_unsupported=_needs_normal_pairs,
         cost=_INVERSION,
         estimator=MAXIMUM_LIKELIHOOD,
         needs_variance=False,
     ),
     _exact(
         limits=_clopper_pearson,
-        obstacle=_needs_counted_wins,
+        why_unsupported=_needs_counted_wins,
         cost=_INVERSION,
         estimator=NONPARAMETRIC,
     ),

@@ -31,7 +31,7 @@ def _why_none(estimate: Estimate) -> str | None:
     return "The likelihood has no maximum to measure an interval from. Use the default interval."
 
 
-def _obstacle(problem: Problem, sizes: Sizes) -> str | None:
+def _why_unsupported(problem: Problem, sizes: Sizes) -> str | None:
     if problem.structure is not None and not problem.structure.smooth:
         return "it needs a smooth likelihood"
     return needs_model(problem, sizes)
@@ -41,7 +41,7 @@ PROFILE = IntervalMethod(
     name="profile",
     label="profile likelihood",
     limits=partial(_limits, modified=False),
-    obstacle=_obstacle,
+    why_unsupported=_why_unsupported,
     cost=Cost(fits=30, iterative=True),
     estimator=MAXIMUM_LIKELIHOOD,
     display_order=1,
@@ -52,7 +52,7 @@ RSTAR = IntervalMethod(
     name="rstar",
     label="modified likelihood root",
     limits=partial(_limits, modified=True),
-    obstacle=_obstacle,
+    why_unsupported=_why_unsupported,
     cost=Cost(fits=50, iterative=True),
     estimator=MAXIMUM_LIKELIHOOD,
     preference=2,

@@ -82,7 +82,7 @@ class IntervalMethod:
         label: What reports call it.
         limits: The log-odds of R at each of the request's scores, NaN where it finds none. It runs
             under `jit` and `vmap`.
-        obstacle: Why it does not apply to a problem, as in "it needs a smooth likelihood", or None.
+        why_unsupported: Why it does not apply, as in "it needs a smooth likelihood", or None.
         estimator: The one whose estimate it works from, if not the user's.
         needs_variance: False if it does without the estimate's variance, which studies then skip.
         needs_overlap: False if it has limits for a fitted R of exactly 0 or 1.
@@ -98,7 +98,7 @@ class IntervalMethod:
     name: str
     label: str
     limits: Callable[[FitInputs, Estimate, Request], Array]
-    obstacle: Callable[[Problem, Sizes], str | None] = needs_model
+    why_unsupported: Callable[[Problem, Sizes], str | None] = needs_model
     cost: Cost = Cost()  # noqa: RUF009 - it is immutable
     estimator: EstimatorDefinition | None = None
     needs_variance: bool = True

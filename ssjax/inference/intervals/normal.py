@@ -27,7 +27,7 @@ from ssjax.inference.intervals.wald import shifted
 from ssjax.models.closed_forms import safety_index
 from ssjax.models.copulas import gaussian
 from ssjax.numerics.compiling import materialize
-from ssjax.numerics.derivatives import value_and_jacobian, value_and_slope
+from ssjax.numerics.derivatives import value_and_derivative, value_and_jacobian
 from ssjax.numerics.noncentral_t import noncentrality_at
 from ssjax.numerics.tails import from_normal_score
 from ssjax.sides import STRENGTH
@@ -76,7 +76,7 @@ def _at_index(request: Request, d: Array) -> Array:
 
 def _anr(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
     d, sd = _paired_index(inputs, estimate)
-    r, slope = value_and_slope(from_normal_score, d)
+    r, slope = value_and_derivative(from_normal_score, d)
     step = request.scores * sd * jnp.exp(r.lower) * slope.lower
     return through_system(request.problem.structure, shifted(r, step))
 
@@ -144,20 +144,22 @@ def _guo_krishnamoorthy(inputs: FitInputs, estimate: Estimate, request: Request)
 
 _index_method = partial(IntervalMethod, estimator=MAXIMUM_LIKELIHOOD, needs_variance=False)
 METHODS = [
-    _index_method(name="anr", label="anr", limits=_anr, obstacle=needs_pairs),
-    _index_method(name="and", label="and", limits=_and, obstacle=needs_pairs),
-    _index_method(name="app", label="app", limits=_app, obstacle=needs_pairs, prepare=_t_quantiles),
+    _index_method(name="anr", label="anr", limits=_anr, why_unsupported=needs_pairs),
+    _index_method(name="and", label="and", limits=_and, why_unsupported=needs_pairs),
+    _index_method(
+        name="app", label="app", limits=_app, why_unsupported=needs_pairs, prepare=_t_quantiles
+    ),
     _index_method(
         name="reiser_guttman",
         label="reiser_guttman",
         limits=_reiser_guttman,
-        obstacle=_needs_independent,
+        why_unsupported=_needs_independent,
     ),
     _index_method(
         name="guo_krishnamoorthy",
         label="guo_krishnamoorthy",
         limits=_guo_krishnamoorthy,
-        obstacle=_needs_four,
+        why_unsupported=_needs_four,
         cost=Cost(nanoseconds=20_000),
     ),
 ]

@@ -107,11 +107,11 @@ class ProfilePoint(NamedTuple):
 
 
 class _Derivatives(NamedTuple):
-    """The `gradient` and `hessian` of ℓ, and the `slope` and `curvature` of ψ."""
+    """The `gradient` and `hessian` of ℓ, and the `psi_gradient` and `curvature` of ψ."""
 
     gradient: Array
     hessian: Array
-    slope: Array
+    psi_gradient: Array
     curvature: Array
 
 
@@ -159,7 +159,7 @@ def profile_of(inputs: FitInputs, estimate: Estimate, modified: bool) -> Profile
 def point_at_estimate(estimate: Estimate) -> ProfilePoint:
     """The estimate itself, from which both kinds of step lead to the Wald limit."""
     sd = jnp.sqrt(estimate.variance)
-    outward = apply(estimate.covariance, estimate.slope) / sd
+    outward = apply(estimate.covariance, estimate.gradient) / sd
     zero, stay = jnp.zeros_like(sd), jnp.zeros_like(outward)
     return ProfilePoint(
         theta=estimate.theta,
@@ -180,17 +180,21 @@ def point_at(profile: Profile, theta: Array) -> ProfilePoint:
         return -average.tails.logit, average.error
 
     value, gradient, hessian = expand(joint, theta, profile.inputs.samples)
-    log_odds, error, slope, curvature = expand_along(log_odds_and_error, theta, profile.directions)
+    log_odds, error, psi_gradient, curvature = expand_along(
+        log_odds_and_error, theta, profile.directions
+    )
     derivatives = _within_limiting_family(
         profile.estimate,
-        _Derivatives(gradient=gradient, hessian=hessian, slope=slope, curvature=curvature),
+        _Derivatives(
+            gradient=gradient, hessian=hessian, psi_gradient=psi_gradient, curvature=curvature
+        ),
     )
     sign = jnp.sign(log_odds - profile.estimate.log_odds)
     root = sign * jnp.sqrt(jnp.maximum(2 * (profile.maximum - value), 0))
 
     on_bound = ~(theta > joint.structure.lower)
     quadratic, multiplier = _quadratic_step(profile, derivatives, on_bound, sign)
-    residual = derivatives.gradient + multiplier * derivatives.slope
+    residual = derivatives.gradient + multiplier * derivatives.psi_gradient
     lagrangian = _Lagrangian(
         derivatives=derivatives,
         multiplier=multiplier,
@@ -219,7 +223,7 @@ def _within_limiting_family(estimate: Estimate, at: _Derivatives) -> _Derivative
     return _Derivatives(
         gradient=jnp.where(held, 0.0, at.gradient),
         hessian=-without_held(estimate, -at.hessian),
-        slope=jnp.where(held, 0.0, at.slope),
+        psi_gradient=jnp.where(held, 0.0, at.psi_gradient),
         curvature=jnp.where(held | held[:, None], 0.0, at.curvature),
     )
 
@@ -244,8 +248,8 @@ def _quadratic_step(
     """The step, and the multiplier λ: the ratio of the lengths of the two gradients."""
     # The local metric, because the estimate's own misjudges a ridge of the likelihood that curves.
     metric = invert(hold(_damping(profile) - at.hessian, on_bound)).matrix
-    to_top, outward = apply(metric, at.gradient), apply(metric, at.slope)
-    decrement, sd = _dot(at.gradient, to_top), jnp.sqrt(_dot(at.slope, outward))
+    to_top, outward = apply(metric, at.gradient), apply(metric, at.psi_gradient)
+    decrement, sd = _dot(at.gradient, to_top), jnp.sqrt(_dot(at.psi_gradient, outward))
     multiplier = sign * jnp.sqrt(decrement) / sd
     step = QuadraticStep(
         to_top=to_top,
@@ -282,13 +286,13 @@ def _correction(
         return jnp.zeros_like(root)
     at, multiplier = lagrangian.derivatives, lagrangian.multiplier
     # On the profile this is the slope of ψ, scaled. So is the gradient, except at a bound.
-    normal = jnp.where(lagrangian.held, -multiplier * at.slope, at.gradient)
+    normal = jnp.where(lagrangian.held, -multiplier * at.psi_gradient, at.gradient)
     inverse = invert(lagrangian.information(normal))
     across = _dot(normal, apply(inverse.matrix, normal)) / multiplier**2
     correction = root_correction(
         profile.tangent,
         root=root,
-        departure=departure(profile.tangent, theta, step.to_profile, at.slope),
+        departure=departure(profile.tangent, theta, step.to_profile, at.psi_gradient),
         log_nuisance_information=inverse.log_determinant + jnp.log(across),
     )
     near = inverse.definite & (step.decrement < _NEAR_PROFILE * jnp.minimum(root * root, 1.0))

@@ -7,13 +7,13 @@ from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
 from ssjax.inference.intervals.method import IntervalMethod, Request, Sizes
 from ssjax.inference.intervals.wald import shifted
-from ssjax.numerics.derivatives import value_and_slope
+from ssjax.numerics.derivatives import value_and_derivative
 from ssjax.numerics.precision import tolerance
 from ssjax.numerics.roots import find_root
 from ssjax.numerics.tails import from_logit
 
 
-def _obstacle(problem: Problem, sizes: Sizes) -> str | None:
+def _why_unsupported(problem: Problem, sizes: Sizes) -> str | None:
     structure = problem.structure
     single = structure is None or structure.single
     if problem.paired or not problem.complete or not single or min(sizes) < 2:
@@ -39,7 +39,7 @@ def _newcombe(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
         return gap * lax.rsqrt(variance) - request.scores
 
     start = jnp.zeros_like(request.scores)
-    root = find_root(lambda t: value_and_slope(miss, t), start, -60, 60, tolerance(1e-9, 1e-4))
+    root = find_root(lambda t: value_and_derivative(miss, t), start, -60, 60, tolerance(1e-9, 1e-4))
     beyond = jnp.isinf(estimate.log_odds) & (request.scores * jnp.sign(estimate.log_odds) >= 0)
     return jnp.where(beyond, estimate.log_odds, root)
 
@@ -54,7 +54,7 @@ METHODS = [
         name="delong",
         label="delong",
         limits=_delong,
-        obstacle=_obstacle,
+        why_unsupported=_why_unsupported,
         estimator=NONPARAMETRIC,
         display_order=4,
         in_report=True,
@@ -64,7 +64,7 @@ METHODS = [
         name="newcombe",
         label="newcombe",
         limits=_newcombe,
-        obstacle=_obstacle,
+        why_unsupported=_why_unsupported,
         estimator=NONPARAMETRIC,
         preference=2,
     ),

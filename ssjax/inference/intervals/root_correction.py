@@ -83,16 +83,16 @@ def _exact_values(sample: Observations) -> Array:
     return sample.total(jnp.ones(()) if sample.kind is None else sample.kind == EXACT)
 
 
-def departure(model: TangentModel, theta: Array, to_profile: Array, slope: Array) -> Array:
+def departure(model: TangentModel, theta: Array, to_profile: Array, psi_gradient: Array) -> Array:
     """How far φ is from the estimate's, across the surface on which ψ is constant.
 
-    φ is carried linearly from `theta` along the step `to_profile`. `slope` is the gradient of ψ.
+    φ is carried linearly from `theta` along the step `to_profile`.
     """
     unit = model.unit
     phi, jacobian = model.canonical(theta)
     gap = (phi + apply(jacobian.T, to_profile) - model.phi) * unit
     rows = jnp.concatenate([jacobian * unit * unit[:, None], gap[None]])
-    bordered = jnp.concatenate([rows, jnp.append(slope * unit, 0.0)[:, None]], 1)
+    bordered = jnp.concatenate([rows, jnp.append(psi_gradient * unit, 0.0)[:, None]], 1)
     return -determinant(bordered) / model.jacobian_determinant
 
 

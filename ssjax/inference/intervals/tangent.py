@@ -1,6 +1,6 @@
 """The canonical parameter of the tangent exponential model (Fraser, Reid and Wu, 1999).
 
-Each observation is moved as it would have to move to keep its level under a change of parameters.
+Each observation is moved so as to keep its cdf value under a change of parameters.
 The canonical parameter φ(θ) is the log-likelihood's derivative along those moves.
 
 When a test stops at a given failure, its limit moves like any observation, and so do the ends of an
@@ -18,7 +18,7 @@ from jax import Array
 from ssjax.inference.estimators.likelihood import in_own, spread, take
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.structure import Term
-from ssjax.numerics.derivatives import slope_of, value_and_jacobian
+from ssjax.numerics.derivatives import derivative_of, value_and_jacobian
 from ssjax.numerics.tails import Tails
 from ssjax.samples.observations import EXACT, LEFT, RIGHT, Observations
 from ssjax.sides import STRESS, Side, each_side
@@ -44,7 +44,7 @@ class _FixedLimits(NamedTuple):
 
 
 def canonical_parameter(joint: JointModel, estimate: Array, samples: Samples) -> CanonicalParameter:
-    """φ, for the moves that keep each observation's level at the coordinates `estimate`."""
+    """φ, for the moves that keep each observation's cdf value at the coordinates `estimate`."""
     terms, given = joint.structure.terms, samples
     samples = each_side(lambda side: _row_by_row(given[side]))
     velocities = {
@@ -103,23 +103,23 @@ def _velocity(
     """(k, n): how fast each of n values moves with each of the term's k parameters."""
     params, copula = joint.to_params(estimate), joint.structure.copula
 
-    def level(of: _Column, amount: Array, theta: Array) -> Tails:
+    def cdf(of: _Column, amount: Array, theta: Array) -> Tails:
         sample = samples[of.side]
         at = joint.law(params, of.side).nudged(getattr(sample, of.field), amount)
         return sample.recorded_law(joint.law(joint.to_params(theta), of.side)).quick().log_tails(at)
 
     def pivot(amount: Array, theta: Array) -> Array:
-        """What is held fixed. Under a copula the strength's level is conditional on the stress."""
-        tails = level(column, amount, theta)
+        """What is held fixed. Under a copula the strength's cdf is conditional on the stress."""
+        tails = cdf(column, amount, theta)
         if copula is None or column.side is STRESS:
             return tails.logit
-        given = level(_Column(side=STRESS, field="value"), jnp.zeros(()), estimate)
+        given = cdf(_Column(side=STRESS, field="value"), jnp.zeros(()), estimate)
         return copula.conditional(tails, given, joint.dependence(joint.to_params(theta))).logit
 
     unmoved = jnp.zeros_like(samples[column.side].weight)
     of_own = in_own(partial(pivot, unmoved), estimate, term.indices)
     by_parameters = value_and_jacobian(of_own, take(estimate, term.indices))[1]
-    velocity = -by_parameters / slope_of(partial(pivot, theta=estimate), unmoved)
+    velocity = -by_parameters / derivative_of(partial(pivot, theta=estimate), unmoved)
     return jnp.where(jnp.isfinite(velocity), velocity, 0.0)
 
 
@@ -140,7 +140,7 @@ def _data_slope(
         moved = each_side(lambda side: nudged if side is column.side else samples[side])
         return joint.log_terms(joint.to_params(theta), moved, sides)
 
-    return slope_of(log_terms, jnp.zeros_like(sample.weight))
+    return derivative_of(log_terms, jnp.zeros_like(sample.weight))
 
 
 def _at_fixed_limit(sample: Observations) -> Array | None:

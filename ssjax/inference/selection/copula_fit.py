@@ -45,7 +45,7 @@ def _forward(owner: FamilyDefinition | CopulaDefinition, theta: Array) -> dict[s
 def _margins(
     families: tuple[FamilyDefinition, ...], indices: Array, thetas: Array, pairs: Observations
 ) -> tuple[Array, Tails, Tails]:
-    """Both margins' log-likelihood, and their levels. The first axis of each array is the side."""
+    """Both margins' log-likelihood, and their cdf values. Each array's first axis is the side."""
 
     def one(given: tuple[Array, Array, Observations]) -> tuple[Array, Tails]:
         index, theta, sample = given
@@ -53,8 +53,8 @@ def _margins(
         tails = law.log_tails(sample.value)
         return sample.total(law.log_pdf(sample.value)), tails._replace(score=normal_score(tails))
 
-    totals, levels = lax.map(one, (indices, thetas, pairs))
-    return totals.sum(), *(Tails(*(column[side] for column in levels[:3])) for side in Side)  # type: ignore
+    totals, cdfs = lax.map(one, (indices, thetas, pairs))
+    return totals.sum(), *(Tails(*(column[side] for column in cdfs[:3])) for side in Side)  # type: ignore
 
 
 def _copula_alone(

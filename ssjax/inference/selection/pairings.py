@@ -130,7 +130,7 @@ def _coupled(
 
 def _row(pair: Sides[Candidate], joined: _JointFit, reliability: float, failure: float) -> Pairing:
     failed = bool(joined.reasons)
-    doubts = [
+    faults = [
         _about(pair, side, test) for side in Side if (test := pair[side].test) and not test.fits
     ]
     return Pairing(
@@ -144,5 +144,5 @@ def _row(pair: Sides[Candidate], joined: _JointFit, reliability: float, failure:
         stress_p_value=pair.stress.p_value,
         fits=not (failed or pair.strength.rejected or pair.stress.rejected),
         estimator=joined.estimator,
-        reason="; ".join(joined.reasons or doubts),
+        reason="; ".join(joined.reasons or faults),
     )

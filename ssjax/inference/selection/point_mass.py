@@ -55,7 +55,7 @@ class PointMass(NamedTuple):
             return float(recorded)
         return float(self.in_population(family.law(values), recorded))
 
-    def log_odds_at(self, levels: ArrayLike) -> Array:
+    def log_odds_at(self, probs: ArrayLike) -> Array:
         """Quantiles of the share's confidence distribution, as log-odds; -inf without zeros.
 
         Below 0.1 and above 0.9 they are Clopper and Pearson's limits, which are quantiles of two
@@ -63,18 +63,18 @@ class PointMass(NamedTuple):
         gives limits that hold too seldom when there are few zeros.
         """
         zeros, others = jnp.maximum(self.zeros, 1), jnp.maximum(self.units - self.zeros, 1)
-        lower = _logit_beta_quantiles(zeros, others + 1, levels)
-        upper = _logit_beta_quantiles(zeros + 1, others, levels)
-        blend = lower + (upper - lower) * jnp.clip((levels - 0.1) / 0.8, 0.0, 1.0)
+        lower = _logit_beta_quantiles(zeros, others + 1, probs)
+        upper = _logit_beta_quantiles(zeros + 1, others, probs)
+        blend = lower + (upper - lower) * jnp.clip((probs - 0.1) / 0.8, 0.0, 1.0)
         return jnp.where(self.zeros > 0, blend, -jnp.inf)
 
 
-def _logit_beta_quantiles(a: Array, b: Array, levels: ArrayLike) -> Array:
+def _logit_beta_quantiles(a: Array, b: Array, probs: ArrayLike) -> Array:
     """By the midpoint rule on the log-odds, out to 12 standard deviations. JAX has no formula."""
     centre, steps = jnp.log(a / b), jnp.sqrt(1 / a + 1 / b) * np.linspace(-12, 12, 385)
     middles = centre + (steps[1:] + steps[:-1]) / 2
     mass = jax.nn.softmax(a * jax.nn.log_sigmoid(middles) + b * jax.nn.log_sigmoid(-middles))
-    return centre + jnp.interp(levels, jnp.append(0.0, jnp.cumsum(mass)), steps)
+    return centre + jnp.interp(probs, jnp.append(0.0, jnp.cumsum(mass)), steps)
 
 
 def truncation_limits(scheme: Recording | None) -> tuple[Any, Any]:

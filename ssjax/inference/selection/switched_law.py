@@ -65,8 +65,8 @@ class SwitchedLaw(Law):
     def log_tails(self, at: Point) -> Tails:
         return _switch(_log_tails, self, at)
 
-    def quantile(self, level: Tails) -> Point:
-        return _switch(_quantile, self, level)
+    def quantile(self, p: Tails) -> Point:
+        return _switch(_quantile, self, p)
 
 
 def _log_pdf(law: Law, at: Point) -> Array:
@@ -77,8 +77,8 @@ def _log_tails(law: Law, at: Point) -> Tails:
     return Tails(*law.log_tails(at)[:2])
 
 
-def _quantile(law: Law, level: Tails) -> Point:
-    return law.quantile(level)
+def _quantile(law: Law, p: Tails) -> Point:
+    return law.quantile(p)
 
 
 def _switch(method: Callable[[Law, _In], _Out], switched: SwitchedLaw, argument: _In) -> _Out:

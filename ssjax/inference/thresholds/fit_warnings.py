@@ -70,7 +70,7 @@ def _irregular_ends(analysis: Analysis, structure: Structure, certain: bool) -> 
 def _remedy(analysis: Analysis, side: Side, which: str) -> str:
     """What to do about an irregular bound of the support."""
     structure, sample = analysis.inputs.joint.structure, analysis.data[side]
-    if SPACINGS.obstacle(analysis.problem, analysis.n) is None:
+    if SPACINGS.why_unsupported(analysis.problem, analysis.n) is None:
         return "The default interval, from the product of spacings, allows for that."
     if side in sides_with_ends(structure):
         return 'The default interval of the estimators "mle" and "mps" allows for that.'

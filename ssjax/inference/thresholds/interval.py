@@ -159,7 +159,7 @@ def _expand_merit(goal: _Goal, weight: Array, point: Array) -> tuple[Array, Arra
     return value, jnp.where(certain, 0.0, gradient), jnp.where(certain, 0.0, hessian)
 
 
-def _obstacle(problem: Problem, sizes: Sizes) -> str | None:
+def _why_unsupported(problem: Problem, sizes: Sizes) -> str | None:
     if problem.structure is not None and not sides_with_ends(problem.structure):
         return "it is for a shifted family with a free threshold, or gev"
     if problem.structure is not None and not is_for_thresholds(problem.estimator):
@@ -171,7 +171,7 @@ SPACINGS = IntervalMethod(
     name="spacings",
     label="profile of the product of spacings",
     limits=_limits,
-    obstacle=_obstacle,
+    why_unsupported=_why_unsupported,
     cost=Cost(fits=100, iterative=True),
     needs_variance=False,
     preference=-1,

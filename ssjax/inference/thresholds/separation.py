@@ -28,8 +28,8 @@ def separation_limit(inputs: FitInputs, score: Array) -> Array:
     if not (complete and follows_component(structure)):
         return jnp.where(score < 0, -jnp.inf, jnp.inf)
     pairs = jnp.stack([inputs.sizes[side] for side in structure.needed]).min()
-    log_level = from_normal_score(-jnp.abs(score)).lower
-    return through_system(structure, from_one_tail(log_level / pairs, score < 0))
+    log_tail = from_normal_score(-jnp.abs(score)).lower
+    return through_system(structure, from_one_tail(log_tail / pairs, score < 0))
 
 
 def _limits(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:

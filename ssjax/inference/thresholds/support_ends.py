@@ -95,8 +95,8 @@ def _moving_end(
         ratio = np.clip(np.nan_to_num((third - second) / (second - first)), 1e-12, None)
         end, reciprocal = third + (third - second) * ratio / (1 - ratio), -np.log(ratio) / spacing
         moves = np.abs(end - end[0]).max() > _MOVES * np.abs(body - body[0]).max()
-        slopes = (reciprocal[1:] - reciprocal[0]) / _NUDGE
-        error = np.sqrt(slopes @ correlation @ slopes)
+        gradient = (reciprocal[1:] - reciprocal[0]) / _NUDGE
+        error = np.sqrt(gradient @ correlation @ gradient)
     if not (moves and reciprocal[0] > 1 / _LARGEST_POWER):
         return None
     return MovingEnd(which=which, power=float(1 / reciprocal[0]), reciprocal_error=float(error))

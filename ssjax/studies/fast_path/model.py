@@ -53,7 +53,7 @@ class FastModel(NodeModel):
     def of_pass(
         joint: JointModel, centre: Values, placement: Placement | None, attempt: Pass
     ) -> "FastModel":
-        nodes = placement and nodes_at(joint, centre, placement, attempt.blocks, attempt.stretch)
+        nodes = placement and nodes_at(joint, centre, placement, attempt.blocks, attempt.span)
         return FastModel(
             structure=joint.structure,
             fixed=joint.fixed,

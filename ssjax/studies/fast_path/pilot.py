@@ -63,7 +63,7 @@ def _plan(survey: Survey, *attempts: tuple[np.ndarray | int, np.ndarray | int]) 
         rungs = np.broadcast_to(rung, count)
         return Pass(
             blocks=LADDER.blocks[rungs],
-            stretch=LADDER.stretch[rungs],
+            span=LADDER.span[rungs],
             start_values=np.broadcast_to(start_values, count),
             most_steps=np.where(start_values == AT_CENTRE, LADDER.most_steps[rungs], UNLIMITED),
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssjax.families.definition import Values
-from ssjax.models.nodes import MOST_BLOCKS, WIDEST_STRETCH, Placement
+from ssjax.models.nodes import MOST_BLOCKS, WIDEST_SPAN, Placement
 from ssjax.sides import Sides
 
 # In place of a `Status`: the replicate's fit did not converge, or its R or limits are in doubt.
@@ -20,13 +20,13 @@ class Pass(NamedTuple):
     """One attempt at the replicates that have not yet passed their accuracy check.
 
     Attributes:
-        blocks: Of nodes, which reach `stretch` times as far as the centre's integral needs.
+        blocks: Of nodes, which reach `span` times as far as the centre's integral needs.
         start_values: How many of a sample's values its fit's start is found from.
         most_steps: After so many a search is given up, so that its batch need not wait.
     """
 
     blocks: np.ndarray
-    stretch: np.ndarray
+    span: np.ndarray
     start_values: np.ndarray
     most_steps: np.ndarray
 
@@ -34,7 +34,7 @@ class Pass(NamedTuple):
 # A ladder of ever more thorough passes, all of whose fits start at the centre.
 LADDER = Pass(
     blocks=np.array([3, 4, 6, 8, 12, 16, 24, 32, MOST_BLOCKS]),
-    stretch=np.array([1.3, 1.5, 1.8, 2.2, 2.8, 3.5, 4.5, 6, WIDEST_STRETCH]),
+    span=np.array([1.3, 1.5, 1.8, 2.2, 2.8, 3.5, 4.5, 6, WIDEST_SPAN]),
     start_values=np.full(9, AT_CENTRE),
     most_steps=np.array([10, 11, 12, 14, 18, 24, 40, 60, UNLIMITED]),
 )

@@ -1,4 +1,4 @@
-"""`FastPath`: a job's plans, and their runs, with what they leave finished by the careful path."""
+"""`FastPath`: a job's plans, and their runs, with what they leave finished by the general path."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -26,8 +26,8 @@ _BRIEF = 1.5e8
 # Replicates that are left over are unlike each other, so each runs alone. A call takes several.
 _ONE_BY_ONE = Batching(batch=1, chunk=1, settings=8)
 
-# Runs some replicates on the careful path, and keeps their outcomes.
-RunCarefully = Callable[[Batching, Spans], Iterator[Results]]
+# Runs some replicates on the general path, and keeps their outcomes.
+RunGeneral = Callable[[Batching, Spans], Iterator[Results]]
 
 
 class FastPath:
@@ -54,10 +54,10 @@ class FastPath:
         """The blocks of nodes in the first pass at each of the rows that it takes."""
         return self._plans_at(rows).passes.blocks[:, 0]
 
-    def run(self, wanted: Spans, carefully: RunCarefully) -> Iterator[Results]:
+    def run(self, wanted: Spans, general_path: RunGeneral) -> Iterator[Results]:
         """The results of the `wanted` replicates, at rows that it takes."""
         for spans, chunks in self._run(self._settings, self._plans_at, wanted):
-            yield spans, _finished(spans, chunks, carefully)
+            yield spans, _finished(spans, chunks, general_path)
 
     def compile(self) -> bool:
         """Have its code ready, and say whether it will be tried at all."""
@@ -106,8 +106,8 @@ class FastPath:
         return choose_batching(self._program, machine, replicates, len(self._settings.truth), asked)
 
 
-def _finished(spans: Spans, chunks: Chunks[np.ndarray], carefully: RunCarefully) -> Chunks:
-    """The results of a call, with those of the replicates that it could not vouch for."""
+def _finished(spans: Spans, chunks: Chunks[np.ndarray], general_path: RunGeneral) -> Chunks:
+    """The results of a call, with those of the replicates that failed its accuracy check."""
     assert chunks.outcomes is not None
     if (Totals(chunks.totals).done == spans.counts).all():
         return chunks
@@ -116,11 +116,11 @@ def _finished(spans: Spans, chunks: Chunks[np.ndarray], carefully: RunCarefully)
     left = Spans(
         rows=spans.rows[span], starts=spans.starts[span] + place, counts=np.ones_like(span)
     )
-    results = list(carefully(_ONE_BY_ONE, left))
+    results = list(general_path(_ONE_BY_ONE, left))
 
-    def filled_in(fast: np.ndarray, careful: np.ndarray) -> np.ndarray:
+    def filled_in(fast: np.ndarray, general: np.ndarray) -> np.ndarray:
         complete = fast.copy()
-        complete[span, place] = careful
+        complete[span, place] = general
         return complete
 
     totals = Totals(chunks.totals.copy())

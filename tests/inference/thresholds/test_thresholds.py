@@ -117,7 +117,7 @@ def test_the_limits_are_the_extremes_of_r_over_the_region(shape):
             constraints={"type": "ineq", "fun": lambda p: log_spacings(p, x, end_power) - floor},  # noqa: B023
             options={"rhobeg": 0.1, "tol": 1e-4},
         )
-        # The Gauss-Hermite rule meets a corner at the threshold, and has two digits.
+        # The Gauss-Hermite rule meets a kink at the threshold, and has two digits.
         assert limit == pytest.approx(np.exp(-sign * extreme.fun), rel=2e-2)
 
 

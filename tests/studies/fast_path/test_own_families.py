@@ -30,9 +30,9 @@ def left_over(monkeypatch):
     """For each call of the fast path, how many replicates it left to the careful one."""
     counts, finish = [], runner._finished
 
-    def counting(spans, chunks, carefully):
+    def counting(spans, chunks, general_path):
         counts.append(int((chunks.outcomes.status[:, : spans.counts[0]] < 0).sum()))
-        return finish(spans, chunks, carefully)
+        return finish(spans, chunks, general_path)
 
     monkeypatch.setattr(runner, "_finished", counting)
     return counts
@@ -93,11 +93,11 @@ def test_what_is_left_over_is_finished_carefully_whatever_the_batch(left_over, m
     fast = study_of(model, (4, 0.2), 25, batch_size=24, **options)
     assert 0 < sum(left_over) < 150
     monkeypatch.setattr(runner, "suits_fast_path", lambda *_: False)
-    careful = study_of(model, (4, 0.2), 25, batch_size=1, **options)
-    assert fast.statuses == careful.statuses and fast.first_failure == careful.first_failure
-    np.testing.assert_allclose(fast.estimates, careful.estimates, atol=1e-4)
+    general = study_of(model, (4, 0.2), 25, batch_size=1, **options)
+    assert fast.statuses == general.statuses and fast.first_failure == general.first_failure
+    np.testing.assert_allclose(fast.estimates, general.estimates, atol=1e-4)
     assert fast.mean == pytest.approx(np.nanmean(fast.estimates), rel=1e-12)
-    assert fast.coverage == careful.coverage
+    assert fast.coverage == general.coverage
 
 
 @pytest.mark.long

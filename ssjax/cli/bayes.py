@@ -19,8 +19,6 @@ from ssjax.inference.regression.preparing import with_levels
 from ssjax.inference.severity import Severity, with_severity
 from ssjax.io.reports.findings import Findings
 from ssjax.io.specs.priors import parse_loss, parse_priors
-from ssjax.models.model import joint_of
-from ssjax.models.observing import checked_samples
 from ssjax.text import quoted
 
 _PANEL = "Bayes"
@@ -76,8 +74,7 @@ def findings(flags: inputs.Flags, given: samples.Given) -> Findings:
         assert isinstance(found, Posterior)
         found.estimate(*loss)  # It refuses a loss whose expectation does not exist.
         interval = found.interval(flags["level"], method, flags["side"])
-    data = checked_samples(joint_of(model).structure, *given.samples)
-    fit = as_fit(found, Bayes(prior, *loss), data)
+    fit = as_fit(found, Bayes(prior, *loss))
     with progress_bar("Testing the fit"):
         tests = run_tests(analysis_of(fit), seed, screen=flags["report"] is None)
     raised = [str(each.message) for each in caught if issubclass(each.category, SsjaxWarning)]

@@ -3,7 +3,6 @@
 import sys
 import warnings
 from dataclasses import replace
-from functools import partial
 from typing import Annotated
 
 import typer
@@ -16,7 +15,6 @@ from ssjax.cli.sample_flags import with_sample_flags
 from ssjax.errors import SsjaxWarning
 from ssjax.inference.averaging.interval import AVERAGED
 from ssjax.inference.averaging.real_data import analyse_average
-from ssjax.inference.confidence import find_interval
 from ssjax.inference.estimate import estimate as fit_model
 from ssjax.inference.fit import Fit, fit_of
 from ssjax.inference.intervals.method import normal_scores
@@ -151,11 +149,21 @@ def _findings(flags: inputs.Flags, given: samples.Given) -> Findings:
     families = flags["model"] if _names_families(flags) else _families_of_summaries(flags)
     if families is not None:
         return _fit(flags, given, families)
+    strength, stress, candidates, system = inputs.to_compare(flags, given.samples)
+    dependence, asked = inputs.dependence(flags), {name: flags[name] for name in _OF_THE_INTERVAL}
     # Pairs, and the intervals that take a family as known, are for the best pair alone.
-    averages = flags["model"] is None and inputs.dependence(flags) is None
-    if averages and flags["method"] in (AUTO, AVERAGED.name):
-        return _average(flags, given)
-    return _choose(flags, given)
+    if flags["model"] or dependence or flags["method"] not in (AUTO, AVERAGED.name):
+        with progress_bar("Comparing families") as progress:
+            best = analyse_best_pair(
+                Sides(strength, stress), candidates, dependence, system, progress, **asked
+            )
+        return replace(_with_interval(flags, fit_of(best)), pairings=best.pairings)
+    with progress_bar("Fitting every family"):
+        fit: Fit = fit_of(analyse_average(Sides(strength, stress), candidates, system))
+    findings = _with_interval(flags, fit)
+    if not flags["json"] and flags["report"] is None:
+        return findings
+    return replace(findings, pairings=inputs.compare_families(flags, given.samples).pairings)
 
 
 def _check_flags(flags: inputs.Flags) -> None:
@@ -209,28 +217,6 @@ def _fit(flags: inputs.Flags, given: samples.Given, families: str) -> Findings:
         if isinstance(fit, Regression):
             fit = fit.at(covariates.condition(flags, given.data))
     return _with_interval(flags, fit)
-
-
-def _average(flags: inputs.Flags, given: samples.Given) -> Findings:
-    strength, stress, families, system = inputs.to_compare(flags, given.samples)
-    with progress_bar("Fitting every family"):
-        fit = fit_of(analyse_average(Sides(strength, stress), families, system))
-    findings = _with_interval(flags, fit)
-    if not flags["json"] and flags["report"] is None:
-        return findings
-    pairings = inputs.compare_families(flags, given.samples).pairings
-    return replace(findings, pairings=pairings)
-
-
-def _choose(flags: inputs.Flags, given: samples.Given) -> Findings:
-    strength, stress, _, system = inputs.to_compare(flags, given.samples)
-    comparison = inputs.compare_families(flags, given.samples)
-    interval_of = partial(find_interval, **{name: flags[name] for name in _OF_THE_INTERVAL})
-    with progress_bar("Fitting"):
-        analysis = analyse_best_pair(
-            Sides(strength, stress), comparison, inputs.dependence(flags), system, interval_of
-        )
-    return replace(_with_interval(flags, fit_of(analysis)), pairings=comparison.pairings)
 
 
 def _with_interval(flags: inputs.Flags, fit: Fit) -> Findings:

@@ -53,6 +53,10 @@ class FamilyDefinition(ABC):
         """Whether its cdf is a step function, which has no density to fit."""
         return False
 
+    def values_at(self, theta: Array) -> Values:
+        """The parameters at these coordinates, of which any beyond its own are ignored."""
+        return {name: c.forward(theta[k]) for k, (name, c) in enumerate(self.constraints.items())}
+
     @abstractmethod
     def law(self, values: Mapping[str, Array]) -> Law:
         """The member with these parameters."""

@@ -96,10 +96,6 @@ class Analysis:
         """The cause and remedy of a failure, if this kind of fit knows better than the statuses."""
         return None
 
-    def details(self) -> dict[str, Any]:
-        """Further plain values for `fit.to_dict()` and the command's JSON."""
-        return {}
-
     @property
     def known(self) -> dict[str, Any]:
         """The parameters that the user fixed."""

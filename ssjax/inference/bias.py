@@ -9,10 +9,10 @@ from ssjax.errors import FitError
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.asymptotics.delta_method import estimator_moments
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
-from ssjax.inference.estimators.spacing_product import ends_that_move
 from ssjax.inference.intervals.bootstrap import resample
 from ssjax.inference.intervals.method import Request, Resampling
 from ssjax.inference.resampling import with_fits
+from ssjax.models.ends import ends_that_move
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.precision import is_traced
 

@@ -10,10 +10,11 @@ from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.fit_warnings import NO_DERIVATIVE, lacks_derivative
 from ssjax.inference.intervals.bootstrap import METHODS as BOOTSTRAPS
 from ssjax.inference.intervals.bootstrap import RESAMPLES
-from ssjax.inference.intervals.interval import Interval, limits_of, solved
+from ssjax.inference.intervals.interval import Interval, interval_of, limits_of, solved
 from ssjax.inference.intervals.method import (
     IntervalMethod,
     Resampling,
+    both_scores,
     enough_resamples,
     normal_scores,
 )
@@ -54,16 +55,7 @@ def find_interval(
             if np.isnan(limits).any():
                 continue
             limits = np.asarray(limits).tolist()
-        low, high, failure_low, failure_high = limits
-        found = Interval(
-            low=low,
-            high=high,
-            failure_low=failure_low,
-            failure_high=failure_high,
-            level=float(level),
-            method=each.name,
-            side=side,
-        )
+        found = interval_of(limits, level, each.name, side)
         return found, () if each is chain[0] else (_fallback_warning(chain[0], each),)
     raise FitError(_why_none(analysis, chain[0]))
 
@@ -76,15 +68,10 @@ def _limits(
     seed: object,
     resamples: int,
 ) -> Array:
-    # An open end repeats the other's score, so that all three kinds share one compilation.
-    closed, scores = np.array([side != "upper", side != "lower"]), normal_scores(level, side)
-    scores = np.where(closed, scores, scores[::-1])
+    closed, scores = both_scores(level, side)
     constants = method.prepare(analysis.problem, analysis.n, scores)
-    problem, inputs, estimate = (
-        method.problem_for(analysis.problem),
-        analysis.inputs,
-        analysis.estimate,
-    )
+    problem = method.problem_for(analysis.problem)
+    inputs, estimate = analysis.inputs, analysis.estimate
     if problem != analysis.problem:
         estimate = solved(problem, inputs)
 

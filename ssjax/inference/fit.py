@@ -185,7 +185,6 @@ class Fit:
             "weights": self.weights,
             "n": list(self.n),
             "status": Status(self.status).name,
-            **self._analysis.details(),
             "warnings": list(self.warnings),
             "notes": list(self.notes),
             "ssjax_version": __version__,

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from ssjax.display import to_host
 from ssjax.errors import InputError, Status
+from ssjax.families.family import Family
 from ssjax.inference.analysis import Analysis, Statistics
 from ssjax.inference.estimators.estimator import (
     Estimate,
@@ -73,10 +74,25 @@ def analyse_model(
     estimator: EstimatorDefinition = MAXIMUM_LIKELIHOOD,
     allow_limit: bool = False,
 ) -> Analysis:
-    """The estimate under a model, once the samples are checked against it and the estimator."""
-    structure = joint_of(model, estimable=True).structure
+    """The estimate under a named model."""
     if not estimator.parametric:
         raise InputError('For a nonparametric estimate, give "nonparametric" as the model.')
+    problem, data, samples = prepare(given, model, estimator, allow_limit)
+    check_sizes(joint_of(model).structure, sizes_of(data))
+    return analyse(problem, model, given, data, samples)
+
+
+def as_model(model: Model | Family | str, paired: bool) -> Model:
+    """The `Model` that an argument stands for. Pairs get a Gaussian copula if it has none."""
+    model = model if isinstance(model, Model) else Model(model)
+    return model.replace(dependence="gaussian") if paired and model.dependence is None else model
+
+
+def prepare(
+    given: Sides[Any], model: Model, estimator: EstimatorDefinition, allow_limit: bool = False
+) -> tuple[Problem, Data, Samples]:
+    """The problem, and the checked samples as they were given and as compiled code takes them."""
+    structure = joint_of(model, estimable=True).structure
     data = checked_samples(structure, *given)
     used = each_side(lambda side: data[side] if structure.needs(side) else None)
     problem = Problem(
@@ -91,12 +107,11 @@ def analyse_model(
         if sample is not None:
             check_support(structure.families[side], sample, side)
             check_sample(estimator, side, sample.scheme, sample)
-    check_sizes(structure, sizes_of(data))
     if estimator.needs_exact_length:
         used = each_side(lambda side: (sample := used[side]) and sample.repeated())
         data = each_side(lambda side: used[side] or data[side])
-        return analyse(problem, model, given, data, each_side(lambda side: _unpadded(used[side])))
-    return analyse(problem, model, given, data, observe(structure, used))
+        return problem, data, each_side(lambda side: _unpadded(used[side]))
+    return problem, data, observe(structure, used)
 
 
 def _unpadded(sample: Sample | None) -> Observations | None:

@@ -1,11 +1,10 @@
 """Laws made from another: by reshaping its probabilities, or by inverting or moving its values."""
 
-from dataclasses import replace
-
 import jax.numpy as jnp
 from jax import Array
 
-from ssjax.laws.law import End, Law, Point, Support, TailErrors, within
+from ssjax.laws.derived import TransformedLaw
+from ssjax.laws.law import End, Point, Support, TailErrors, within
 from ssjax.numerics.elementary import log_add
 from ssjax.numerics.tails import Tails, choose, from_log_hazard, from_logit, log_hazard
 from ssjax.numerics.variates import Stream
@@ -13,29 +12,7 @@ from ssjax.pytrees import record, static
 
 
 @record
-class _Generated(Law):
-    """As smooth as its `base`, with quantiles that cost as much."""
-
-    base: Law
-
-    @property
-    def quantile_kind(self) -> int:  # type: ignore[override]
-        return self.base.quantile_kind
-
-    @property
-    def trusted(self) -> bool:
-        return self.base.trusted
-
-    @property
-    def kinked(self) -> bool:
-        return self.base.kinked
-
-    def quick(self) -> Law:
-        return replace(self, base=self.base.quick())
-
-
-@record
-class _Reshaped(_Generated):
+class _Reshaped(TransformedLaw):
     """The distribution function is T(F), for the base's F and a rising map T of (0, 1)."""
 
     def forward(self, p: Tails) -> Tails:
@@ -125,7 +102,7 @@ class Tilted(_Reshaped):
 
 
 @record
-class Reciprocal(_Generated):
+class Reciprocal(TransformedLaw):
     """The law of 1 / X, where X has the law `base` and is never negative."""
 
     def support(self) -> Support:
@@ -156,7 +133,7 @@ class Reciprocal(_Generated):
 
 
 @record
-class Shifted(_Generated):
+class Shifted(TransformedLaw):
     """The law of X + `threshold`, where X has the law `base`."""
 
     threshold: Array
@@ -174,9 +151,6 @@ class Shifted(_Generated):
     def log_tails(self, at: Point) -> Tails:
         excess = Point.of(at.x - self.threshold)
         return within(excess, self.base.support(), self.base.log_tails(excess))
-
-    def tail_errors(self) -> TailErrors:
-        return self.base.tail_errors()
 
     def quantile(self, p: Tails) -> Point:
         return Point.of(self.base.quantile(p).x + self.threshold)

@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from ssjax.laws.law import Law, Point, Support, TailErrors
+from ssjax.laws.derived import TransformedLaw
+from ssjax.laws.law import Point, Support
 from ssjax.numerics.elementary import log_add
 from ssjax.numerics.precision import tolerance
 from ssjax.numerics.tails import Tails, from_smaller
@@ -18,7 +19,7 @@ def tiny() -> float:
 
 
 @record
-class ZeroInflated(Law):
+class ZeroInflated(TransformedLaw):
     """Zero with probability `share`, and otherwise a value of `base`.
 
     R is P(strength > stress), so a strength of zero fails against a stress of zero. To settle that
@@ -26,17 +27,8 @@ class ZeroInflated(Law):
     many laws along a first axis, so does `share`.
     """
 
-    base: Law
     share: Array
     side: Side = static()
-
-    @property
-    def quantile_kind(self) -> int:  # type: ignore[override]
-        return self.base.quantile_kind
-
-    @property
-    def trusted(self) -> bool:
-        return self.base.trusted
 
     @property
     def _atom(self) -> float:
@@ -47,12 +39,6 @@ class ZeroInflated(Law):
 
     def breakpoints(self) -> tuple[Array, ...]:
         return jnp.asarray(-2 * tiny()), jnp.asarray(tiny()), *self.base.breakpoints()
-
-    def quick(self) -> Law:
-        return ZeroInflated(base=self.base.quick(), share=self.share, side=self.side)
-
-    def tail_errors(self) -> TailErrors:
-        return self.base.tail_errors()
 
     def _split(self, at: Point) -> tuple[Array, Array, Array]:
         """The share that is not zero, and the point mass at or below `at` and above it."""

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ssjax.laws.derived import DerivedLaw
+from ssjax.laws.derived import DerivedLaw, TransformedLaw
 from ssjax.laws.law import NO_QUANTILE, Point, Support, TailErrors
 from ssjax.numerics.elementary import log_sum
 from ssjax.numerics.tails import Tails, from_smaller
@@ -53,14 +53,10 @@ class Cascade(DerivedLaw):
 
 
 @record
-class Scaled(DerivedLaw):
+class Scaled(TransformedLaw):
     """A law multiplied by a positive number."""
 
     factor: Array
-
-    @property
-    def quantile_kind(self) -> int:  # type: ignore[override]
-        return self.base.quantile_kind
 
     def support(self) -> Support:
         low, high = (None if end is None else end * self.factor for end in self.base.support())
@@ -74,6 +70,3 @@ class Scaled(DerivedLaw):
 
     def quantile(self, p: Tails) -> Point:
         return self.base.quantile(p).times(self.factor)
-
-    def tail_errors(self) -> TailErrors:
-        return self.base.tail_errors()

@@ -1,10 +1,15 @@
 """Which sides of a model have an end of the support to estimate."""
 
+import jax.numpy as jnp
+from jax import Array
+
 from ssjax.families.definition import FamilyDefinition
 from ssjax.families.extreme_value import gev
 from ssjax.families.generated import GeneratedFamily, ShiftedFamily
 from ssjax.models.covariates.family import without_covariates
+from ssjax.models.joint import JointModel
 from ssjax.models.structure import Structure
+from ssjax.numerics.derivatives import value_and_jacobian
 from ssjax.sides import Side
 
 
@@ -43,3 +48,11 @@ def sides_with_ends(structure: Structure | None) -> tuple[Side, ...]:
         for side in structure.needed
         if threshold_name(structure, side) or is_extreme_value(structure, side)
     )
+
+
+def ends_that_move(joint: JointModel, theta: Array, side: Side) -> Array:
+    """(2,) Whether the support's lower and upper bounds are finite and depend on what is fitted."""
+    ends, jacobian = value_and_jacobian(
+        lambda t: joint.laws(joint.to_params(t))[side].ends(), theta
+    )
+    return jnp.isfinite(ends) & (jacobian != 0).any(0)

@@ -14,9 +14,10 @@ from jax.typing import ArrayLike
 from ssjax.families.definition import Values
 from ssjax.laws.coordinate import Coordinate
 from ssjax.laws.law import NO_QUANTILE, Law, Point
+from ssjax.models.ends import ends_that_move
 from ssjax.models.interference import may_cut
 from ssjax.models.joint import JointModel
-from ssjax.numerics.derivatives import value_and_derivative, value_and_jacobian
+from ssjax.numerics.derivatives import value_and_derivative
 from ssjax.numerics.elementary import expit
 from ssjax.numerics.quadrature import BLOCK_SIZE, Average
 from ssjax.numerics.tails import from_logit
@@ -106,12 +107,7 @@ def inner_tails(
 
 def ends_move(joint: JointModel, params: Values) -> Array:
     """Whether a finite end of either support depends on a free parameter."""
-
-    def ends(vector: Array) -> Array:
-        return jnp.concatenate([law.ends() for law in joint.laws(joint.from_vector(vector))])
-
-    values, jacobian = value_and_jacobian(ends, joint.to_vector(params))
-    return (jnp.isfinite(values) & (jacobian != 0)).any()
+    return jnp.stack([ends_that_move(joint, joint.to_theta(params), side) for side in Side]).any()
 
 
 def placement_at(

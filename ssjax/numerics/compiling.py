@@ -23,6 +23,7 @@ from ssjax.numerics.purity import one_trace, watches_in
 _Tree = TypeVar("_Tree")
 Option = tuple[str, Any]
 Options = tuple[Option, ...]
+Statics = tuple[Hashable, ...]
 
 # XLA's older code generator is the quicker to compile. Newer JAX has dropped it.
 OLD_EMITTERS = ("xla_cpu_use_fusion_emitters", False)
@@ -79,7 +80,7 @@ class Executable:
     """
 
     def __init__(
-        self, function: Callable[..., Any], statics: Hashable, tree: PyTreeDef, options: Options
+        self, function: Callable[..., Any], statics: Statics, tree: PyTreeDef, options: Options
     ) -> None:
         self._function, self._statics, self._tree, self._options = function, statics, tree, options
         self._code: Compiled | None = None
@@ -148,7 +149,7 @@ def _collector_paused() -> Iterator[None]:
 
 
 def executable(
-    function: Callable[..., Any], statics: tuple[Hashable, ...], args: object, options: Options
+    function: Callable[..., Any], statics: Statics, args: object, options: Options
 ) -> Executable:
     """The one `Executable` for arguments like these. Users' formulas must not have changed."""
     leaves, tree = jax.tree.flatten(args)
@@ -165,7 +166,7 @@ _lookup = threading.Lock()
 @lru_cache(maxsize=2048)
 def _remembered(
     function: Callable[..., Any],
-    statics: Hashable,
+    statics: Statics,
     tree: PyTreeDef,
     options: Options,
     signature: Hashable,

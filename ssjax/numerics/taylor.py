@@ -52,7 +52,8 @@ def with_derivatives(
             )
             return lower | {(first, *others): each for others, each in higher.items()}
 
-        wanted, found = derivative_names(values, order), {}
+        wanted = derivative_names(values, order)
+        found: dict[tuple[str, ...], Array] = {}
         for names in wanted:
             if order and len(names) == order:
                 found |= derivatives(names, values)

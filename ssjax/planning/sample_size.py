@@ -12,6 +12,7 @@ from ssjax.display import format_reliability, table
 from ssjax.errors import InputError, SsjaxWarning
 from ssjax.families.definition import Values
 from ssjax.inference.asymptotics.delta_method import covariance_of_parameters, log_odds_and_gradient
+from ssjax.inference.estimators.estimator import Experiment
 from ssjax.models.model import Model, Params, joint_of
 from ssjax.models.structure import Structure
 from ssjax.planning.precision_goal import Goal, Verdict
@@ -294,8 +295,9 @@ def _check_censoring(censoring: Censoring | None) -> None:
 
 def _by_delta_method(trials: _Trials, truth: float, most: int) -> int | None:
     estimator, joint = trials.options.estimator, joint_of(trials.model)
-    one_a_side, (_, gradient) = jnp.ones(2), log_odds_and_gradient(joint, trials.values)
-    of_one = covariance_of_parameters(estimator, joint, trials.values, one_a_side, trials.schemes)
+    _, gradient = log_odds_and_gradient(joint, trials.values)
+    one_a_side = Experiment(joint, trials.values, jnp.ones(2), trials.schemes)
+    of_one = covariance_of_parameters(estimator, one_a_side)
     n = trials.goal.by_delta_method(truth, variance=float(gradient @ of_one @ gradient))
     # It is never so far out that a search could halve it.
     if n is not None and n > 2 * most:

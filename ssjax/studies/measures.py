@@ -6,21 +6,17 @@ import numpy as np
 
 from ssjax.errors import Status
 from ssjax.inference.asymptotics.delta_method import covariance_of_parameters, log_odds_and_gradient
-from ssjax.models.joint import integrates
-from ssjax.models.on_nodes import is_own
-from ssjax.models.structure import Structure
+from ssjax.inference.estimators.estimator import Experiment
+from ssjax.models.on_nodes import NodeModel, is_own, suits_nodes
 from ssjax.numerics.elementary import expit
+from ssjax.numerics.precision import is_double
 from ssjax.studies.job import Job
-from ssjax.studies.quadrature_pilot import with_rules
 from ssjax.studies.setting import at_each, take
 from ssjax.studies.totals import IntervalSums, ParameterSums, error_unit
 
 # Each array has an entry for each of a job's settings.
 Columns = dict[str, np.ndarray]
 PARAMETER_MEASURES = ("bias", "mse", "coverage")
-# Where each node takes a search, the adaptive rule's derivatives cost more than a small study. A
-# fixed rule of so many blocks serves instead, wherever it gives the true log-odds this well.
-_BLOCKS, _RULE_TOLERANCE = 12, 1e-8
 
 
 class Measures(NamedTuple):
@@ -117,25 +113,20 @@ def delta_sds(job: Job) -> np.ndarray:
     if job.program.fits_another or not estimator.has_moments:
         return np.full(len(job), np.nan)
     gradients, left = np.zeros((len(job), len(settings.params))), np.ones(len(job), bool)
-    if _searches_for_quantiles(settings.joint.structure):
-        rules = with_rules(settings, np.full(len(job), _BLOCKS), room=_BLOCKS).rule
-        log_odds, gradients = at_each(
-            log_odds_and_gradient, (), settings.joint, settings.params, rules
-        )
-        left = ~(abs(log_odds - settings.truth) < _RULE_TOLERANCE) | np.isnan(gradients).any(1)
+    structure = settings.joint.structure
+    if any(map(is_own, structure.families)) and suits_nodes(structure) and is_double():
+        on_nodes = NodeModel(structure=structure, fixed=settings.joint.fixed)
+        gradients = at_each(log_odds_and_gradient, (), on_nodes, settings.params)[1]
+        left = np.isnan(gradients).any(1)
     if left.any():
         gradients[left] = at_each(
             log_odds_and_gradient, (), *take((settings.joint, settings.params), left)
         )[1]
-    given = settings.joint, settings.params, settings.sizes, settings.schemes
-    covariances = at_each(covariance_of_parameters, (estimator,), *given)
+    given = Experiment(settings.joint, settings.params, settings.sizes, settings.schemes)
+    covariances = at_each(covariance_of_parameters, (estimator,), given)
     with np.errstate(invalid="ignore"):
         sds = np.sqrt(np.einsum("si,sij,sj->s", gradients, covariances, gradients))
     return sds * expit(settings.truth) * expit(-settings.truth)
-
-
-def _searches_for_quantiles(structure: Structure) -> bool:
-    return integrates(structure) and any(map(is_own, structure.families))
 
 
 def reported_columns(job: Job, delta_sd: np.ndarray) -> Columns:

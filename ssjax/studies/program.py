@@ -1,7 +1,9 @@
 """A study's checked `Options`, and the `Program` that they are compiled to."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from jax.typing import DTypeLike
@@ -129,6 +131,12 @@ class Options:
             parameters=bool(parameters),
         )
 
+    @staticmethod
+    def among(arguments: Mapping[str, Any]) -> "Options":
+        """Those among the arguments of a public function."""
+        names = inspect.signature(Options.checked).parameters
+        return Options.checked(**{name: arguments[name] for name in names})
+
     @property
     def interval_names(self) -> tuple[str, ...]:
         """The intervals as they were asked for, which is how results name them."""
@@ -223,8 +231,6 @@ def _checked_problem(
         complete=all(schemes[side] is None for side in structure.needed),
         allow_limit=options.allow_limit,
     )
-    if problem.paired and not problem.complete:
-        raise InputError("Censoring or a scheme cannot be combined with paired data or a copula.")
     problem = checked_problem(problem)
     for side in structure.needed:
         check_sample(problem.estimator, side, schemes[side])
@@ -268,9 +274,9 @@ def make_program(
     """Check a study and choose how it runs. Samples are padded to `lengths`, if given."""
     lengths = None if options.estimator.needs_exact_length else lengths
     drawn_in_pairs = structure.copula is not None
-    if drawn_in_pairs and any(schemes):
-        raise InputError("Censoring or a scheme cannot be combined with paired data or a copula.")
     structure = _fitted_structure(structure, sizes, options)
+    if (drawn_in_pairs or structure.copula is not None) and any(schemes):
+        raise InputError("Censoring or a scheme cannot be combined with paired data or a copula.")
     problem = _checked_problem(structure, sizes, schemes, options)
     methods = tuple(resolve(each, problem, sizes, simulated=True) for each in options.intervals)
     resamples = 0

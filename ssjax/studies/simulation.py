@@ -74,22 +74,7 @@ def simulate(
     >>> abs(study.coverage["exact"] - 0.95) < 4 * study.mcse["coverage_exact"]
     True
     """
-    options = Options.checked(
-        replicates=replicates,
-        intervals=intervals,
-        level=level,
-        side=side,
-        sampling=sampling,
-        sampler=sampler,
-        estimator=estimator,
-        resamples=resamples,
-        dtype=dtype,
-        generator=generator,
-        batch_size=batch_size,
-        allow_limit=allow_limit,
-        fitted=fitted,
-        parameters=parameters,
-    )
+    options = Options.among(locals())
     return run_study(model, params, n, schemes_of(censoring, scheme), seed, options, keep, progress)
 
 

@@ -70,22 +70,7 @@ def sweep(
     >>> table[["n", "sd"]].round(2).values.tolist()
     [[10.0, 0.1], [40.0, 0.05]]
     """
-    options = Options.checked(
-        replicates=replicates,
-        intervals=intervals,
-        level=level,
-        side=side,
-        sampling=sampling,
-        sampler=sampler,
-        estimator=estimator,
-        resamples=resamples,
-        dtype=dtype,
-        generator=generator,
-        batch_size=batch_size,
-        allow_limit=allow_limit,
-        fitted=fitted,
-        parameters=parameters,
-    )
+    options = Options.among(locals())
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     if saved is not None and saved.begun_in == 1:
         options = replace(options, as_version_1=True)

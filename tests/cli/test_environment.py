@@ -1,17 +1,14 @@
-"""The command line in odd surroundings: narrow encodings, a shadowed package, a damaged cache."""
+"""The command line in odd surroundings: narrow encodings, and a shadowed package."""
 
 import io
-import os
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 
 import pytest
 
 import ssjax as ss
 from ssjax.cli import main, make_app
-from ssjax.cli.cache import quick_start
 
 PACKAGE = Path(ss.__file__).parent
 COMMANDS = [command.callback.__name__ for command in make_app().registered_commands]
@@ -49,37 +46,3 @@ runpy.run_module("ssjax", run_name="__main__")
 """
     output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
     assert output.split() == ["ssjax", ss.__version__, "float64"]
-
-
-COMPILING = """
-import jax
-from ssjax.cli.cache import quick_start
-with quick_start(True):
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    print(jax.jit(lambda x: 2 * x)(1.5))
-"""
-
-
-@pytest.mark.long
-@pytest.mark.skipif(sys.platform != "linux", reason="the cache folder is set the Linux way")
-def test_a_truncated_file_in_the_users_own_jax_cache(tmp_path):
-    environment = {k: v for k, v in os.environ.items() if "CACHE" not in k}
-    environment["XDG_CACHE_HOME"] = str(tmp_path)
-    environment["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path / "mine")
-
-    def run():
-        command = [sys.executable, "-c", COMPILING]
-        return subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
-
-    run()
-    (path,) = tmp_path.rglob("*-cache")
-    path.write_bytes(path.read_bytes()[:40])
-    result = run()
-    assert result.stdout == "3.0\n"
-    assert f"Delete {path.parent / path.name.split('-')[0]}-*" in result.stderr
-    assert path.stat().st_size == 40
-
-
-def test_other_warnings_pass_through():
-    with pytest.warns(ss.SsjaxWarning, match="heard"), quick_start(False):
-        warnings.warn("heard", ss.SsjaxWarning, stacklevel=1)

@@ -132,8 +132,9 @@ def test_every_reader_option_is_a_flag_that_arrives(run, command, monkeypatch):
 )
 def test_warnings(run, write, strength, stress, warning):
     arguments = "estimate", write(strength, stress), "--model", "normal", "--method", "logit"
-    (found,) = run(*arguments, "--json").json["warnings"]
+    found, *others = run(*arguments, "--json").json["warnings"]
     assert warning in found
+    assert ["two populations" in each for each in others] == [True] * ("badly" in warning)
     assert f"Warning: {found}" in run(*arguments).out
 
 

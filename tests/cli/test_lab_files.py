@@ -3,7 +3,6 @@
 The right values are SciPy's, with its searches run to convergence.
 """
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,8 @@ import pytest
 from scipy import optimize, stats
 
 import ssjax as ss
+from ssjax.inference.confidence import find_interval
+from ssjax.inference.severity import FitWarning, Severity
 
 FILES = Path(__file__).with_name("lab_files")
 EVENTS = "event_flag.csv --strength new --stress old --value T --model weibull"
@@ -96,13 +97,10 @@ def test_the_reader_warns_wherever_the_answer_goes(run, tmp_path):
 
 
 def test_an_interval_s_warning_is_among_the_others(estimate, monkeypatch):
-    interval = ss.Fit.interval
+    def falling_back(*arguments):
+        return find_interval(*arguments)[0], (FitWarning("Fell back.", Severity.SERIOUS),)
 
-    def falling_back(*arguments, **options):
-        warnings.warn("Fell back.", ss.SsjaxWarning, stacklevel=2)
-        return interval(*arguments, **options)
-
-    monkeypatch.setattr(ss.Fit, "interval", falling_back)
+    monkeypatch.setattr("ssjax.io.reports.findings.find_interval", falling_back)
     result = estimate("ties.csv --model nonparametric --json")
     assert ("Fell back." in result.json["warnings"], result.err) == (True, "")
 

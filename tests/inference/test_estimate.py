@@ -185,7 +185,8 @@ def test_cautions():
     assert "swapped" in ss.estimate(x, x + 1, "normal").warnings[0]
     assert "extrapolation" in ss.estimate(x + 5, x, "normal").warnings[0]
     assert ss.estimate(x + 0.5, x, "normal").warnings == ()
-    assert "not used" in ss.estimate(x, x, ss.Model("exponential", fixed=KNOWN_STRESS)).warnings[0]
+    misfit, unused = ss.estimate(x, x, ss.Model("exponential", fixed=KNOWN_STRESS)).warnings
+    assert "badly" in misfit and "not used" in unused
 
 
 @pytest.mark.parametrize(

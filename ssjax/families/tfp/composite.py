@@ -10,6 +10,7 @@ from jax import Array
 from ssjax.errors import InputError
 from ssjax.families.tfp.library import tfb
 from ssjax.families.tfp.recipes import Recipe, build, describe
+from ssjax.laws.derived import TransformedLaw
 from ssjax.laws.law import Law, Point, Support, TailErrors, within
 from ssjax.numerics.derivatives import derivative_of
 from ssjax.numerics.elementary import log_sum
@@ -72,26 +73,14 @@ class Mixture(Law):
 
 
 @record
-class Transformed(Law):
+class Transformed(TransformedLaw):
     """The law of `bijector(X)`, where X has the law `base`."""
 
-    base: Law
     bijector: Recipe
-
-    @property
-    def quantile_kind(self) -> int:  # type: ignore[override]
-        return self.base.quantile_kind
 
     @property
     def trusted(self) -> bool:
         return False
-
-    @property
-    def kinked(self) -> bool:
-        return self.base.kinked
-
-    def quick(self) -> Law:
-        return Transformed(self.base.quick(), self.bijector)
 
     def parts(self) -> tuple[tuple[Array, Law], ...]:
         transform = jax.vmap(lambda law: Transformed(law, self.bijector))

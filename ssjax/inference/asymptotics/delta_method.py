@@ -14,7 +14,7 @@ from ssjax.errors import InputError
 from ssjax.families.constraints import REAL
 from ssjax.families.definition import Values
 from ssjax.inference.asymptotics.information import expected_moments
-from ssjax.inference.estimators.estimator import EstimatorDefinition, Problem
+from ssjax.inference.estimators.estimator import EstimatorDefinition, Experiment, Problem
 from ssjax.inference.registry import as_estimator, checked_problem
 from ssjax.models.accuracy import checked_accuracy, one_tail
 from ssjax.models.joint import JointModel
@@ -22,9 +22,7 @@ from ssjax.models.model import Model, joint_of
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.derivatives import value_and_jacobian, value_gradient_hessian
 from ssjax.numerics.precision import as_float, is_traced
-from ssjax.numerics.quadrature import Rule
 from ssjax.pytrees import record
-from ssjax.samples.scheme import COMPLETE, Schemes
 
 
 @record
@@ -57,9 +55,8 @@ class Moments:
 
 
 def _propagate(gradient: Array, hessian: Array, bias: Any, covariance: Array) -> tuple[Any, Any]:
-    return (gradient * bias).sum() + (
-        hessian * covariance
-    ).sum() / 2, gradient @ covariance @ gradient
+    shift = (gradient * bias).sum() + (hessian * covariance).sum() / 2
+    return shift, gradient @ covariance @ gradient
 
 
 def as_vector(params: Mapping[str, Any]) -> Array:
@@ -133,7 +130,7 @@ def estimator_moments(
     estimator: EstimatorDefinition, joint: JointModel, params: Values, sizes: Array
 ) -> tuple[Moments, Array]:
     """The moments of R's estimate from complete samples, and the quadrature's error."""
-    bias, covariance = _of_parameters(estimator, joint, params, sizes, COMPLETE)
+    bias, covariance = moments_of_parameters(estimator, Experiment(joint, params, sizes))
 
     def smaller(vector: Array) -> tuple[Array, Array, Array]:
         """The smaller of R and 1 - R, signed so that it moves with R."""
@@ -142,10 +139,10 @@ def estimator_moments(
         signed = jnp.where(upper < lower, jnp.exp(upper), -jnp.exp(lower))
         return signed, *one_tail(average, False)
 
-    (signed, value, error), gradients, curvatures = value_gradient_hessian(
+    (signed, value, error), gradients, hessians = value_gradient_hessian(
         smaller, joint.to_vector(params)
     )
-    gradient, hessian = (jnp.where(signed == 0, 0.0, each[0]) for each in (gradients, curvatures))
+    gradient, hessian = (jnp.where(signed == 0, 0.0, each[0]) for each in (gradients, hessians))
     shift, variance = _propagate(gradient, hessian, bias, covariance)
     shift *= not estimator.is_unbiased
     moments = Moments(
@@ -154,35 +151,20 @@ def estimator_moments(
     return moments, error
 
 
-def log_odds_and_gradient(
-    joint: JointModel, params: Values, rule: Rule | None = None
-) -> tuple[Array, Array]:
-    """The true log-odds as the `rule` finds them, and their gradient (p,) in the parameters."""
+def log_odds_and_gradient(joint: JointModel, params: Values) -> tuple[Array, Array]:
+    """The true log-odds, and their gradient (p,) in the parameters."""
     return value_and_jacobian(
-        lambda vector: joint.log_odds(joint.from_vector(vector), rule), joint.to_vector(params)
+        lambda vector: joint.log_odds(joint.from_vector(vector)), joint.to_vector(params)
     )
 
 
-def covariance_of_parameters(
-    estimator: EstimatorDefinition,
-    joint: JointModel,
-    params: Values,
-    sizes: Array,
-    schemes: Schemes,
-) -> Array:
-    return _of_parameters(estimator, joint, params, sizes, schemes)[1]
-
-
-def _of_parameters(
-    estimator: EstimatorDefinition,
-    joint: JointModel,
-    params: Values,
-    sizes: Array,
-    schemes: Schemes,
-) -> tuple[Array, Array]:
+def moments_of_parameters(estimator: EstimatorDefinition, at: Experiment) -> tuple[Array, Array]:
     """The bias (p,) and covariance (p, p) of the estimated parameters."""
-    mle = expected_moments(joint, params, sizes, schemes)
-    return estimator.large_sample_moments(joint, params, sizes, schemes, mle)
+    return estimator.large_sample_moments(at, expected_moments(*at))
+
+
+def covariance_of_parameters(estimator: EstimatorDefinition, at: Experiment) -> Array:
+    return moments_of_parameters(estimator, at)[1]
 
 
 def moments(

@@ -103,7 +103,7 @@ class FamilyAverage(EstimatorDefinition):
 
         def prepared(side: Side) -> SideData:
             sample, zeros = inputs.samples[side], None
-            if allows_point_mass(self.candidates, sample.scheme):
+            if allows_point_mass(self.candidates, sample):
                 other = extent(side.other, inputs.samples[side.other])
                 rows, zeros = find_zeros(sample, other.centre)
                 sample = without_zeros(sample, rows)

@@ -1,5 +1,7 @@
 """The pair of families with most weight, as the model by which an average is shown."""
 
+from typing import Any
+
 import numpy as np
 
 from ssjax.families.known import Known
@@ -19,7 +21,9 @@ def likeliest_pair(
     system: System | None,
 ) -> tuple[Model, np.ndarray, np.ndarray]:
     """The model, with the coordinates of its free parameters and their covariance."""
-    families, fixed, blocks = [], {}, []
+    families: list[Any] = []
+    fixed: dict[str, Any] = {}
+    blocks: list[tuple[Any, Any]] = []
     for side, candidate, mass in zip(Side, best, zeros, strict=True):
         family, own = candidate.family, len(candidate.family.parameters)
         families.append(zero_inflated(family, side) if mass else family)

@@ -41,11 +41,7 @@ _UNTEMPERED = 30
 
 
 def law_at(family: FamilyDefinition, theta: Array) -> Law:
-    """The member at these coordinates, of which any beyond the family's own are ignored."""
-    constraints = family.constraints.items()
-    return family.law(
-        {name: c.forward(theta[k]) for k, (name, c) in enumerate(constraints)}
-    ).quick()
+    return family.law(family.values_at(theta)).quick()
 
 
 @record

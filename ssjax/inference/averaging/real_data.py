@@ -29,7 +29,7 @@ from ssjax.inference.averaging.weights import FamilyWeights
 from ssjax.inference.estimators.estimator import Estimate, Problem
 from ssjax.inference.fitting import analyse
 from ssjax.inference.goodness.single_sample import in_common_shape
-from ssjax.inference.selection.candidates import Candidate, left_out_notes
+from ssjax.inference.selection.candidates import Candidate, Prior, checked_families, left_out_notes
 from ssjax.inference.selection.comparison import checked_sides, fit_candidates
 from ssjax.inference.selection.point_mass import split_zeros
 from ssjax.inference.selection.switched_fit import Families, Mode, group_of
@@ -37,7 +37,7 @@ from ssjax.inference.severity import FitWarning, Severity, with_severity
 from ssjax.laws.law import Law
 from ssjax.models.model import joint_of
 from ssjax.models.observing import Data, observe
-from ssjax.models.systems import System
+from ssjax.models.systems import System, checked_system
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.elementary import expit
 from ssjax.samples.sample import Sample, to_observations
@@ -51,14 +51,13 @@ _HOPELESS_AICC = 37.0
 _POOR_EFFICIENCY = 0.1
 
 
-def analyse_average(
-    given: Sides[Any], families: Families, system: System | None
-) -> AveragedAnalysis:
-    """Fit every candidate to each sample, and mix their posteriors."""
+def analyse_average(given: Sides[Any], listed: object, system: System | None) -> AveragedAnalysis:
+    """Fit every `listed` candidate to each sample, and mix their posteriors."""
+    families, system = checked_families(listed), checked_system(system, None)
     sides = checked_sides(*given)
     data = each_side(lambda side: own if isinstance(own := sides[side], Sample) else None)
     rest, zeros, cautions = split_zeros(sides, families)
-    priors = each_side(lambda side: partial(with_prior, side=side))
+    priors: Sides[Prior | None] = each_side(lambda side: partial(with_prior, side=side))
     candidates = fit_candidates(rest, families, seed=None, priors=priors)
     best = each_side(
         lambda side: min((c for c in candidates[side] if not c.reason), key=lambda c: c.aicc)

@@ -17,7 +17,6 @@ import numpy as np
 from jax import Array
 from jax.nn import log_sigmoid, logsumexp
 
-from ssjax.inference.selection.point_mass import truncation_limits
 from ssjax.laws.law import Law, Point
 from ssjax.laws.truncated import TruncatedLaw
 from ssjax.numerics.importance import WeightedDraws, normalized, resampled
@@ -55,7 +54,7 @@ class Penalised(Observations):
     side: ClassVar[Side]
 
     def log_shares(self, law: Law) -> LogShares:
-        low, high = truncation_limits(self.scheme)
+        low, high = self.truncation_limits
         below, above, between = TruncatedLaw(
             base=law,
             low=None if low is None else jnp.min(low),
@@ -79,7 +78,7 @@ class _Stresses(Penalised):
 
 def with_prior(sample: Observations, side: Side) -> Observations:
     """The sample, whose likelihood is the posterior density. Only a truncated one changes."""
-    if all(limit is None for limit in truncation_limits(sample.scheme)):
+    if all(limit is None for limit in sample.truncation_limits):
         return sample
     return (_Strengths if side is STRENGTH else _Stresses)(*sample)
 
@@ -133,15 +132,15 @@ def unseen_share_warnings(side: Side, sample: Sample, recorded: Array) -> list[s
     """A warning if the `recorded` share, at its 5% and 95% quantiles, is not determined."""
     if recorded[1] < _DETERMINED * recorded[0]:
         return []
-    effects, limits = [], truncation_limits(sample.scheme)
+    effects, limits = [], [np.isfinite(each).any() for each in sample.truncation_limits()]
     safe = "high strengths" if side is STRENGTH else "low stresses"
     unsafe = "low strengths" if side is STRENGTH else "high stresses"
-    if limits[side.other] is not None:
+    if limits[side.other]:
         effects.append(
             f"Unseen {safe} are the least likely to fail, so the lower bound of R takes them to be "
             "few and favours heavy tails."
         )
-    if limits[side] is not None:
+    if limits[side]:
         effects.append(
             f"Unseen {unsafe} are the most likely to fail, and the lower bound of R allows for "
             "many of them."

@@ -10,11 +10,11 @@ import numpy as np
 from ssjax.display import format_reliability, table
 from ssjax.errors import FitError, InputError
 from ssjax.inference.analysis import Analysis
-from ssjax.inference.bayes.analysis import with_mean
 from ssjax.inference.bayes.density import Density
 from ssjax.inference.bayes.expansions import Expansion, Integrand, lindley, tierney_kadane
 from ssjax.inference.bayes.losses import ABSOLUTE, LINEX, SQUARED, Loss
 from ssjax.inference.bayes.priors import in_words
+from ssjax.inference.bayes.result import with_mean
 from ssjax.inference.diagnostics.fit_warnings import all_warnings
 from ssjax.inference.severity import raise_serious, texts_of
 from ssjax.models.model import Model

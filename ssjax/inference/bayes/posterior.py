@@ -1,7 +1,7 @@
 """`posterior`: from two samples and a prior to the posterior of R."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
@@ -10,7 +10,7 @@ from jax import Array
 from ssjax.arguments import one_of, whole_number
 from ssjax.errors import FitError, InputError, Status
 from ssjax.families.family import Family
-from ssjax.inference.bayes.analysis import analyse_density
+from ssjax.inference.analysis import Analysis
 from ssjax.inference.bayes.approximation import (
     LINDLEY,
     TIERNEY_KADANE,
@@ -23,18 +23,20 @@ from ssjax.inference.bayes.estimator import Bayes
 from ssjax.inference.bayes.expansions import Expansion, lindley_expansion
 from ssjax.inference.bayes.locating import locate
 from ssjax.inference.bayes.mode import Mode
-from ssjax.inference.bayes.priors import Priors, check_names, checked_priors
 from ssjax.inference.bayes.result import Posterior, analysis_of_posterior, summarized
 from ssjax.inference.bayes.sampling import AUTO, IMPORTANCE, NUTS, sample_posterior
+from ssjax.inference.estimators.estimator import Estimate, FitInputs
 from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
+from ssjax.inference.fitting import as_model, prepare
 from ssjax.inference.regression.preparing import at_its_condition, covariate_warnings
 from ssjax.inference.severity import Severity, raise_serious, with_severity
 from ssjax.models.model import Model, joint_of
-from ssjax.models.observing import Data, check_support, checked_samples, observe
+from ssjax.models.observing import sizes_of
 from ssjax.numerics.compiling import compiled, is_top_level
+from ssjax.numerics.precision import as_float
 from ssjax.numerics.variates import seed_words
 from ssjax.samples.inputs import misalignment
-from ssjax.sides import Side, Sides, each_side
+from ssjax.sides import Sides
 
 METHODS = (AUTO, IMPORTANCE, NUTS, LINDLEY, TIERNEY_KADANE)
 # Ten million points of a few parameters take about a gigabyte.
@@ -93,9 +95,13 @@ def posterior(
     """
     one_of("method", method, METHODS)
     fewest = 1 if points is None else whole_number("points", points, most=_MOST_POINTS)
-    model, given, priors = _as_model(model, paired), Sides(strength, stress), checked_priors(prior)
-    fitted = at_its_condition(model, given, priors)
-    density, data = density_of(fitted, given, priors)
+    if model is None or (isinstance(model, str) and model.lower() == "nonparametric"):
+        raise InputError('A posterior needs a parametric model, such as "weibull".')
+    model, given, estimator = as_model(model, paired), Sides(strength, stress), Bayes(prior)
+    fitted = at_its_condition(model, given, estimator.with_priors)
+    problem, data, samples = prepare(given, fitted, estimator)
+    inputs = FitInputs(joint=joint_of(fitted), samples=samples, sizes=as_float(sizes_of(data)))
+    density = estimator.density(inputs)
     if not is_top_level((density, seed)):
         raise InputError(
             "ss.posterior draws until its error is small, so it cannot run under jit, grad or "
@@ -106,8 +112,16 @@ def posterior(
     if model.dependence is not None:
         serious = (*misalignment(given), *serious)
     serious = (*covariate_warnings(model, data), *serious)
-    analysis = analyse_density(density, data, Bayes(prior))
-    analysis = replace(analysis, warnings=with_severity(Severity.SERIOUS, serious))
+    zeros: Any = np.zeros(2, int)
+    analysis = Analysis(
+        problem=problem,
+        n=sizes_of(data),
+        data=data,
+        inputs=inputs,
+        estimate=Estimate(log_odds=zeros[0], statuses=zeros, error=zeros[0]),
+        params={},
+        warnings=with_severity(Severity.SERIOUS, serious),
+    )
     if method in TITLES:
         about = _expansion_point(density, mode, method)
         return approximated(model, method, density, about, analysis)
@@ -115,26 +129,6 @@ def posterior(
     result = summarized(model, density, sampled, analysis, generator)
     raise_serious(analysis_of_posterior(result).warnings)
     return result
-
-
-def _as_model(model: Model | Family | str, paired: bool) -> Model:
-    if model is None or (isinstance(model, str) and model.lower() == "nonparametric"):
-        raise InputError('A posterior needs a parametric model, such as "weibull".')
-    model = model if isinstance(model, Model) else Model(model)
-    return model.replace(dependence="gaussian") if paired and model.dependence is None else model
-
-
-def density_of(model: Model, given: Sides[object], priors: Priors) -> tuple[Density, Data]:
-    """The posterior's density and the samples, once all are checked against the model."""
-    joint = joint_of(model, estimable=True)
-    structure = joint.structure
-    check_names(structure, priors)
-    data = checked_samples(structure, *given)
-    used = each_side(lambda side: data[side] if structure.needs(side) else None)
-    for side, sample in zip(Side, used, strict=True):
-        if sample is not None:
-            check_support(structure.families[side], sample, side)
-    return Density(joint=joint, samples=observe(structure, used), priors=priors), data
 
 
 def _expansion_point(density: Density, mode: Mode, method: str) -> Expansion | np.ndarray:

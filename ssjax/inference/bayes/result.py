@@ -1,6 +1,8 @@
 """`Posterior`: the posterior of R, and what can be asked of it."""
 
 import warnings
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,7 +16,6 @@ from ssjax.display import format_reliability, table
 from ssjax.errors import InputError, SsjaxWarning
 from ssjax.families.definition import Values
 from ssjax.inference.analysis import Analysis
-from ssjax.inference.bayes.analysis import with_mean
 from ssjax.inference.bayes.density import Density
 from ssjax.inference.bayes.far_tails import expectation_warning, limits_warning
 from ssjax.inference.bayes.limits import EQUAL_TAILED, LIMITS
@@ -23,10 +24,10 @@ from ssjax.inference.bayes.priors import in_words
 from ssjax.inference.bayes.sample import PosteriorSample
 from ssjax.inference.bayes.sampling import NUTS, Diagnostics, Sampled
 from ssjax.inference.diagnostics.fit_warnings import all_warnings
-from ssjax.inference.intervals.interval import Interval
-from ssjax.inference.intervals.method import normal_scores
+from ssjax.inference.intervals.interval import Interval, interval_of
+from ssjax.inference.intervals.method import both_scores
 from ssjax.inference.regression.preparing import with_usual_intercepts
-from ssjax.inference.severity import texts_of
+from ssjax.inference.severity import Severity, texts_of, with_severity
 from ssjax.models.model import Model
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.elementary import expit
@@ -149,22 +150,12 @@ class Posterior:
         With `side` "lower" or "upper" it is a one-sided bound, the same by either method.
         """
         one_of("credible interval", method, LIMITS)
-        closed, scores = np.array([side != "upper", side != "lower"]), normal_scores(level, side)
-        scores = np.where(closed, scores, scores[::-1])
+        closed, scores = both_scores(level, side)
         found = np.asarray(_limits(method, self._sample.pooled, scores))
         if warning := limits_warning(self._sample, found[closed], scores[closed]):
             warnings.warn(warning, SsjaxWarning, stacklevel=2)
         limits = np.where(closed, found, [-np.inf, np.inf])
-        (low, high), (failure_high, failure_low) = expit([limits, -limits]).tolist()
-        return Interval(
-            low=low,
-            high=high,
-            failure_low=failure_low,
-            failure_high=failure_high,
-            level=float(level),
-            method=method,
-            side=side,
-        )
+        return interval_of(expit([*limits, *-limits[::-1]]).tolist(), level, method, side)
 
     def to_arviz(self) -> "DataTree":
         """The draws of R, 1 - R and the parameters, for ArviZ, which must be installed.
@@ -243,6 +234,16 @@ def summarized(
         _density=density,
         _sample=sample,
         _kept=np.arange(size) if sampled.method == NUTS else sample.resampled(size, generator),
+    )
+
+
+def with_mean(analysis: Analysis, mean: float, failure: float, serious: Iterable[str]) -> Analysis:
+    """With the posterior means of R and of 1 - R, and the warnings that put them in doubt."""
+    log_mean, log_failure = np.log(np.maximum([mean, failure], np.finfo(float).smallest_subnormal))
+    return replace(
+        analysis,
+        estimate=analysis.estimate._replace(log_odds=log_mean - log_failure),
+        warnings=(*analysis.warnings, *with_severity(Severity.SERIOUS, serious)),
     )
 
 

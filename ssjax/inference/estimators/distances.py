@@ -20,6 +20,7 @@ from ssjax.inference.estimators.distance_covariance import SandwichParts, by_bri
 from ssjax.inference.estimators.estimator import (
     BiasAndCovariance,
     Estimate,
+    Experiment,
     FitInputs,
     Problem,
     estimate_at,
@@ -37,7 +38,7 @@ from ssjax.numerics.precision import is_traced
 from ssjax.numerics.tails import Tails, choose
 from ssjax.samples.observations import LEFT, RIGHT, Observations, Recording
 from ssjax.samples.sample import Sample
-from ssjax.samples.scheme import Scheme, Schemes
+from ssjax.samples.scheme import Scheme
 from ssjax.sides import Side
 
 _NEEDS_RANKS = "needs the rank of every failure in a random sample, but the {side} sample"
@@ -172,15 +173,9 @@ class _Distance(MinimumLoss):
 
         return self._sandwich(inputs.joint, theta, inputs.sizes, parts, held)
 
-    def large_sample_moments(
-        self,
-        joint: JointModel,
-        params: Values,
-        sizes: Array,
-        schemes: Schemes,
-        mle: BiasAndCovariance,
-    ) -> BiasAndCovariance:
+    def large_sample_moments(self, at: Experiment, mle: BiasAndCovariance) -> BiasAndCovariance:
         """No bias is known. Nor is the covariance under censoring, where it needs the sample."""
+        joint, params, sizes, schemes = at
         theta, bias = joint.to_theta(params), mle[0] * jnp.nan
         if not all(s is None or (s.is_identically_distributed and not s.censors) for s in schemes):
             return bias, mle[1] * jnp.nan

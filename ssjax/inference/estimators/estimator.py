@@ -20,7 +20,7 @@ from ssjax.numerics.importance import WeightedDraws
 from ssjax.numerics.linalg import apply
 from ssjax.numerics.quadrature import Average, Rule
 from ssjax.samples.sample import Sample
-from ssjax.samples.scheme import Scheme, Schemes
+from ssjax.samples.scheme import COMPLETE, Scheme, Schemes
 from ssjax.sides import Side
 
 # Of the free parameters' estimates: (p,) and (p, p).
@@ -56,6 +56,15 @@ class FitInputs(NamedTuple):
     sizes: Array
     rule: Rule | None = None
     numbers: Any = None
+
+
+class Experiment(NamedTuple):
+    """Samples of these `sizes` (2,) and `schemes`, from the model at these true `params`."""
+
+    joint: JointModel
+    params: Values
+    sizes: Any
+    schemes: Schemes = COMPLETE
 
 
 class FamilyLimit(NamedTuple):
@@ -181,14 +190,7 @@ class EstimatorDefinition:
         """What a reader of its estimate from these data should be told."""
         return []
 
-    def large_sample_moments(
-        self,
-        joint: JointModel,
-        params: Values,
-        sizes: Array,
-        schemes: Schemes,
-        mle: BiasAndCovariance,
-    ) -> BiasAndCovariance:
+    def large_sample_moments(self, at: Experiment, mle: BiasAndCovariance) -> BiasAndCovariance:
         """The parameters' bias and covariance, given maximum likelihood's. NaN if not known."""
         return mle[0] * jnp.nan, mle[1] * jnp.nan
 

@@ -12,6 +12,7 @@ from ssjax.inference.estimators.estimator import (
     BiasAndCovariance,
     Estimate,
     EstimatorDefinition,
+    Experiment,
     FitInputs,
     Problem,
 )
@@ -26,7 +27,6 @@ from ssjax.numerics.compiling import materialize
 from ssjax.numerics.precision import epsilon
 from ssjax.numerics.tails import normal_score
 from ssjax.samples.observations import Observations
-from ssjax.samples.scheme import Schemes
 from ssjax.sides import STRENGTH, Side
 
 
@@ -45,14 +45,7 @@ class MaximumLikelihood(EstimatorDefinition):
         covariance = observed_covariance(joint, found.x, samples, held) if with_variance else None
         return estimate_at_optimum(inputs, found, covariance)
 
-    def large_sample_moments(
-        self,
-        joint: JointModel,
-        params: Values,
-        sizes: Array,
-        schemes: Schemes,
-        mle: BiasAndCovariance,
-    ) -> BiasAndCovariance:
+    def large_sample_moments(self, at: Experiment, mle: BiasAndCovariance) -> BiasAndCovariance:
         return mle
 
 

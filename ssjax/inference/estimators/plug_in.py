@@ -13,6 +13,7 @@ from ssjax.inference.estimators.estimator import (
     BiasAndCovariance,
     Estimate,
     EstimatorDefinition,
+    Experiment,
     FitInputs,
     Problem,
     estimate_at,
@@ -20,9 +21,7 @@ from ssjax.inference.estimators.estimator import (
 )
 from ssjax.inference.estimators.likelihood import observed_covariance
 from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
-from ssjax.models.joint import JointModel
 from ssjax.models.structure import Structure
-from ssjax.samples.scheme import COMPLETE, Schemes
 from ssjax.sides import Side
 
 
@@ -85,15 +84,8 @@ class _UnbiasedVariance(_PlugIn):
         factors = inputs.joint.to_vector(inflation)
         return params, covariance * (factors * factors[:, None])
 
-    def large_sample_moments(
-        self,
-        joint: JointModel,
-        params: Values,
-        sizes: Array,
-        schemes: Schemes,
-        mle: BiasAndCovariance,
-    ) -> BiasAndCovariance:
-        bias, covariance = mle
+    def large_sample_moments(self, at: Experiment, mle: BiasAndCovariance) -> BiasAndCovariance:
+        (joint, params, sizes, _), (bias, covariance) = at, mle
         for name, sides in self._targets(joint.structure).items():
             here = np.array(joint.structure.free) == name
             bias += here * params[name] * _lost_share(joint.structure, sides, sizes) / 2
@@ -127,17 +119,10 @@ class _SampleMean(_PlugIn):
             )
             params[name] = jnp.asarray(total) / sum(sizes[side] for side in sides)
         moments = jnp.zeros(len(covariance)), covariance
-        return params, self.large_sample_moments(joint, params, sizes, COMPLETE, moments)[1]
+        return params, self.large_sample_moments(Experiment(joint, params, sizes), moments)[1]
 
-    def large_sample_moments(
-        self,
-        joint: JointModel,
-        params: Values,
-        sizes: Array,
-        schemes: Schemes,
-        mle: BiasAndCovariance,
-    ) -> BiasAndCovariance:
-        bias, covariance = mle
+    def large_sample_moments(self, at: Experiment, mle: BiasAndCovariance) -> BiasAndCovariance:
+        (joint, params, sizes, _), (bias, covariance) = at, mle
         for name, sides in self._targets(joint.structure).items():
             here = np.array(joint.structure.free) == name
             variance = params[name] / sum(sizes[side] for side in sides)

@@ -6,10 +6,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ssjax.laws.law import Law, Point
-from ssjax.models.ends import is_extreme_value
+from ssjax.models.ends import ends_that_move, is_extreme_value
 from ssjax.models.joint import JointModel
 from ssjax.numerics.compiling import materialize
-from ssjax.numerics.derivatives import value_and_jacobian
 from ssjax.numerics.precision import tolerance
 from ssjax.numerics.tails import Tails, log_between
 from ssjax.samples.observations import EXACT, Observations
@@ -30,12 +29,6 @@ def in_order(value: Point, weight: Array) -> Ordered:
     used = weight > 0
     point = Point(jnp.where(used, x, x[0]), jnp.where(used, log, log[0]))
     return materialize(Ordered(value=point, weight=weight))
-
-
-def ends_that_move(joint: JointModel, theta: Array, side: Side) -> Array:
-    """(2,) Whether the support's lower and upper ends are finite and depend on what is fitted."""
-    ends, jacobian = value_and_jacobian(lambda t: joint.law(joint.to_params(t), side).ends(), theta)
-    return jnp.isfinite(ends) & (jacobian != 0).any(0)
 
 
 class Factors(NamedTuple):

@@ -9,8 +9,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from ssjax.families.definition import Values
-from ssjax.inference.estimators.estimator import BiasAndCovariance, Estimate, FitInputs, Problem
+from ssjax.inference.estimators.estimator import (
+    BiasAndCovariance,
+    Estimate,
+    Experiment,
+    FitInputs,
+    Problem,
+)
 from ssjax.inference.estimators.likelihood import (
     Losses,
     SideLoss,
@@ -20,8 +25,6 @@ from ssjax.inference.estimators.likelihood import (
 )
 from ssjax.inference.estimators.minimum_loss import MinimumLoss
 from ssjax.inference.estimators.spacing_product import factors_of, log_product
-from ssjax.models.joint import JointModel
-from ssjax.samples.scheme import Schemes
 from ssjax.sides import Side
 
 
@@ -58,14 +61,7 @@ class ProductOfSpacings(MinimumLoss):
         hessian = expand(joint, theta, inputs.samples, losses=losses)[2]
         return inverse_information(joint, theta, -hessian, held)
 
-    def large_sample_moments(
-        self,
-        joint: JointModel,
-        params: Values,
-        sizes: Array,
-        schemes: Schemes,
-        mle: BiasAndCovariance,
-    ) -> BiasAndCovariance:
+    def large_sample_moments(self, at: Experiment, mle: BiasAndCovariance) -> BiasAndCovariance:
         """It is as efficient as maximum likelihood. Its bias, of order log(n) / n, is its own."""
         return mle[0] * jnp.nan, mle[1]
 

@@ -13,11 +13,11 @@ import numpy as np
 from jax import Array
 
 from ssjax.families.builtin import exponential, rayleigh, weibull
-from ssjax.families.definition import Values
 from ssjax.inference.estimators.estimator import (
     BiasAndCovariance,
     Estimate,
     EstimatorDefinition,
+    Experiment,
     FitInputs,
     Problem,
     estimate_at,
@@ -33,7 +33,6 @@ from ssjax.numerics.elementary import log1mexp
 from ssjax.numerics.quadrature import Average
 from ssjax.numerics.tails import Tails, choose, from_log_hazard, from_one_tail, log_hazard
 from ssjax.pytrees import record
-from ssjax.samples.scheme import Schemes
 from ssjax.sides import STRENGTH, STRESS, Side
 
 # The trapezoid rule in t, for an integral over exp(t - exp(-t)) from 1e-18 to 600: twelve digits.
@@ -162,14 +161,7 @@ class _Umvue(EstimatorDefinition):
             covariance = observed_covariance(inputs.joint, theta, inputs.samples)
         return estimate_at(inputs, theta, covariance, statuses, partial(_failure, inputs))
 
-    def large_sample_moments(
-        self,
-        joint: JointModel,
-        params: Values,
-        sizes: Array,
-        schemes: Schemes,
-        mle: BiasAndCovariance,
-    ) -> BiasAndCovariance:
+    def large_sample_moments(self, at: Experiment, mle: BiasAndCovariance) -> BiasAndCovariance:
         return mle
 
 

@@ -1,5 +1,6 @@
 """Why a fit failed, in plain words."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import jax
@@ -114,6 +115,8 @@ def _without_limit(analysis: Analysis, estimate: Estimate, status: Status) -> st
     """The reason for a failure that `allow_limit` does not mend."""
     structure, estimator = analysis.inputs.joint.structure, analysis.problem.estimator
     words = wording_of(estimator)
+    if status == Status.INVALID_DATA and not _has_spread(analysis, [status]):
+        status = Status.NO_MAXIMUM
     reason = _REASONS[status].format(**words._asdict())
     if status not in _NOT_FOUND:
         return reason
@@ -134,13 +137,16 @@ def _without_limit(analysis: Analysis, estimate: Estimate, status: Status) -> st
     return reason + refusal + hint * bool(estimator.fingerprint())
 
 
+def _has_spread(analysis: Analysis, statuses: Collection[Status]) -> bool:
+    """Whether any sample whose fit ended in one of these ways has two distinct values."""
+    failed = [analysis.used(side) for side in Side if analysis.estimate.statuses[side] in statuses]
+    return any(len(np.unique([each.low, each.high])) > 1 for each in failed if each)
+
+
 def _allowing_limit(analysis: Analysis) -> Estimate:
     """The estimate that `allow_limit` gives. It is sought only where it may differ."""
     problem, estimate = analysis.problem, analysis.estimate
-    failed = [analysis.used(side) for side in Side if estimate.statuses[side] in _NOT_FOUND]
-    has_spread = any(
-        sample is not None and len(np.unique([sample.low, sample.high])) > 1 for sample in failed
-    )
+    has_spread = _has_spread(analysis, _NOT_FOUND)
     if problem.allow_limit or not has_spread or not analysis.inputs.joint.structure.smooth:
         return estimate
     found: Estimate = jax.device_get(_solve(replace(problem, allow_limit=True), analysis.inputs))

@@ -61,6 +61,12 @@ class Interval:
         return table(f"{percent(self.level)} {kind} ({self.method})", rows)
 
 
+def interval_of(limits: Any, level: float, method: str, side: str) -> Interval:
+    """From the four `limits` in the order of its fields."""
+    low, high, failure_low, failure_high = limits
+    return Interval(low, high, failure_low, failure_high, float(level), method, side)
+
+
 @compiled(1)
 def solved(problem: Problem, inputs: FitInputs) -> Estimate:
     return problem.estimator.solve(problem, inputs)

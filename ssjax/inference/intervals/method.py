@@ -150,6 +150,12 @@ def normal_scores(level: float, side: str) -> np.ndarray:
     return NormalDist().inv_cdf(tail) * np.array([1.0, -1.0])
 
 
+def both_scores(level: float, side: str) -> tuple[np.ndarray, np.ndarray]:
+    """Which limits are finite, and their scores. An open end repeats the other's, to share code."""
+    closed, scores = np.array([side != "upper", side != "lower"]), normal_scores(level, side)
+    return closed, np.where(closed, scores, scores[::-1])
+
+
 def enough_resamples(resamples: int, level: float, side: str) -> int:
     """`resamples`, if at least one of them is expected beyond each limit."""
     tail = (1 - level) / (2 if side == "two-sided" else 1)

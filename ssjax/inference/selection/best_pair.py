@@ -1,6 +1,7 @@
 """An estimate under the pair of families that a comparison prefers, taken as known."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from ssjax.errors import FitError
@@ -10,7 +11,7 @@ from ssjax.inference.fit import raise_if_failed
 from ssjax.inference.fitting import analyse_model
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.selection.candidates import Candidate, left_out_notes
-from ssjax.inference.selection.comparison import Comparison, Pairing, preferred
+from ssjax.inference.selection.comparison import Pairing, preferred, run_comparison
 from ssjax.inference.selection.disagreement import beyond_interval, spread_in_words
 from ssjax.inference.severity import Severity, with_severity
 from ssjax.models.model import Model
@@ -25,22 +26,26 @@ _ASSUMED = "The interval assumes that choice, and does not allow for having made
 
 @record
 class BestPairAnalysis(Analysis):
-    """`choice` says which pair was taken, and how far the others differ."""
+    """`choice` says which pair was taken, among these `pairings`."""
 
-    choice: tuple[str, ...] = static(default=())
+    choice: str = static(default="")
+    pairings: tuple[Pairing, ...] = static(default=())
 
     def choice_in_words(self, level: float, side: str) -> list[str]:
-        return list(self.choice)
+        return [self.choice, spread_in_words(self.pairings)]
 
 
 def analyse_best_pair(
     given: Sides[Any],
-    comparison: Comparison,
+    families: object,
     dependence: str | None,
     system: System | None,
-    interval_of: Callable[[Analysis], tuple[Interval, object]] = find_interval,
-) -> Analysis:
-    """The analysis of the best-ranked pair that has both an estimate and an interval."""
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    seed: object = 0,
+    **interval_options: Any,
+) -> BestPairAnalysis:
+    """The analysis of the best-ranked pair that has both an estimate and such an interval."""
+    comparison = run_comparison(*given, families, dependence, system, seed, progress)
     # A known side has one candidate, which was not tested.
     known = each_side(
         lambda side: all(not (c.test or c.reason) for c in comparison.candidates[side])
@@ -54,7 +59,7 @@ def analyse_best_pair(
         model = Model(*families, fixed=fixed, dependence=dependence, system=system)
         analysis = analyse_model(samples, model)
         raise_if_failed(analysis)
-        return row, analysis, interval_of(analysis)[0]
+        return row, analysis, find_interval(analysis, seed=seed, **interval_options)[0]
 
     (best, analysis, interval), notes = first_that_works(comparison.pairings, attempt)
     picked = " and ".join(f"{best[side]} for the {side}" for side in Side if not known[side])
@@ -68,8 +73,8 @@ def analyse_best_pair(
         *with_severity(Severity.CAUTION, beyond_interval(comparison.pairings, interval)),
         *with_severity(Severity.NOTE, notes),
     )
-    choice = chose, spread_in_words(comparison.pairings)
-    return BestPairAnalysis(**vars(analysis) | {"warnings": warnings}, choice=choice)
+    fields = vars(replace(analysis, warnings=warnings))
+    return BestPairAnalysis(**fields, choice=chose, pairings=tuple(comparison.pairings))
 
 
 def _named(candidates: Sequence[Candidate], name: object) -> Candidate:

@@ -160,8 +160,7 @@ def _fit_and_test(
     fit = as_batch_of_one(refit, Sides(strength=observed, stress=None))
     if reason := _why_no_fit(family, fit):
         return Candidate(family=family, reason=reason)
-    constraints = enumerate(family.constraints.items())
-    values: Values = jax.device_get({name: c.forward(fit.theta[k]) for k, (name, c) in constraints})
+    values = jax.device_get(family.values_at(fit.theta))
     score = aicc(float(fit.log_likelihood), len(values), sample.n)
     test = None
     if seed is not None:

@@ -21,7 +21,7 @@ from ssjax.families.known import Known
 from ssjax.laws.law import Law, Point
 from ssjax.laws.zero_inflated import tiny
 from ssjax.numerics.tails import from_logit
-from ssjax.samples.observations import INTERVAL, RIGHT, Observations, Recording
+from ssjax.samples.observations import INTERVAL, RIGHT, Observations
 from ssjax.samples.sample import Sample, to_observations
 from ssjax.sides import Side, Sides
 from ssjax.text import plural
@@ -77,16 +77,11 @@ def _logit_beta_quantiles(a: Array, b: Array, probs: ArrayLike) -> Array:
     return centre + jnp.interp(probs, jnp.append(0.0, jnp.cumsum(mass)), steps)
 
 
-def truncation_limits(scheme: Recording | None) -> tuple[Any, Any]:
-    """The limits outside which nothing was recorded, each None, a number, or one for each row."""
-    return (None, None) if scheme is None else scheme.truncation_limits
-
-
-def allows_point_mass(families: Sequence[FamilyDefinition], scheme: Recording | None) -> bool:
+def allows_point_mass(families: Sequence[FamilyDefinition], sample: Observations) -> bool:
     """Whether some candidate is positive, and the likelihood would have its two factors."""
-    low, high = truncation_limits(scheme)
+    low, high = sample.truncation_limits
     truncated = (low is not None or high is not None) and not np.ndim(high)
-    factors = scheme is None or scheme.is_identically_distributed or truncated
+    factors = sample.is_identically_distributed or truncated
     return factors and any(family.positive for family in families)
 
 
@@ -108,7 +103,7 @@ def find_zeros(
     if sample.kind is not None:
         rows &= sample.kind != RIGHT
     rows &= ~(rows & (top < floor)).any()
-    low, high = truncation_limits(sample.scheme)
+    low, high = sample.truncation_limits
     units = weight.sum() if low is None else (weight * (low <= 0)).sum()
     return rows, PointMass(zeros=(weight * rows).sum(), units=units, high=high)
 
@@ -129,18 +124,16 @@ class Split(NamedTuple):
     warnings: list[str]
 
 
-def split_zeros(
-    sides: Sides[Sample | Known], families: Sequence[FamilyDefinition], wanted: bool = True
-) -> Split:
-    """Take the zeros out of real samples, if a point mass is `wanted` and possible."""
+def split_zeros(sides: Sides[Sample | Known], families: Sequence[FamilyDefinition]) -> Split:
+    """Take the zeros out of real samples, if a point mass is possible."""
     rest, warnings = list(sides), []
     zeros: list[PointMass | None] = [None, None]
     for side, sample in zip(Side, sides, strict=True):
         if isinstance(sample, Known) or sample.is_summary or sample.high.min() > 0:
             continue
-        if wanted and allows_point_mass(families, sample.scheme):
+        if allows_point_mass(families, observed := to_observations(sample)):
             other_centre = _centre(sides[side.other]) if sample.high.min() < 0 else np.inf
-            _, mass = find_zeros(to_observations(sample), other_centre, np)
+            _, mass = find_zeros(observed, other_centre, np)
             if mass.zeros == sample.n:
                 raise FitError(f"Every {side} value is zero, so no family can be fitted.")
             if mass.zeros:

@@ -49,7 +49,10 @@ def text_tables(text: str, delimiter: str | None) -> Iterator[Table]:
     if match := _SEP_LINE.match(text):
         text, delimiter = text[match.end() :], delimiter or match[1]
     start = text[:65536]
-    for mark in [delimiter] if delimiter else [mark for mark in "\t;,| " if mark in start]:
+    # A comma in a title, or as a decimal mark, does not outrank a bar in as many lines.
+    bars, commas = (sum(mark in line for line in start.splitlines()) for mark in "|,")
+    marks = "\t;|, " if bars >= commas else "\t;,| "
+    for mark in [delimiter] if delimiter else [mark for mark in marks if mark in start]:
         table = Table(partial(_delimited, text, mark), mark, stated=bool(delimiter))
         if mark != " ":
             yield table

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from ssjax._version import __version__
 from ssjax.errors import Status
-from ssjax.inference.fit import analysis_of, describe_model
+from ssjax.inference.fit import describe_model
 from ssjax.inference.selection.candidates import Candidate
 from ssjax.inference.selection.comparison import Comparison, Pairing, preferred
 from ssjax.inference.selection.disagreement import extremes
@@ -85,7 +85,6 @@ def estimate_json(findings: Findings) -> str:
         "fit_tests": {s: t and t.to_dict() for s, t in zip(SIDES, findings.tests, strict=True)},
         "comparison": _spread(findings.pairings) if findings.pairings else None,
         "weights": fit.weights,
-        **analysis_of(fit).details(),
         "posterior": findings.posterior and findings.posterior.to_dict(),
         "coverage": check
         and {

@@ -97,6 +97,12 @@ def test_saved_forms_read_back(strength, stress, form):
         np.testing.assert_array_equal(found, expected, strict=True)
 
 
+@pytest.mark.parametrize("cell", ["1.50", "1,50"])
+def test_a_comma_in_the_title_does_not_hide_the_bars(cell):
+    text = f"Test 12, May\n\n|strength\n0|{cell}\n"
+    assert read(io.StringIO(text), only="strength").strength.tolist() == [1.5]
+
+
 PIECES = [*',,;\t \n\n\n"+<#-', "strength", "stress", "group", "value", "censored", "Mean", "NA"]
 PIECES += ["1", "0", "2.5", "(MPa)", "N", "\ufeff", "\xa0"]
 

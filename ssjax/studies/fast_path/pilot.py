@@ -33,6 +33,8 @@ _MOST_LEFT = 0.08
 _HOPELESS = 0.5
 # A start found from so few values is far from the truth, but in the data's own units.
 _FEW_VALUES = 3
+# The nodes' error in the true log-odds that a Bayes estimate allows, far below its lattice's own.
+_BAYES_TOLERANCE = 3e-5
 # Two fits have reached the same maximum if their log-odds are this close.
 _SAME = 10 * TOLERANCE
 
@@ -83,9 +85,11 @@ def first_plans(survey: Survey) -> Plan:
     return _plan(survey, (0, AT_CENTRE))
 
 
-def choose_plans(survey: Survey, replicates: int, run_trial: RunTrial) -> tuple[Plan, np.ndarray]:
+def choose_plans(
+    survey: Survey, replicates: int, run_trial: RunTrial, is_bayes: bool
+) -> tuple[Plan, np.ndarray]:
     """A plan for each of a stack of settings, and whether the fast path is to run it."""
-    rungs = _lowest_rungs(survey, run_trial)
+    rungs = _lowest_rungs(survey, run_trial, _BAYES_TOLERANCE if is_bayes else TOLERANCE / 10)
     accepted = rungs <= _TOP
     rungs, second = np.minimum(rungs, _TOP), np.minimum(rungs + _CLIMB, _TOP)
     starts = np.full(len(survey.regular), AT_CENTRE)
@@ -96,11 +100,11 @@ def choose_plans(survey: Survey, replicates: int, run_trial: RunTrial) -> tuple[
     return _plan(survey, (rungs, starts), (second, starts), (_TOP, EVERY_VALUE)), accepted
 
 
-def _lowest_rungs(survey: Survey, run_trial: RunTrial) -> np.ndarray:
+def _lowest_rungs(survey: Survey, run_trial: RunTrial, tolerance: float) -> np.ndarray:
     """The first rung that gives the true R and resolves most replicates; past the top if none."""
     rungs = np.full(len(survey.regular), _TOP + 1)
     for rung in range(_TOP + 1):
-        is_right = abs(survey.by_rung[:, rung] - survey.log_odds) < TOLERANCE / 10
+        is_right = abs(survey.by_rung[:, rung] - survey.log_odds) < tolerance
         tried = np.flatnonzero(survey.regular & is_right & (rungs > _TOP))
         if len(tried):
             plans = _plan(take(survey, tried), (rung, AT_CENTRE))

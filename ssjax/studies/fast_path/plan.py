@@ -33,10 +33,10 @@ class Pass(NamedTuple):
 
 # A ladder of ever more thorough passes, all of whose fits start at the centre.
 LADDER = Pass(
-    blocks=np.array([3, 4, 6, 8, 12, 16, 24, 32, MOST_BLOCKS]),
-    span=np.array([1.3, 1.5, 1.8, 2.2, 2.8, 3.5, 4.5, 6, WIDEST_SPAN]),
-    start_values=np.full(9, AT_CENTRE),
-    most_steps=np.array([10, 11, 12, 14, 18, 24, 40, 60, UNLIMITED]),
+    blocks=np.array([2, 3, 4, 6, 8, 12, 16, 24, 32, MOST_BLOCKS]),
+    span=np.array([1.0, 1.3, 1.5, 1.8, 2.2, 2.8, 3.5, 4.5, 6, WIDEST_SPAN]),
+    start_values=np.full(10, AT_CENTRE),
+    most_steps=np.array([10, 10, 11, 12, 14, 18, 24, 40, 60, UNLIMITED]),
 )
 
 

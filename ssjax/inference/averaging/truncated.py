@@ -36,6 +36,9 @@ _CAUTIOUS_FROM = 2 / 3
 # Their weights are multiplied by this power of their tail probability, which counts as at most so
 # many times its mean. Without that, 20 peaks of a Fréchet stress gave a bound that held 81%.
 _TILT, _MOST_TILTED = 0.35, 10.0
+# The other limit hides the very tail that fails. The weights are then tilted by this power, in part
+# from where it may hide the first of these shares, and in full from the second.
+_UNSAFE_TILT, _HARMLESS, _HARMFUL = 0.6, 1e-3, 1e-2
 
 
 class LogShares(NamedTuple):
@@ -109,19 +112,23 @@ def cautious_draws(
 
     `nodes` holds each law's log-odds of lying below a value where the sides meet. To the degree
     that the share beyond the safe limit is not determined, the cautious draws take it to be none,
-    and favour heavy tails.
+    and favour heavy tails. They favour them too where the other limit may hide much.
     """
     used = nodes.weights > 0
     log_share = jnp.where(used, log_shares.within_safe_limit, 0.0)
     low, high = WeightedDraws(log_share, nodes.weights).quantiles(np.array([0.05, 0.95]))
     degree = jnp.interp(high - low, np.log([_DETERMINED, _UNDETERMINED]), np.array([0.0, 1.0]))
+    log_kept = jnp.where(used, log_shares.recorded - log_share, 0.0)
+    hidden = -jnp.expm1(WeightedDraws(log_kept, nodes.weights).quantiles(0.05))
+    unsafe = jnp.interp(hidden, np.array([_HARMLESS, _HARMFUL]), np.array([0.0, 1.0]))
+    tilt = jnp.maximum(_TILT * degree, _UNSAFE_TILT * unsafe)
     sign = 1 if side is STRENGTH else -1
     log_tail = jnp.clip(log_sigmoid(sign * nodes.values) - degree * log_share, -700.0, 0.0)
     log_tail = jnp.where(used, log_tail, 0.0)
     excess = jnp.minimum(log_tail - logsumexp(log_tail, b=nodes.weights), np.log(_MOST_TILTED))
-    tilted = normalized(jnp.log(nodes.weights) + _TILT * degree * excess)
+    tilted = normalized(jnp.log(nodes.weights) + tilt * excess)
     towards_failure = probs if side is STRENGTH else 1 - probs
-    cautious = (towards_failure > _CAUTIOUS_FROM) & (degree > 0)
+    cautious = (towards_failure > _CAUTIOUS_FROM) & (tilt > 0)
     chosen = jnp.where(
         cautious, resampled(sign * log_tail, tilted, probs), resampled(*nodes, probs)
     )

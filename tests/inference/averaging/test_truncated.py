@@ -79,3 +79,21 @@ def test_the_bound_holds_for_peaks_with_a_heavy_tail():
         seed=0,
     )
     assert study.failures == 0 and study.coverage["averaged"] > 0.93
+
+
+@pytest.mark.long
+def test_the_bound_holds_for_strengths_that_passed_a_proof_test():
+    """The weakest fifth of a Weibull is hidden, and with it the skew that shows its long tail."""
+    model = ss.Model("weibull", "normal", fixed={"stress.loc": 0.5, "stress.scale": 0.015})
+    study = ss.simulate(
+        model,
+        {"strength.shape": 10.0, "strength.scale": 1.0},
+        20,
+        scheme=(ss.schemes.truncated(low=stats.weibull_min(10).ppf(0.2)), None),
+        fitted="auto",
+        intervals=["averaged"],
+        side="lower",
+        replicates=400,
+        seed=0,
+    )
+    assert study.failures == 0 and study.coverage["averaged"] > 0.93

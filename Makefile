@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 # The tested versions are for Python 3.11; on a later one pip chooses.
 PINS = $$($(BIN)/python -c "import sys; print('-c constraints.txt' * (sys.version_info < (3, 12)))")
-UNOPTIMISED_PYTEST = XLA_FLAGS="$$($(BIN)/python .ci/unoptimised_flags.py)" \
+UNOPTIMISED_PYTEST = XLA_FLAGS="$$($(BIN)/python .ci/compiler_flags.py)" \
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 USUAL = -m "not long and not wide"
 QUICK_TESTS = tests/numerics/test_compiling.py tests/numerics/test_purity.py \
@@ -29,7 +29,8 @@ test-quick: $(VENV)/.dev
 
 test-long: $(VENV)/.dev
 	$(UNOPTIMISED_PYTEST) -m wide
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -n 2 -m long
+	PATH="$(abspath $(BIN)):$$PATH" XLA_FLAGS="$$($(BIN)/python .ci/compiler_flags.py 1)" \
+		$(BIN)/python -m pytest -n 2 -m long
 
 # The manual as a site, in build/docs. A warning, such as a broken link, is an error.
 docs: $(VENV)/.dev

@@ -162,10 +162,10 @@ class Law:
     def logit_and_derivative(self, coordinate: Array) -> tuple[Array, Array]:
         at = self.point_at(coordinate)
         tails = self.log_tails(at)
-        log_derivative = self.log_pdf(at) - tails.lower - tails.upper
-        return tails.logit, jnp.exp(
-            log_derivative + coordinate if self.positive else log_derivative
-        )
+        log_slope = self.log_pdf(at) - tails.lower - tails.upper
+        slope = jnp.exp(log_slope + coordinate if self.positive else log_slope)
+        # That difference has no digits left so far out, and a search must bisect instead.
+        return tails.logit, jnp.where(abs(tails.logit) < tolerance(1e10, 1e6), slope, jnp.nan)
 
     def logit_accuracy(self, logit: Array) -> Array:
         """How near a quantile's logit must be for one more Newton step to reach full precision."""

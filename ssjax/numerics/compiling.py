@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, lru_cache, wraps
+from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
@@ -40,6 +41,7 @@ _SMALL = 20_000
 _SAFEGUARDS: dict[str, Any] = (
     {"xla_cpu_experimental_ynn_fusion_type": ""} if jaxlib.__version__ == "0.10.2" else {}
 )
+_SHARE_OF_MAPPINGS = 0.6
 # With any of these settings, JAX must run a function in its own way.
 _DEBUGGING = ("jax_disable_jit", "jax_debug_nans", "jax_debug_infs", "jax_default_device")
 
@@ -98,6 +100,9 @@ class Executable:
         return self._code
 
     def _load_or_compile(self, leaves: Sequence[object]) -> Compiled:
+        if _is_short_of_mappings():
+            _remembered.cache_clear()
+            jax.clear_caches()
         disk = ExecutableCache.of_user()
         if disk is None:
             lowered = self._lower(leaves)
@@ -134,6 +139,18 @@ class Executable:
         options = supported(*(option for option in self._options if option != spoiled))
         beat(COMPILING)
         return while_beating(lambda: lowered.compile(options))
+
+
+def _is_short_of_mappings() -> bool:
+    """Whether it is time to let go of compiled code, of which a long session gathers much.
+
+    Each program takes hundreds of Linux's memory mappings, and XLA aborts when none is left.
+    """
+    try:
+        most = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") > _SHARE_OF_MAPPINGS * most
+    except (OSError, ValueError):
+        return False
 
 
 @contextmanager

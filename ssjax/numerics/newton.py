@@ -66,6 +66,7 @@ class Objective(NamedTuple):
         noise: A fall in the value that may be mere rounding, beyond the usual allowance.
         small_increase: If given, the search notes where it last gained more than this in one step,
             and keeps its last information matrix.
+        polishes: Whether it takes one step more than it needs, for digits that will be magnified.
     """
 
     expand: Expansion
@@ -74,6 +75,7 @@ class Objective(NamedTuple):
     held: ArrayLike = False
     noise: ArrayLike = 0.0
     small_increase: Array | None = None
+    polishes: Array | None = None
     most_steps: ArrayLike = _MOST_STEPS
 
 
@@ -226,6 +228,9 @@ def _point_at(
     gain = (step * gradient).sum()
     no_gain = gain < tolerance(1e-10, 1e-5)
     change = jnp.abs(inverse.log_determinant - previous.log_determinant)
+    settled = change < _SETTLED
+    if objective.polishes is not None:
+        settled &= (previous.flat_steps > 0) | ~objective.polishes
     back = jnp.where(held, 0.0, start - x)
     is_far = jnp.any(objective.logarithmic & (jnp.abs(back) > _FAR))
     check = back * _check_length() * lax.rsqrt(-(back * apply(hessian, back)).sum())
@@ -237,7 +242,7 @@ def _point_at(
         information=None if previous.information is None else -hessian,
         inverse_curvature=inverse.matrix,
         log_determinant=inverse.log_determinant,
-        converged=no_gain & inverse.definite & (change < _SETTLED),
+        converged=no_gain & inverse.definite & settled,
         flat_steps=jnp.where(no_gain, previous.flat_steps + 1, 0),
     )
     return point, gain

@@ -112,7 +112,7 @@ def code_for(
     return _remembered(program, batching, budget, options, (structure, types))
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=32)
 def _remembered(
     program: Program, batching: Batching, budget: int, options: Options, signature: object
 ) -> StudyCode:

@@ -61,7 +61,9 @@ def outcome_from(
         own = method.problem_for(program.problem)
         request = Request(problem=own, scores=scores, constants=constants, resampling=resampling)
         found = method.limits(inputs, estimates[own], request)
-        return jnp.where(estimates[own].status == Status.OK, found, jnp.nan)
+        # A resample has a score whether or not it has a fit.
+        is_kept = program.is_bootstrap or estimates[own].status == Status.OK
+        return jnp.where(is_kept, found, jnp.nan)
 
     intervals = [
         _first_found(list(map(limits_by, _tried(program, method), constants)))

@@ -120,3 +120,16 @@ def test_a_tail_that_cannot_be_read_is_named_as_the_cause():
     model = ss.Model(own(transmuted, {"scale": "positive"}), fixed={"stress.scale": 1.0})
     with pytest.raises(ss.FitError, match=r"rounds to 1.*log_survival"):
         ss.estimate(ss.records(np.exp(np.arange(1.0, 46.0))), None, model)
+
+
+def test_quantiles_of_a_long_tail_above_a_threshold():
+    """The search passes through values at which the log-survival is -1e30."""
+    family = ss.Family.from_cdf(
+        "threshold_weibull",
+        lambda x, shape, start: -jnp.expm1(-((x - start) ** shape)),
+        params={"shape": "positive", "start": "real"},
+        support=lambda shape, start: (start, jnp.inf),
+    )
+    p = np.array([0.01, 0.5, 0.999])
+    expected = 10 + (-np.log1p(-p)) ** 2.5
+    np.testing.assert_allclose(family(shape=0.4, start=10.0).quantile(p), expected, rtol=1e-10)

@@ -1,8 +1,11 @@
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from ssjax.numerics import compiling
 from ssjax.numerics.compiling import compiled, optimised, supported
 from ssjax.numerics.quadrature import gauss_legendre
 
@@ -34,3 +37,13 @@ def test_nodes_used_in_float32_keep_their_digits_for_float64():
     assert single.out_avals[0].dtype == np.float32
     exact = (np.polynomial.legendre.leggauss(7)[0] + 1) / 2
     np.testing.assert_array_equal(jax.jit(nodes)(), exact)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits a process's mappings so")
+def test_compiled_code_is_let_go_before_the_mappings_run_out(monkeypatch):
+    double = compiled()(lambda x: 2 * x)
+    assert double(1.0) == 2 and compiling._remembered.cache_info().currsize > 0
+    monkeypatch.setattr(compiling, "_SHARE_OF_MAPPINGS", 0.0)
+    monkeypatch.setattr(jax, "clear_caches", lambda: None)  # Later tests would compile again.
+    assert double(np.ones(2)).tolist() == [2, 2]
+    assert compiling._remembered.cache_info().currsize == 0

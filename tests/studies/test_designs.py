@@ -98,7 +98,7 @@ def test_a_study_file_gives_a_table_for_a_paper(run, tmp_path):
     )
     assert run("sweep", study, "--out", out).status == 0
     text = out.read_text()
-    assert text.count(r"\begin{tabular}") == 3 and "recorded only above 1 & $10$ & $0.75$" in text
+    assert text.count(r"\begin{tabular}{") == 3 and "recorded only above 1 & $10$ & $0.75$" in text
 
 
 @pytest.mark.long

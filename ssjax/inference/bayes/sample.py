@@ -134,10 +134,8 @@ def log_odds_at(density: Density, point: Array, rule: Rule | None = None) -> tup
 def is_too_rough(draws: WeightedDraws, errors: ArrayLike, xp: ModuleType) -> Array:
     """Whether the quadrature's relative `errors` could move the mean of R or of 1 - R."""
     used = draws.weights > 0
-    reliability, failure = (
-        xp.where(used, draws.weights * xp.exp(-xp.logaddexp(0, sign * draws.values)), 0.0)
-        for sign in (-1, 1)
-    )
+    values = xp.where(used, draws.values, 0.0)
+    reliability, failure = (draws.weights * xp.exp(-xp.logaddexp(0, s * values)) for s in (-1, 1))
     shift = xp.where(used, errors, 0.0) @ xp.minimum(reliability, failure)
     return ~(shift <= _MOST_SHIFT * xp.minimum(reliability.sum(), failure.sum()))
 

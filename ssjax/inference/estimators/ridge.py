@@ -134,6 +134,7 @@ def _step(
     refit = objective._replace(
         held=state.driver,
         noise=is_refit * _noise(size),
+        polishes=is_refit,
         most_steps=jnp.where(is_refit, _MOST_REFIT_STEPS, objective.most_steps),
     )
     found = maximize(refit, state.guess)

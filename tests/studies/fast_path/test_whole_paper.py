@@ -122,7 +122,7 @@ def test_a_bootstrap_run_as_a_study_has_the_limits_found_under_jit(model):
         def lower(method=method):
             return fit.interval(method=method, seed=3, resamples=199).low
 
-        assert lower() == pytest.approx(jax.jit(lower)(), abs=1e-6)
+        assert lower() == pytest.approx(float(jax.jit(lower)()), abs=1e-6)
 
 
 COUPLED = MODEL.replace(dependence="clayton")

@@ -114,6 +114,7 @@ def test_gaussian_copula_gives_the_bivariate_normal(family):
         )
 
 
+@pytest.mark.wide
 def test_a_copula_from_its_cdf_alone():
     own = ss.Copula("mine", lambda u, v, theta: CDFS["clayton"](u, v, theta), {"theta": "positive"})
     model = ss.Model("exponential", dependence=own)

@@ -60,6 +60,7 @@ def test_size_for_a_width_with_assurance():
     assert size.seed == 5
 
 
+@pytest.mark.wide
 def test_censored_sizes_share_a_compilation_and_count_failures(monkeypatch):
     plans, run = [], job.run
     monkeypatch.setattr(job, "run", lambda plan, *rest: plans.append(plan) or run(plan, *rest))

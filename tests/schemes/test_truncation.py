@@ -14,6 +14,7 @@ def test_truncated_reference_row():
     assert fit.reliability == pytest.approx(row["reliability"], abs=1e-6)
 
 
+@pytest.mark.wide
 def test_likelihood_with_counts_censoring_and_both_limits():
     """An open end reaches only as far as the truncation."""
     low, high = [3, 4.5, 6, 7, -np.inf, 5], [3, 4.5, 6, np.inf, 3.5, 8]

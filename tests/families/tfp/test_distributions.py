@@ -104,6 +104,7 @@ def test_bounded_and_disjoint_supports():
     assert jax.hessian(failure)(1.0) == pytest.approx(1 / 16, rel=1e-7)
 
 
+@pytest.mark.wide
 def test_hessian_where_beta_shapes_are_equal():
     def exact(b):
         return stats.beta(2, b).expect(stats.beta(5, 2.5).sf, epsabs=1e-13, epsrel=1e-13)

@@ -29,6 +29,7 @@ def check_rows(rows, path_of):
             assert [fit.reliability, ci.low, ci.high] == pytest.approx(expected, abs=1e-6), row
 
 
+@pytest.mark.wide
 def test_against_r_on_the_shipped_data():
     check_rows(reference("intervals"), lambda name: ss.datasets.path(name.rpartition("_")[0]))
 

@@ -73,6 +73,7 @@ def test_a_broken_family_of_the_users_does_not_stop_the_rest():
     assert table.reason[4:].str.contains("it raised KeyError: 'missing'").all()
 
 
+@pytest.mark.wide
 def test_pairs_and_systems_are_used():
     data = ss.datasets.zinc()
     single = ss.estimate(data.strength, data.stress, "normal", paired=True)

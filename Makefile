@@ -7,6 +7,7 @@ PINS = $$($(BIN)/python -c "import sys; print('-c constraints.txt' * (sys.versio
 UNOPTIMISED_PYTEST = XLA_FLAGS="$$($(BIN)/python .ci/compiler_flags.py)" \
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 USUAL = -m "not long and not wide"
+LONG ?= long
 QUICK_TESTS = tests/numerics/test_compiling.py tests/numerics/test_purity.py \
 	tests/families/test_scipy_twins.py tests/families/tfp/test_subclasses.py \
 	tests/models/test_model.py tests/studies/test_devices.py tests/cli/test_environment.py \
@@ -30,7 +31,7 @@ test-quick: $(VENV)/.dev
 test-long: $(VENV)/.dev
 	$(UNOPTIMISED_PYTEST) -m wide
 	PATH="$(abspath $(BIN)):$$PATH" XLA_FLAGS="$$($(BIN)/python .ci/compiler_flags.py 1)" \
-		$(BIN)/python -m pytest -n 2 -m long
+		$(BIN)/python -m pytest -n 2 -m "$(LONG)"
 
 # The manual as a site, in build/docs. A warning, such as a broken link, is an error.
 docs: $(VENV)/.dev

@@ -92,6 +92,7 @@ def test_every_interval_is_that_of_the_times_since_entry():
 
 
 @pytest.mark.long
+@pytest.mark.slowest
 def test_the_default_interval_holds_its_level_with_entries_and_censoring():
     entry, age, censored = followed(stats.weibull_min(3, scale=70), 60, 60, follow_up=25)
     model = ss.Model("weibull", "normal", fixed={"stress.loc": 40, "stress.scale": 2})

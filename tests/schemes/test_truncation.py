@@ -69,6 +69,7 @@ def test_rstar_is_near_the_exact_interval_of_a_truncated_exponential():
 
 
 @pytest.mark.long
+@pytest.mark.slowest
 def test_a_study_draws_truncated_and_censored_samples_as_estimate_takes_them():
     params = {"strength.shape": 6.0, "strength.scale": 1.0}
     scheme, stop = ss.schemes.truncated(low=3), ss.Censoring(time=8)

@@ -50,6 +50,7 @@ def test_heavy_tails_stay_among_the_candidates_for_peaks(run):
 
 
 @pytest.mark.long
+@pytest.mark.slowest
 def test_delayed_entry_with_no_family_named():
     import pandas
 
@@ -63,6 +64,7 @@ def test_delayed_entry_with_no_family_named():
 
 
 @pytest.mark.long
+@pytest.mark.slowest
 def test_the_bound_holds_for_peaks_with_a_heavy_tail():
     """A threshold hides 80% of a lognormal."""
     law = stats.lognorm(1)
@@ -82,6 +84,7 @@ def test_the_bound_holds_for_peaks_with_a_heavy_tail():
 
 
 @pytest.mark.long
+@pytest.mark.slowest
 def test_the_bound_holds_for_strengths_that_passed_a_proof_test():
     """The weakest fifth of a Weibull is hidden, and with it the skew that shows its long tail."""
     model = ss.Model("weibull", "normal", fixed={"stress.loc": 0.5, "stress.scale": 0.015})

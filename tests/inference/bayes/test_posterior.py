@@ -252,6 +252,7 @@ def _censored(values):
     ],
     ids=["weibull", "censored", "bare_cdf"],
 )
+@pytest.mark.slowest
 def test_simulation_based_calibration(model, observed, optimised_integrals):
     """With parameters drawn from the prior, the truth's posterior rank is uniform."""
     centres = {name: 0.0 if name == "stress.scale" else 0.8 for name in model.names}

@@ -36,6 +36,7 @@ def test_against_r_on_the_shipped_data():
 
 @pytest.mark.long
 @pytest.mark.parametrize("logit", [True, False])
+@pytest.mark.slowest
 def test_against_r_on_data_that_cannot_ship(shared, logit):
     shipped = reference("intervals")
     rows = json.loads(shared("reference/intervals.json").read_text())

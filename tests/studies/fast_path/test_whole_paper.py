@@ -138,6 +138,7 @@ STUDIES = {
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.slowest
 def test_every_kind_of_study_takes_the_fast_path_to_the_general_ones_results(name, monkeypatch):
     model, options = STUDIES[name]
     params = TRUTH | ({"dependence.theta": 1.5} if model is COUPLED else {})

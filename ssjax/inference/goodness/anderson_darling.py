@@ -44,8 +44,8 @@ SIGNIFICANCE = 0.05
 # Stopping at this many larger distances gives a p-value to about 14% of itself.
 _ENOUGH = 50
 # One seed serves every sample of a size, so its error would shift the test's size. Where simulating
-# is cheap, a p-value in each of these ranges is found again from so many samples.
-_CLOSE_CALLS = ((0.025, 0.1, 4999), (0.04, 0.06, 24_999))
+# is cheap, a p-value in this range is found again from more samples.
+_CLOSE_CALL, _MORE_RESAMPLES = (0.025, 0.1), 4999
 # Even with known parameters, fewer than one sample in 10,000 is this far from its law.
 _HOPELESS = 10.0
 # About half of the smallest 5% point of the built-in families. It is trusted for at most two free
@@ -130,10 +130,10 @@ def _pivotal_test(pivot: Pivot, sample: Sample, seed: object) -> FitTest:
     statistic = float(complete_distance(tails, sample.counts))
     # A generator, so that a hopeless sample is not simulated.
     test = _judge(statistic, (pivot.null(size, count, words) for count in [RESAMPLES]))
-    for low, high, count in _CLOSE_CALLS:
-        if test.p_value is not None and low < test.p_value < high:
-            p = (np.count_nonzero(pivot.null(size, count, words) >= statistic) + 1) / (count + 1)
-            test = FitTest(statistic=statistic, p_value=p, fits=bool(p > SIGNIFICANCE))
+    if test.p_value is not None and _CLOSE_CALL[0] < test.p_value < _CLOSE_CALL[1]:
+        further = np.count_nonzero(pivot.null(size, _MORE_RESAMPLES, words) >= statistic)
+        p = (further + 1) / (_MORE_RESAMPLES + 1)
+        test = FitTest(statistic=statistic, p_value=p, fits=bool(p > SIGNIFICANCE))
     return test.at(*tails)
 
 

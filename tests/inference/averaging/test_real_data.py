@@ -117,8 +117,10 @@ def test_a_censored_and_truncated_sample_against_its_integrated_posterior():
     # The rate's posterior is a gamma, from the 5 failures and the time spent above the limit.
     # The prior is the chance of outlasting that limit, to the power 0.1.
     # The lower limit weights it by the failing tail, nearly the rate itself, to the power 0.6.
-    rate = stats.gamma([5.6, 5], scale=1 / ((values - 2).sum() + 0.1 * 2))
-    assert log_odds(fit.interval()) == pytest.approx(-np.log(rate.isf([0.025, 0.975])), abs=0.03)
+    scale = 1 / ((values - 2).sum() + 0.1 * 2)
+    rate, tilted = stats.gamma(5, scale=scale), stats.gamma(5.6, scale=scale)
+    limits = -np.log([tilted.isf(0.025), rate.isf(0.975)])
+    assert log_odds(fit.interval()) == pytest.approx(limits, abs=0.03)
     mean = integrate.quad(lambda r: rate.pdf(r) * r / (1 + r), 0, 5)[0]
     square = integrate.quad(lambda r: rate.pdf(r) * (r / (1 + r)) ** 2, 0, 5)[0]
     assert fit.standard_error == pytest.approx(np.sqrt(square - mean**2), rel=0.02)

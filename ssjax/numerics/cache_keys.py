@@ -16,7 +16,7 @@ from enum import Enum
 from functools import cache, cached_property, partial
 from importlib import metadata
 from pathlib import Path
-from types import FunctionType, MethodType
+from types import FunctionType, MethodType, NoneType
 
 import jax
 import jaxlib
@@ -95,7 +95,7 @@ def _name(code: object) -> str:
 
 def _describe(item: object, seen: dict[int, tuple[int, object]]) -> Iterator[str]:
     """Words that determine `item`. One that was `seen` before is named by its place."""
-    if item is None or type(item) in (bool, int, float, str, bytes):
+    if item is None or item is NoneType or type(item) in (bool, int, float, str, bytes):
         yield repr(item)
     elif isinstance(item, Enum):
         yield f"{_name(type(item))}.{item.name}"
@@ -137,6 +137,8 @@ def _parts(item: object) -> list[object]:
     kind = _name(type(item))
     if isinstance(item, list | tuple):
         return [kind, *item]
+    if isinstance(item, frozenset):
+        return [kind, *sorted(item, key=repr)]
     if isinstance(item, Mapping):
         return [kind, *item.items()]
     if hasattr(item, "cache_key"):

@@ -12,6 +12,7 @@ from oracles import compilations
 
 import ssjax as ss
 from ssjax.numerics import compiling, executable_cache
+from ssjax.studies import executables
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the folder is set the Linux way")
 
@@ -56,6 +57,18 @@ def test_an_edited_formula_of_the_same_name_gets_its_own_code(folder):
     assert anew(reliability(first))[0] == pytest.approx(0.5)
     assert anew(reliability(second))[0] == pytest.approx(0.5456413607650)
     assert anew(reliability(first)) == (pytest.approx(0.5), 0)
+
+
+def test_a_fit_and_a_study_are_found_again_without_tracing(folder, monkeypatch):
+    def results():
+        compiling._remembered.cache_clear()
+        executables._remembered.cache_clear()
+        fit = ss.estimate([9.1, 7.4, 12.0], [4.2, 6.9, 8.0], "exponential")
+        return fit.reliability, ss.simulate(fit.model, fit.params, 5, 100, seed=0).mean
+
+    first = results()
+    monkeypatch.delattr(compiling.Executable, "_lower")
+    assert results() == first
 
 
 def test_other_flags_get_other_code(folder, monkeypatch):

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from scipy import integrate, optimize, special, stats
+from scipy import optimize, special, stats
 
 import ssjax as ss
 
@@ -121,9 +121,9 @@ def test_a_censored_and_truncated_sample_against_its_integrated_posterior():
     rate, tilted = stats.gamma(5, scale=scale), stats.gamma(5.6, scale=scale)
     limits = -np.log([tilted.isf(0.025), rate.isf(0.975)])
     assert log_odds(fit.interval()) == pytest.approx(limits, abs=0.03)
-    mean = integrate.quad(lambda r: rate.pdf(r) * r / (1 + r), 0, 5)[0]
-    square = integrate.quad(lambda r: rate.pdf(r) * (r / (1 + r)) ** 2, 0, 5)[0]
-    assert fit.standard_error == pytest.approx(np.sqrt(square - mean**2), rel=0.02)
+    p = (np.arange(10_000) + 0.5) / 10_000
+    rates = np.where(p > 2 / 3, tilted.ppf(p), rate.ppf(p))
+    assert fit.standard_error == pytest.approx(np.std(rates / (1 + rates)), rel=0.02)
 
 
 @pytest.mark.long

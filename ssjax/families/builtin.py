@@ -127,12 +127,15 @@ def _fit_smallest_value(y: Array, sample: Observations) -> tuple[Array, Array]:
         rate = jnp.exp(log_rate)
         tilt = jnp.exp(rate * gap)
         total = sample.total(tilt)
-        first, second = sample.total(tilt * gap) / total, sample.total(tilt * gap * gap) / total
-        lead = first + (top - mean)
-        return jnp.log(rate * lead), 1 + rate * (second - first * first) / lead
+        first, second, third = (sample.total(tilt * gap**k) / total for k in (1, 2, 3))
+        lead, variance = first + (top - mean), second - first * first
+        value, growth = jnp.log(rate * lead), rate * variance / lead
+        curvature = growth * (1 - growth) + rate**2 * (third - first * (second + 2 * variance)) / lead
+        # With this in place of the slope, the steps are Halley's, and two are usually enough.
+        return value, (1 + growth) * jnp.clip(1 - value * curvature / (1 + growth) ** 2 / 2, 0.5, 2)
 
     start = jnp.where(_is_spread(sd, mean), jnp.log(SMALLEST.sd / sd), jnp.nan)
-    rate = jnp.exp(find_root(miss, start, start - 20, start + 20, tolerance(5e-5, 1e-3)))
+    rate = jnp.exp(find_root(miss, start, start - 20, start + 20, tolerance(2e-3, 1e-2)))
     return top + jnp.log(sample.mean(jnp.exp(rate * gap))) / rate, 1 / rate
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.extend import core
 
 from ssjax.laws.formula import Formula
@@ -187,6 +187,10 @@ class _Evaluation:
             if (complement := self._complement(g)) is None:
                 return jnp.log1p(-self.value(g))
             value = self.value(g)
+            if g.name in ("exp", "pow"):
+                # One logarithm serves both ends, with what rounding took from the complement.
+                rounding = lax.stop_gradient((1 - complement - value) * (1 + value))
+                return log_tiny(complement) + jnp.where(value < 0.5, rounding, 0.0)
             return jnp.where(value < 0.5, jnp.log1p(-value), log_tiny(complement))
         if term := node.other_term(lambda term: term.equals(1)):
             # A power overflows in its derivatives long before its logarithm does.

@@ -1,14 +1,15 @@
 """A user's law, with its formulas rewritten to run fast."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ssjax.laws.law import Law, Point, Support
-from ssjax.numerics.simplifying import simplified, with_known_log
+from ssjax.numerics.simplifying import simplified, vectorisable, with_known_log
 from ssjax.numerics.tails import Tails
 from ssjax.pytrees import record
 
@@ -39,7 +40,10 @@ class SimplifiedLaw(Law):
         return self.base.quantile(p)
 
     def _at_each(self, method: Callable[[Law, Point], _Result], at: Point) -> _Result:
-        one = simplified(lambda law, point: method(law, knowing_log(point, law.positive)))
+        rewritten = simplified(lambda law, point: method(law, knowing_log(point, law.positive)))
+        # The vectorised arithmetic cannot be differentiated, so it serves for values alone.
+        one: Any = jax.custom_jvp(vectorisable(rewritten))
+        one.defjvp(partial(jax.jvp, rewritten))
         for _ in range(jnp.ndim(at.x)):
             one = jax.vmap(one, (None, 0))
         return one(self.base, at)

@@ -52,7 +52,8 @@ def run_resamples(
         falls_back=False,
         is_bootstrap=True,
     )
-    program = replace(program, is_brief=program.cost * resampling.count < _BRIEF)
+    if program.cost * resampling.count < _BRIEF:
+        program = replace(program, optimisation=0)
     params, direction = jax.device_get(_at_estimate(inputs, estimate))
     truth = np.asarray(estimate.log_odds)
     if estimate.posterior is not None:

@@ -26,8 +26,10 @@ _Item = TypeVar("_Item")
 # The third would split each sum into short scalar loops, where a whole one is vectorised.
 _UNWANTED_PASSES = ("cpu-parallel-task-assigner", "cse_barrier_expander", "tree_reduction_rewriter")
 CPU_OPTIONS = (("xla_disable_hlo_passes", ",".join(_UNWANTED_PASSES)), WIDE_VECTORS)
-# The fast path's short, plain loops compile sooner with these, and run as fast.
-_QUICK = (("xla_backend_optimization_level", 1), OLD_EMITTERS)
+_LEVEL = "xla_backend_optimization_level"
+# For each `Program.optimisation`. The first runs four times slower than the last, and the second
+# about a fifth slower.
+_OPTIMISATIONS = (UNOPTIMISED, ((_LEVEL, 1), OLD_EMITTERS), ())
 # Processes exchange results after this many calls on each CPU thread, a fraction of a second.
 _CALLS_BETWEEN_EXCHANGES = 8
 _IDLE = Spans(rows=np.zeros(0, int), starts=np.zeros(0, int), counts=np.zeros(0, int))
@@ -78,8 +80,8 @@ def compiled_for(
 ) -> StudyCode:
     """The code that `run` calls. It is compiled before the threads start, which would all wait."""
     example = _arguments([_IDLE] * jax.local_device_count(), batching, settings_at, any_row)
-    is_quick = program.fast and _QUICK[0][0] not in os.environ.get("XLA_FLAGS", "")
-    options = (*CPU_OPTIONS, *(UNOPTIMISED if program.is_brief else _QUICK * is_quick))
+    is_set = program.optimisation and _LEVEL in os.environ.get("XLA_FLAGS", "")
+    options = (*CPU_OPTIONS, *(() if is_set else _OPTIMISATIONS[program.optimisation]))
     code = code_for(program, batching, hardware.available().memory, options, example)
     code.compile(example)
     return code

@@ -271,7 +271,7 @@ class Job:
         is_brief: bool = False,
     ) -> Iterator[Results]:
         """Run the `wanted` rows in groups whose rules have one form, and so one executable."""
-        program = replace(self._program, is_brief=is_brief or self._program.is_brief)
+        program = replace(self._program, optimisation=0) if is_brief else self._program
         rooms = _rooms(blocks, batching)
 
         # A long run asks for the same rows again and again.

@@ -37,6 +37,13 @@ class TabulatedModel(JointModel):
         return law if table is None else TabulatedLaw(base=law, table=table)
 
 
+class _SimplifyingSample(Observations):
+    """A sample that rewrites each law that the search for a start tries on it."""
+
+    def log_terms(self, law: Law) -> Array:
+        return super().log_terms(SimplifiedLaw(base=law))
+
+
 @record
 class FastModel(NodeModel):
     """The model with its users' formulas rewritten, and its fits started at `centre`.
@@ -73,7 +80,8 @@ class FastModel(NodeModel):
 
         def from_data() -> Values:
             seen = jnp.arange(len(sample.weight)) < self.start_values
-            return self.plain.start(side, sample._replace(weight=sample.weight * seen))
+            first = _SimplifyingSample(*sample._replace(weight=sample.weight * seen))
+            return self.plain.start(side, first)
 
         return lax.cond(
             self.start_values > 0, from_data, lambda: self.side_values(self.centre, side)

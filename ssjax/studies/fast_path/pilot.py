@@ -28,7 +28,7 @@ _TOP = len(LADDER.blocks) - 1
 # The second pass is this many rungs above the first. The third is at the top.
 _CLIMB = 3
 # Past this share of replicates left to the second pass, a higher rung costs less for the first.
-_MOST_LEFT = 0.08
+_MOST_LEFT = 0.05
 # If the top rung leaves more than this share, the general path may as well have them all.
 _HOPELESS = 0.5
 # A start found from so few values is far from the truth, but in the data's own units.

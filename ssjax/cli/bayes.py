@@ -1,22 +1,16 @@
 """`ssjax estimate --bayes`: its flags, and the findings from a posterior."""
 
-import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 from ssjax.cli import covariates, inputs, options, samples
 from ssjax.cli.progress import progress_bar
-from ssjax.errors import InputError, SsjaxWarning
-from ssjax.inference.bayes.as_fit import as_fit
+from ssjax.errors import InputError
 from ssjax.inference.bayes.estimator import Bayes
-from ssjax.inference.bayes.limits import EQUAL_TAILED, LIMITS
+from ssjax.inference.bayes.limits import LIMITS
 from ssjax.inference.bayes.losses import SQUARED
 from ssjax.inference.bayes.posterior import posterior
-from ssjax.inference.bayes.result import Posterior
-from ssjax.inference.diagnostics.fit_warnings import run_tests
-from ssjax.inference.fit import analysis_of
 from ssjax.inference.registry import AUTO
 from ssjax.inference.regression.preparing import with_levels
-from ssjax.inference.severity import Severity, with_severity
 from ssjax.io.reports.findings import Findings
 from ssjax.io.specs.priors import parse_loss, parse_priors
 from ssjax.text import quoted
@@ -62,28 +56,11 @@ def _priors(flags: inputs.Flags) -> dict[str, object]:
     return parse_priors(texts)
 
 
-def findings(flags: inputs.Flags, given: samples.Given) -> Findings:
+def findings(flags: inputs.Flags, given: samples.Given, **asked: Any) -> Findings:
     model, prior = inputs.build_model(flags, flags["model"]), _priors(flags)
     if model.covariates:
         model = with_levels(model, given.samples).at(covariates.condition(flags, given.data))
-    loss, seed = parse_loss(flags["loss"] or SQUARED), flags["seed"]
-    method = EQUAL_TAILED if flags["method"] == AUTO else flags["method"]
-    with progress_bar("Sampling the posterior"), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SsjaxWarning)
-        found = posterior(*given.samples, model, prior, seed)
-        assert isinstance(found, Posterior)
-        found.estimate(*loss)  # It refuses a loss whose expectation does not exist.
-        interval = found.interval(flags["level"], method, flags["side"])
-    fit = as_fit(found, Bayes(prior, *loss))
-    with progress_bar("Testing the fit"):
-        tests = run_tests(analysis_of(fit), seed, screen=flags["report"] is None)
-    raised = [str(each.message) for each in caught if issubclass(each.category, SsjaxWarning)]
-    return Findings(
-        fit=fit,
-        posterior=found,
-        interval=interval,
-        method=method,
-        side_tests=tests,
-        seed=seed,
-        added=with_severity(Severity.SERIOUS, raised),
-    )
+    bayes = Bayes(prior, *parse_loss(flags["loss"] or SQUARED))
+    with progress_bar("Sampling the posterior"):
+        found: Any = posterior(*given.samples, model, prior, flags["seed"])
+        return Findings.of_posterior(found, bayes, **asked, screen=flags["report"] is None)

@@ -13,21 +13,19 @@ from ssjax.cli import covariates, family_files, inputs, options, samples, wordin
 from ssjax.cli.progress import progress_bar
 from ssjax.cli.sample_flags import with_sample_flags
 from ssjax.errors import SsjaxWarning
-from ssjax.inference.averaging.interval import AVERAGED
-from ssjax.inference.averaging.real_data import analyse_average
+from ssjax.inference.estimate import analyse_unnamed
 from ssjax.inference.estimate import estimate as fit_model
 from ssjax.inference.fit import Fit, fit_of
+from ssjax.inference.fitting import is_nonparametric
 from ssjax.inference.intervals.method import normal_scores
-from ssjax.inference.registry import AUTO, method_names
+from ssjax.inference.registry import method_names
 from ssjax.inference.regression.results import Regression
-from ssjax.inference.selection.best_pair import analyse_best_pair
 from ssjax.inference.severity import Severity, with_severity
 from ssjax.io.reports.command_json import estimate_json
 from ssjax.io.reports.findings import Findings
 from ssjax.io.reports.requirement import checked_requirement
 from ssjax.io.writing.targets import check_target
 from ssjax.numerics.variates import seed_words
-from ssjax.sides import Sides
 from ssjax.text import printable
 
 # The exit status of an unmet --require. 1 is for errors, and 2 for a malformed command line.
@@ -137,33 +135,27 @@ def estimate(
         raise typer.Exit(_NOT_SHOWN)
 
 
-def _is_nonparametric(families: str) -> bool:
-    return families.strip().lower() == "nonparametric"
-
-
 def _names_families(flags: inputs.Flags) -> bool:
     return flags["model"] is not None and flags["model"].strip().lower() != "best"
 
 
 def _findings(flags: inputs.Flags, given: samples.Given) -> Findings:
+    asked = {name: flags[name] for name in _OF_THE_INTERVAL}
+    if flags["bayes"]:
+        return bayes_flags.findings(flags, given, **asked)
     families = flags["model"] if _names_families(flags) else _families_of_summaries(flags)
-    if families is not None:
-        return _fit(flags, given, families)
-    strength, stress, candidates, system = inputs.to_compare(flags, given.samples)
-    dependence, asked = inputs.dependence(flags), {name: flags[name] for name in _OF_THE_INTERVAL}
-    # Pairs, and the intervals that take a family as known, are for the best pair alone.
-    if flags["model"] or dependence or flags["method"] not in (AUTO, AVERAGED.name):
-        with progress_bar("Comparing families") as progress:
-            best = analyse_best_pair(
-                Sides(strength, stress), candidates, dependence, system, progress, **asked
-            )
-        return replace(_with_interval(flags, fit_of(best)), pairings=best.pairings)
-    with progress_bar("Fitting every family"):
-        fit: Fit = fit_of(analyse_average(Sides(strength, stress), candidates, system))
-    findings = _with_interval(flags, fit)
-    if not flags["json"] and flags["report"] is None:
-        return findings
-    return replace(findings, pairings=inputs.compare_families(flags, given.samples).pairings)
+    with progress_bar("Fitting") as progress:
+        if families is None:
+            sides, candidates, system = inputs.to_compare(flags, given.samples)
+            how = inputs.dependence(flags), system, bool(flags["model"])
+            fit: Fit = fit_of(analyse_unnamed(sides, candidates, *how, progress=progress, **asked))
+        else:
+            fit = _fit(flags, given, families)
+    with progress_bar("Finding the interval and testing the fit"):
+        findings = Findings.of(fit, **asked, screen=flags["report"] is None)
+    if fit.weights and (flags["json"] or flags["report"]):
+        return replace(findings, pairings=inputs.compare_families(flags, given.samples).pairings)
+    return findings
 
 
 def _check_flags(flags: inputs.Flags) -> None:
@@ -181,7 +173,7 @@ def _check_flags(flags: inputs.Flags) -> None:
         inputs.refuse(flags, needing, "needs a family, named with --model")
         return
     inputs.refuse(flags, ["families"], "lists candidates to choose from, so leave out --model")
-    if _is_nonparametric(flags["model"]):
+    if is_nonparametric(flags["model"]):
         parametric = ["fix", "shared", "system", "dependence", "strength_dist", "stress_dist"]
         inputs.refuse(
             flags,
@@ -201,25 +193,12 @@ def _families_of_summaries(flags: inputs.Flags) -> str | None:
     return ",".join(known.family.name if known else "normal" for known in inputs.known_sides(flags))
 
 
-def _fit(flags: inputs.Flags, given: samples.Given, families: str) -> Findings:
-    if flags["bayes"]:
-        return bayes_flags.findings(flags, given)
-    model = "nonparametric" if _is_nonparametric(families) else inputs.build_model(flags, families)
-    with progress_bar("Fitting"):
-        fit = fit_model(
-            given.samples.strength,
-            given.samples.stress,
-            model,
-            paired=inputs.dependence(flags) is not None,
-            estimator="mle" if flags["estimator"] is None else flags["estimator"],
-            allow_limit=flags["allow_limit"],
-        )
-        if isinstance(fit, Regression):
-            fit = fit.at(covariates.condition(flags, given.data))
-    return _with_interval(flags, fit)
-
-
-def _with_interval(flags: inputs.Flags, fit: Fit) -> Findings:
-    asked = {name: flags[name] for name in _OF_THE_INTERVAL}
-    with progress_bar("Finding the interval and testing the fit"):
-        return Findings.of(fit, **asked, screen=flags["report"] is None)
+def _fit(flags: inputs.Flags, given: samples.Given, families: str) -> Fit:
+    fit = fit_model(
+        *given.samples,
+        families if is_nonparametric(families) else inputs.build_model(flags, families),
+        paired=inputs.dependence(flags) is not None,
+        estimator="mle" if flags["estimator"] is None else flags["estimator"],
+        allow_limit=flags["allow_limit"],
+    )
+    return fit.at(covariates.condition(flags, given.data)) if isinstance(fit, Regression) else fit

@@ -113,21 +113,18 @@ def build_model(flags: Flags, families: str) -> Model:
 
 def to_compare(
     flags: Flags, samples: Sides[Values | None]
-) -> tuple[object, object, Families, System | None]:
-    """The strength, the stress, the candidate families and the system."""
+) -> tuple[Sides[Any], Families, System | None]:
+    """The two sides, the candidate families and the system."""
     known = known_sides(flags)
-    strength, stress = each_side(lambda side: known[side] or samples[side])
     names = None if flags["families"] is None else names_in([flags["families"]])
     system = None if flags["system"] is None else parse_system(flags["system"])
-    return strength, stress, checked_families(names), system
+    return each_side(lambda side: known[side] or samples[side]), checked_families(names), system
 
 
 def compare_families(flags: Flags, samples: Sides[Values | None]) -> Comparison:
-    strength, stress, families, system = to_compare(flags, samples)
+    sides, families, system = to_compare(flags, samples)
     with progress_bar("Comparing families") as progress:
-        return run_comparison(
-            strength, stress, families, dependence(flags), system, flags["seed"], progress
-        )
+        return run_comparison(*sides, families, dependence(flags), system, flags["seed"], progress)
 
 
 def command_line(context: typer.Context) -> str:

@@ -130,7 +130,9 @@ def _fit_smallest_value(y: Array, sample: Observations) -> tuple[Array, Array]:
         first, second, third = (sample.total(tilt * gap**k) / total for k in (1, 2, 3))
         lead, variance = first + (top - mean), second - first * first
         value, growth = jnp.log(rate * lead), rate * variance / lead
-        curvature = growth * (1 - growth) + rate**2 * (third - first * (second + 2 * variance)) / lead
+        curvature = (
+            growth * (1 - growth) + rate**2 * (third - first * (second + 2 * variance)) / lead
+        )
         # With this in place of the slope, the steps are Halley's, and two are usually enough.
         return value, (1 + growth) * jnp.clip(1 - value * curvature / (1 + growth) ** 2 / 2, 0.5, 2)
 

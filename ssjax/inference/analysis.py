@@ -51,6 +51,7 @@ class Analysis:
         params: The estimates of the free parameters of `inputs.joint`.
         model: The model as its user sees it, which `statistics` describes. None if nonparametric.
         warnings: Those that arose while fitting. `diagnostics.fit_warnings` adds the others.
+        pairings: The rows of the comparison by which the families were chosen, if they were.
     """
 
     problem: Problem = static()
@@ -62,6 +63,7 @@ class Analysis:
     model: Model | None = None
     statistics: Statistics = None  # type: ignore[assignment]
     warnings: tuple[FitWarning, ...] = static(default=())
+    pairings: tuple[Any, ...] = static(default=())
 
     def used(self, side: Side) -> Sample | None:
         """The side's sample, if the estimate depends on it."""

@@ -8,9 +8,10 @@ from jax import Array
 from ssjax.errors import FitError
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.fit_warnings import NO_DERIVATIVE, lacks_derivative
+from ssjax.inference.estimators.estimator import solved
 from ssjax.inference.intervals.bootstrap import METHODS as BOOTSTRAPS
 from ssjax.inference.intervals.bootstrap import RESAMPLES
-from ssjax.inference.intervals.interval import Interval, interval_of, limits_of, solved
+from ssjax.inference.intervals.interval import Interval, interval_of, limits_of
 from ssjax.inference.intervals.method import (
     IntervalMethod,
     Resampling,
@@ -73,7 +74,7 @@ def _limits(
     problem = method.problem_for(analysis.problem)
     inputs, estimate = analysis.inputs, analysis.estimate
     if problem != analysis.problem:
-        estimate = solved(problem, inputs)
+        estimate = solved(problem, True, inputs)
 
     def limits(joint: JointModel, resampling: Resampling | None = None) -> Array:
         given = inputs._replace(joint=joint), estimate, closed, scores, constants, resampling

@@ -5,13 +5,14 @@ from typing import Any
 
 from ssjax.errors import InputError
 from ssjax.families.family import Family
+from ssjax.inference.analysis import Analysis
+from ssjax.inference.averaging.estimator import FamilyAverage
 from ssjax.inference.averaging.real_data import analyse_average
 from ssjax.inference.estimators import own_loss
 from ssjax.inference.estimators.estimator import EstimatorDefinition
-from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
 from ssjax.inference.fit import Fit, result_of
-from ssjax.inference.fitting import analyse_model, analyse_ranks, as_model
-from ssjax.inference.registry import as_estimator
+from ssjax.inference.fitting import analyse_model, analyse_ranks, as_model, is_nonparametric
+from ssjax.inference.registry import AUTO, as_estimator
 from ssjax.inference.regression.results import Regression, estimate_regression
 from ssjax.inference.selection.best_pair import analyse_best_pair
 from ssjax.models.model import Model
@@ -76,17 +77,33 @@ def estimate(
     if model is None:
         if not method.is_mle or allow_limit:
             raise InputError("estimator and allow_limit need a model. Name a family.")
-        if paired:
-            return result_of(analyse_best_pair(given, families, "gaussian", system))
-        return result_of(analyse_average(given, families, system))
+        return result_of(analyse_unnamed(given, families, "gaussian" if paired else None, system))
     if families is not None or system is not None:
         raise InputError(
             "families and system are for an estimate with no model. Leave the model out, or give "
             "the system to ss.Model."
         )
-    if isinstance(model, str) and model.lower() == NONPARAMETRIC.name:
+    if is_nonparametric(model):
         return result_of(analyse_ranks(given, method, bool(paired)))
     model = as_model(model, paired)
     if model.covariates:
         return estimate_regression(given, model, method, allow_limit)
     return result_of(analyse_model(given, model, method, bool(allow_limit)))
+
+
+def analyse_unnamed(
+    given: Sides[Any],
+    families: object,
+    dependence: str | None,
+    system: System | None,
+    best: bool = False,
+    method: str = AUTO,
+    **options: Any,
+) -> Analysis:
+    """The average over families, or the `best` pair. The `options` are `analyse_best_pair`'s.
+
+    Pairs, and an interval `method` that takes the families as known, are for the best pair alone.
+    """
+    if best or dependence or method not in (AUTO, FamilyAverage.name):
+        return analyse_best_pair(given, families, dependence, system, method=method, **options)
+    return analyse_average(given, families, system)

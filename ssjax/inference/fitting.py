@@ -43,6 +43,10 @@ from ssjax.samples.sample import Sample, to_observations
 from ssjax.sides import Side, Sides, each_side
 
 
+def is_nonparametric(model: object) -> bool:
+    return isinstance(model, str) and model.strip().lower() == NONPARAMETRIC.name
+
+
 def analyse_ranks(given: Sides[Any], estimator: EstimatorDefinition, paired: bool) -> Analysis:
     """The nonparametric estimate."""
     estimator = NONPARAMETRIC if estimator.is_mle else estimator

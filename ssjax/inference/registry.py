@@ -95,8 +95,8 @@ def _why_unsupported(
 ) -> str | None:
     """Only a study has both a model and its raw samples, and so can mix the two kinds of method."""
     estimator = problem.estimator
-    if estimator.candidates and method != averaged.AVERAGED:
-        return "it takes the families as known. Name them to use it"
+    if reason := estimator.why_unsupported_interval(method.name):
+        return reason
     # An unbiased estimate is a function of sufficient totals, so their exact limits are its own.
     is_foreign = estimator.minimises_loss or (estimator.is_unbiased and method.resamples)
     if is_foreign and method.estimator is not None and method.estimator.is_mle:

@@ -7,39 +7,34 @@ from ssjax.pytrees import record
 
 
 @record
-class DerivedLaw(Law):
-    """A law with the support and the smoothness of `base`, unless it says otherwise."""
-
+class _OnBase(Law):
     base: Law
-
-    @property
-    def positive(self) -> bool:
-        return self.base.positive
 
     @property
     def trusted(self) -> bool:
         return self.base.trusted
-
-    def support(self) -> Support:
-        return self.base.support()
 
     def quick(self) -> Law:
         return replace(self, base=self.base.quick())
 
 
-@record
-class TransformedLaw(Law):
-    """A law that is as smooth and as accurate as its `base`, with quantiles that cost as much."""
+class DerivedLaw(_OnBase):
+    """A law with the support and the smoothness of `base`, unless it says otherwise."""
 
-    base: Law
+    @property
+    def positive(self) -> bool:
+        return self.base.positive
+
+    def support(self) -> Support:
+        return self.base.support()
+
+
+class TransformedLaw(_OnBase):
+    """A law that is as smooth and as accurate as its `base`, with quantiles that cost as much."""
 
     @property
     def quantile_kind(self) -> int:  # type: ignore[override]
         return self.base.quantile_kind
-
-    @property
-    def trusted(self) -> bool:
-        return self.base.trusted
 
     @property
     def kinked(self) -> bool:
@@ -47,6 +42,3 @@ class TransformedLaw(Law):
 
     def tail_errors(self) -> TailErrors:
         return self.base.tail_errors()
-
-    def quick(self) -> Law:
-        return replace(self, base=self.base.quick())

@@ -4,6 +4,7 @@ Throughout, u is the strength's cdf value and v the stress's.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -46,6 +47,9 @@ class CopulaDefinition:
     @property
     def parameters(self) -> tuple[str, ...]:
         return tuple(self.constraints)
+
+    def values_at(self, theta: Any) -> Values:
+        return {name: c.forward(theta[k]) for k, (name, c) in enumerate(self.constraints.items())}
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "public"}

@@ -32,7 +32,7 @@ _Result = TypeVar("_Result")
 
 # The most relative error that a single fit accepts, which is the adaptive rule's aim too.
 _FIT_TOLERANCE = 1e-9
-# The blocks of nodes and their stretch where a caller states a looser one, as for a posterior.
+# The blocks of nodes and their span where a caller states a looser one, as for a posterior.
 _FEWER_NODES = (16, 4.0)
 
 

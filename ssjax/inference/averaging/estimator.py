@@ -92,6 +92,9 @@ class FamilyAverage(EstimatorDefinition):
             return "needs independent samples, and R = P(strength > stress) or a system's"
         return None
 
+    def why_unsupported_interval(self, name: str) -> str | None:
+        return None if name == self.name else "it takes the families as known. Name them to use it"
+
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         structure = inputs.joint.structure
         nodes, draws, cells = FOR_STUDIES.for_sides(len(structure.needed))

@@ -4,8 +4,7 @@ Within a family the prior is flat in the coordinates. For a location-scale famil
 1 / spread, whose credible limits for a quantile are exact confidence limits.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +17,7 @@ from ssjax.families.definition import FamilyDefinition
 from ssjax.inference.averaging.truncated import LogShares, Penalised, WorstShare, cautious_draws
 from ssjax.inference.selection.point_mass import PointMass
 from ssjax.inference.selection.switched_fit import Families, Mode
+from ssjax.inference.selection.switched_law import SwitchedLaw
 from ssjax.laws.law import Law, Point
 from ssjax.laws.zero_inflated import ZeroInflated
 from ssjax.numerics.importance import (
@@ -32,7 +32,7 @@ from ssjax.numerics.importance import (
     weigh,
 )
 from ssjax.numerics.tails import Tails
-from ssjax.pytrees import record, static
+from ssjax.pytrees import record
 from ssjax.samples.observations import EXACT, INTERVAL, Observations
 from ssjax.sides import STRESS, Side
 
@@ -46,35 +46,20 @@ def law_at(family: FamilyDefinition, theta: Array) -> Law:
 
 @record
 class DrawnLaws(Law):
-    """Many laws at once. Every result has a first axis, with an entry for each of them.
+    """Many laws at once, along the first axis of `each`. Every result has that axis too."""
 
-    Attributes:
-        index: (draws,) Each one's place among the `families`.
-        theta: (draws, width) Its coordinates, padded to the widest family's.
-    """
-
-    families: Families = static()
-    index: Array
-    theta: Array
-
-    def _each(self, method: Callable[[Law, Point], Any], at: Point) -> Any:
-        def branch(family: FamilyDefinition, theta: Array, at: Point) -> Any:
-            return method(law_at(family, theta), at)
-
-        # Under `vmap` a switch would compute every family's branch for every draw.
-        @sequential_vmap
-        def over_draws(index: Array, theta: Array, at: Point) -> Any:
-            branches = [partial(branch, family) for family in self.families]
-            return lax.map(lambda draw: lax.switch(draw[0], branches, draw[1], at), (index, theta))
-
-        return over_draws(self.index, self.theta, at)
+    each: SwitchedLaw
 
     def log_tails(self, at: Point) -> Tails:
-        lower, upper = self.tails(at)
-        return Tails(jnp.log(lower), jnp.log(upper))
+        return Tails(*map(jnp.log, self.tails(at)))
 
     def tails(self, at: Point) -> tuple[Array, Array]:
-        return self._each(lambda law, at: law.tails(at), at)
+        # Under `vmap` a switch would compute every family's branch for every draw.
+        @sequential_vmap
+        def over_draws(laws: SwitchedLaw, at: Point) -> tuple[Array, Array]:
+            return lax.map(lambda one: one.switch(lambda law: law.quick().tails(at)), laws)
+
+        return over_draws(self.each, at)
 
 
 class SideData(NamedTuple):
@@ -97,7 +82,7 @@ class Mixture(NamedTuple):
         recorded: (2,) If it is truncated, the 5% and 95% quantiles of the share within its limits.
     """
 
-    laws: DrawnLaws
+    laws: SwitchedLaw
     weights: Array
     family_weights: Array
     efficiency: Array
@@ -107,7 +92,7 @@ class Mixture(NamedTuple):
 
     def populations(self, side: Side) -> Law:
         """The laws that R is computed from."""
-        laws: Law = self.laws
+        laws: Law = DrawnLaws(self.laws)
         if self.zero_shares is not None:
             laws = ZeroInflated(base=laws, share=self.zero_shares, side=side)
         if self.worst_shares is not None:
@@ -212,7 +197,7 @@ def mix(
     else:
         chosen = resampled(pooled.logit, weights, probs)
     return Mixture(
-        laws=DrawnLaws(families=families, index=chosen // nodes, theta=pooled.theta[chosen]),
+        laws=SwitchedLaw(families=families, index=chosen // nodes, theta=pooled.theta[chosen]),
         weights=jnp.asarray(shares),
         family_weights=family_weights,
         efficiency=jax.vmap(effective_size)(within) / nodes,

@@ -72,6 +72,7 @@ class Bayes(EstimatorDefinition):
 
     needs_every_value = False
     has_prior = fits_covariates = True
+    tolerance = 3e-5  # Far below the error of the lattice.
 
     def __init__(
         self,

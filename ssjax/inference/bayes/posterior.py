@@ -27,7 +27,7 @@ from ssjax.inference.bayes.result import Posterior, analysis_of_posterior, summa
 from ssjax.inference.bayes.sampling import AUTO, IMPORTANCE, NUTS, sample_posterior
 from ssjax.inference.estimators.estimator import Estimate, FitInputs
 from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
-from ssjax.inference.fitting import as_model, prepare
+from ssjax.inference.fitting import as_model, is_nonparametric, prepare
 from ssjax.inference.regression.preparing import at_its_condition, covariate_warnings
 from ssjax.inference.severity import Severity, raise_serious, with_severity
 from ssjax.models.model import Model, joint_of
@@ -95,7 +95,7 @@ def posterior(
     """
     one_of("method", method, METHODS)
     fewest = 1 if points is None else whole_number("points", points, most=_MOST_POINTS)
-    if model is None or (isinstance(model, str) and model.lower() == "nonparametric"):
+    if model is None or is_nonparametric(model):
         raise InputError('A posterior needs a parametric model, such as "weibull".')
     model, given, estimator = as_model(model, paired), Sides(strength, stress), Bayes(prior)
     fitted = at_its_condition(model, given, estimator.with_priors)

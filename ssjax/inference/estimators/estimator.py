@@ -14,7 +14,7 @@ from ssjax.models.accuracy import USELESS, one_tail
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.observing import Data
 from ssjax.models.structure import Structure
-from ssjax.numerics.compiling import materialize
+from ssjax.numerics.compiling import compiled, materialize
 from ssjax.numerics.derivatives import derivative_of, value_and_jacobian
 from ssjax.numerics.importance import WeightedDraws
 from ssjax.numerics.linalg import apply
@@ -148,6 +148,8 @@ class EstimatorDefinition:
         has_prior: Whether it is Bayesian. `with_priors` are the parameters whose priors were given.
         candidates: The families that it fits in place of the model's.
         fits_covariates: Whether it takes samples whose units were tested under several conditions.
+        fits_thresholds: Whether it is the version for a bound of the support that is estimated.
+        tolerance: The error in the true log-odds that a study's quadrature may have.
         needs_every_value: False if sufficient statistics, as weighted points, will do.
         needs_exact_length: Its samples must have a row for each unit, and no padding.
     """
@@ -159,7 +161,8 @@ class EstimatorDefinition:
     is_mle = minimises_loss = is_unbiased = has_prior = False
     with_priors: tuple[str, ...] = ()
     candidates: tuple[FamilyDefinition, ...] = ()
-    fits_covariates = False
+    fits_covariates = fits_thresholds = False
+    tolerance = 1e-7
     needs_every_value = True
     needs_exact_length = False
 
@@ -180,6 +183,10 @@ class EstimatorDefinition:
                 f"needs the {side} values themselves, which a summary does not hold. Give them, or "
                 'use "mle"'
             )
+        return None
+
+    def why_unsupported_interval(self, name: str) -> str | None:
+        """Why the interval method of this name does not suit its estimate, if it does not."""
         return None
 
     def why_failed(self, inputs: FitInputs, estimate: Estimate) -> str | None:
@@ -208,6 +215,11 @@ class EstimatorDefinition:
 
     def __repr__(self) -> str:
         return f"Estimator({self.name})"
+
+
+@compiled(2)
+def solved(problem: Problem, with_variance: bool, inputs: FitInputs) -> Estimate:
+    return problem.estimator.solve(problem, inputs, with_variance)
 
 
 def check_sample(

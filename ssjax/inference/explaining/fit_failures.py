@@ -12,7 +12,7 @@ from ssjax.errors import Status
 from ssjax.families.custom import CustomFamily
 from ssjax.families.generated import root_of
 from ssjax.inference.analysis import Analysis
-from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
+from ssjax.inference.estimators.estimator import Estimate, FitInputs, solved
 from ssjax.inference.explaining.divergence import (
     approach_to_limit,
     diverging_parameters,
@@ -149,10 +149,4 @@ def _allowing_limit(analysis: Analysis) -> Estimate:
     has_spread = _has_spread(analysis, _NOT_FOUND)
     if problem.allow_limit or not has_spread or not analysis.inputs.joint.structure.smooth:
         return estimate
-    found: Estimate = jax.device_get(_solve(replace(problem, allow_limit=True), analysis.inputs))
-    return found
-
-
-@compiled(1)
-def _solve(problem: Problem, inputs: FitInputs) -> Estimate:
-    return problem.estimator.solve(problem, inputs, with_variance=False)
+    return jax.device_get(solved(replace(problem, allow_limit=True), False, analysis.inputs))

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import jax
 import numpy as np
 from jax.typing import ArrayLike
 
@@ -26,6 +27,7 @@ from ssjax.inference.goodness.pivotal import PIVOTS, Pivot
 from ssjax.inference.goodness.single_sample import (
     SETTLED,
     Refit,
+    RowTails,
     SampleFit,
     fit_batch,
     fit_sample,
@@ -139,18 +141,17 @@ def _pivotal_test(pivot: Pivot, sample: Sample, seed: object) -> FitTest:
 
 def _as_fit(
     joint: JointModel, estimates: Estimates, data: Data, others: Sequence[Sample]
-) -> SampleFit:
-    if isinstance(estimates, SampleFit):
-        return estimates
+) -> tuple[Values, Sides[RowTails]] | None:
+    """The parameters, and where the rows lie under them. None if there is no fit."""
     samples = observe(joint.structure, data)
     if others and data.strength:
         positive = joint.structure.families[STRENGTH].positive
         samples = Sides(strength=in_common_shape(data.strength, others, positive), stress=None)
-    if estimates is None:
-        return fit_sample(joint, samples)
-    params = {name: np.asarray(value) for name, value in estimates.items()}
-    tails = row_tails(joint, params, samples)
-    return SampleFit(params=params, log_likelihood=np.nan, status=Status.OK, tails=tails)  # type: ignore[arg-type]
+    if isinstance(estimates, Mapping):
+        params = jax.tree.map(np.asarray, dict(estimates))
+        return params, row_tails(joint, params, samples)
+    fit = estimates or fit_sample(joint, samples)
+    return (joint.to_params(fit.theta), fit.tails) if fit.status == Status.OK else None
 
 
 def _is_plainly_close(statistic: float, sample: Sample, free: int) -> bool:
@@ -186,19 +187,19 @@ def goodness_of_side(
     if unconstrained and family in PIVOTS and sample.is_complete:
         return _pivotal_test(PIVOTS[family], sample, seed)
 
-    fitted = _as_fit(joint, estimates, data, others)
-    if fitted.status != Status.OK:
+    if (fitted := _as_fit(joint, estimates, data, others)) is None:
         return _untested(np.nan, "the family has no fit to this sample alone")
-    statistic = float(distance(fitted.tails[side], len(sample.low), sample.counts))
+    params, tails = fitted
+    statistic = float(distance(tails[side], len(sample.low), sample.counts))
     if screen and _is_plainly_close(statistic, sample, free):
         test = FitTest(statistic=statistic, p_value=None, fits=True, remark="no sign of misfit")
     elif statistic <= _HOPELESS and any(each and simulated_size(each) > LARGEST for each in data):
         test = _untested(statistic, "the sample is too large and too heavily censored to simulate")
     else:
         refit = refit or partial(fit_batch, joint)
-        null = null_batches(joint, fitted.params, data, side, seed, others, refit)
+        null = null_batches(joint, params, data, side, seed, others, refit)
         test = _judge(statistic, null)
-    return test.at(*np.asarray(fitted.tails[side][0])[:, : len(sample.low)])
+    return test.at(*np.asarray(tails[side][0])[:, : len(sample.low)])
 
 
 def goodness_of_model(

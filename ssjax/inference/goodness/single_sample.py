@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from ssjax.families.builtin import exponential
 from ssjax.families.definition import FamilyDefinition, Values
+from ssjax.inference.estimators.likelihood import observed_covariance
 from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.structure import Structure
@@ -30,7 +31,6 @@ _LONG = 128
 # The log cdf and log survival function, of shape (2, rows), at each row's lower end and, if any row
 # is censored, at its upper end.
 RowTails = tuple[Array, ...]
-_Fit = TypeVar("_Fit")
 
 
 def one_sample_model(
@@ -67,40 +67,31 @@ row_tails = compiled()(tails_of_rows)
 
 
 class SampleFit(NamedTuple):
-    """A maximum-likelihood fit. For a batch, each array has a first axis of samples."""
+    """A maximum-likelihood fit, in coordinates. For a batch, each array has a first axis."""
 
-    params: Values
+    theta: Array
+    covariance: Array
     log_likelihood: Array
     status: Array
-    tails: Sides[RowTails]
-
-
-class Refitted(Protocol):
-    """What a test needs of its simulated samples' fits."""
-
-    @property
-    def status(self) -> Array: ...
-
-    @property
-    def tails(self) -> Sides[RowTails]: ...
+    tails: Sides[RowTails] = Sides((), ())
 
 
 # From a batch of samples, and how many of them to fit, to their fits.
-Refit = Callable[[Samples, np.ndarray], Refitted]
+Refit = Callable[[Samples, np.ndarray], SampleFit]
 
 
 def is_long(batch: Samples) -> bool:
     return any(sample.weight.shape[1] > _LONG for sample in batch if sample is not None)
 
 
-def over_batch(fit: Callable[[Samples], _Fit], batch: Samples, count: Array) -> _Fit:
+def over_batch(fit: Callable[[Samples], SampleFit], batch: Samples, count: Array) -> SampleFit:
     """The fits of the first `count` samples of a batch, one after another."""
 
     @jax.jit
-    def fit_at(index: Array) -> _Fit:
+    def fit_at(index: Array) -> SampleFit:
         return fit(jax.tree.map(lambda column: jnp.asarray(column)[index], batch))
 
-    def store(index: Array, found: _Fit) -> _Fit:
+    def store(index: Array, found: SampleFit) -> SampleFit:
         return jax.tree.map(lambda rows, row: rows.at[index].set(row), found, fit_at(index))
 
     size, first = len(jax.tree.leaves(batch)[0]), jnp.zeros_like(count)
@@ -108,24 +99,25 @@ def over_batch(fit: Callable[[Samples], _Fit], batch: Samples, count: Array) -> 
     return lax.fori_loop(first, count, store, empty)
 
 
+def fit_alone(joint: JointModel, samples: Samples, with_covariance: bool = True) -> SampleFit:
+    theta, statuses = maximum_likelihood(joint, samples)
+    params = joint.to_params(theta)
+    return SampleFit(
+        theta=theta,
+        covariance=observed_covariance(joint, theta, samples) if with_covariance else theta[:0],
+        log_likelihood=joint.log_likelihood(params, samples),
+        status=statuses.max(),
+        tails=tails_of_rows(joint, params, samples),
+    )
+
+
 @compiled(heavy=lambda joint, batch, count: is_long(batch))
 def fit_batch(joint: JointModel, batch: Samples, count: Array) -> SampleFit:
     """Fit the first `count` samples of a batch by maximum likelihood."""
-
-    def fit(samples: Samples) -> SampleFit:
-        theta, statuses = maximum_likelihood(joint, samples)
-        params = joint.to_params(theta)
-        return SampleFit(
-            params=params,
-            log_likelihood=joint.log_likelihood(params, samples),
-            status=statuses.max(),
-            tails=tails_of_rows(joint, params, samples),
-        )
-
-    return over_batch(fit, batch, count)
+    return over_batch(partial(fit_alone, joint, with_covariance=False), batch, count)
 
 
-def as_batch_of_one(fit: Callable[[Samples, np.ndarray], _Fit], samples: Samples) -> _Fit:
+def as_batch_of_one(fit: Callable[[Samples, np.ndarray], SampleFit], samples: Samples) -> SampleFit:
     """Fit one sample. A small one goes as a whole batch, to share its code with the bootstrap."""
     size = BATCH if max(map(np.size, jax.tree.leaves(samples))) <= SETTLED else 1
     batch = jax.tree.map(lambda column: np.repeat(np.asarray(column)[None], size, 0), samples)

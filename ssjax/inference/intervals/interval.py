@@ -67,11 +67,6 @@ def interval_of(limits: Any, level: float, method: str, side: str) -> Interval:
     return Interval(low, high, failure_low, failure_high, float(level), method, side)
 
 
-@compiled(1)
-def solved(problem: Problem, inputs: FitInputs) -> Estimate:
-    return problem.estimator.solve(problem, inputs)
-
-
 def _draws_resamples(*arguments: Any) -> bool:
     return arguments[-1] is not None and arguments[-1].fits is None
 

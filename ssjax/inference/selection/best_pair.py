@@ -26,10 +26,9 @@ _ASSUMED = "The interval assumes that choice, and does not allow for having made
 
 @record
 class BestPairAnalysis(Analysis):
-    """`choice` says which pair was taken, among these `pairings`."""
+    """`choice` says which pair was taken, among the `pairings`."""
 
     choice: str = static(default="")
-    pairings: tuple[Pairing, ...] = static(default=())
 
     def choice_in_words(self, level: float, side: str) -> list[str]:
         return [self.choice, spread_in_words(self.pairings)]
@@ -73,8 +72,8 @@ def analyse_best_pair(
         *with_severity(Severity.CAUTION, beyond_interval(comparison.pairings, interval)),
         *with_severity(Severity.NOTE, notes),
     )
-    fields = vars(replace(analysis, warnings=warnings))
-    return BestPairAnalysis(**fields, choice=chose, pairings=tuple(comparison.pairings))
+    fields = vars(replace(analysis, warnings=warnings, pairings=tuple(comparison.pairings)))
+    return BestPairAnalysis(**fields, choice=chose)
 
 
 def _named(candidates: Sequence[Candidate], name: object) -> Candidate:

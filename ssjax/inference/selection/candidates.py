@@ -19,7 +19,6 @@ from ssjax.inference.goodness.single_sample import (
     one_sample_model,
 )
 from ssjax.inference.selection.switched_fit import (
-    CoordinateFit,
     Families,
     Mode,
     aicc,
@@ -55,6 +54,17 @@ class Candidate:
     mode: Mode | None = None
     test: FitTest | None = None
     reason: str = ""
+
+    @property
+    def theta(self) -> np.ndarray:
+        return np.array(
+            [
+                self.family.constraints[k].inverse(self.values[k])
+                for k in self.family.parameters
+                if k in self.values
+            ],
+            float,
+        )
 
     @property
     def rejected(self) -> bool:
@@ -108,7 +118,7 @@ def fit_candidate(
     """
     group = group_of(family, among)
 
-    def refit(batch: Samples, count: np.ndarray) -> CoordinateFit:
+    def refit(batch: Samples, count: np.ndarray) -> SampleFit:
         if prior is not None:
             batch = Sides(strength=prior(batch[STRENGTH]), stress=None)
         return fit_batch_among(group, np.asarray(group.index(family)), batch, count)
@@ -136,7 +146,7 @@ def _why_unusable(family: FamilyDefinition, sample: Sample) -> str | None:
     return None
 
 
-def _why_no_fit(family: FamilyDefinition, fit: CoordinateFit) -> str | None:
+def _why_no_fit(family: FamilyDefinition, fit: SampleFit) -> str | None:
     if fit.status != Status.OK:
         return _REASONS[Status(int(fit.status))]
     if not np.isfinite(fit.log_likelihood):
@@ -148,7 +158,7 @@ def _why_no_fit(family: FamilyDefinition, fit: CoordinateFit) -> str | None:
 
 def _fit_and_test(
     family: FamilyDefinition,
-    refit: Callable[[Samples, np.ndarray], CoordinateFit],
+    refit: Callable[[Samples, np.ndarray], SampleFit],
     sample: Sample,
     others: Sequence[Sample],
     seed: object | None,
@@ -164,16 +174,10 @@ def _fit_and_test(
     score = aicc(float(fit.log_likelihood), len(values), sample.n)
     test = None
     if seed is not None:
-        fitted = SampleFit(
-            params={f"{STRENGTH}.{name}": value for name, value in values.items()},
-            log_likelihood=fit.log_likelihood,
-            status=fit.status,
-            tails=fit.tails,
-        )
         data = Sides[Sample | None](strength=sample, stress=None)
         joint = one_sample_model(family)
         test = goodness_of_side(
-            joint, fitted, data, STRENGTH, seed, others=others, screen=screen, refit=refit
+            joint, fit, data, STRENGTH, seed, others=others, screen=screen, refit=refit
         )
     return Candidate(
         family=family,

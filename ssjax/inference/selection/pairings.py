@@ -8,11 +8,11 @@ import jax
 import numpy as np
 
 from ssjax.families.builtin import BUILTIN
-from ssjax.families.definition import FamilyDefinition, Values
+from ssjax.families.definition import FamilyDefinition
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.selection.candidates import Candidate
 from ssjax.inference.selection.copula_fit import fit_copula
-from ssjax.inference.selection.switched_fit import aicc
+from ssjax.inference.selection.switched_fit import Families, aicc
 from ssjax.inference.selection.switched_law import SwitchedLaw, probabilities
 from ssjax.models.copulas import CopulaDefinition
 from ssjax.models.systems import System
@@ -21,9 +21,8 @@ from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample, to_observations
 from ssjax.sides import STRENGTH, Side, Sides, each_side
 
-Families = tuple[FamilyDefinition, ...]
-# The parameters of a family that is switched off. Every built-in constraint allows it.
-_IDLE = 0.5
+# With more pairs than this the margins stay at their own estimates, which is many times faster.
+MOST_PAIRS = 2048
 
 
 class Pairing(NamedTuple):
@@ -47,11 +46,11 @@ class Pairing(NamedTuple):
 
 
 class _JointFit(NamedTuple):
-    """Two candidates taken together. One with `reasons` has no estimate."""
+    """Two candidates taken together, in coordinates. One with `reasons` has no estimate."""
 
-    values: Sides[Values]
+    thetas: Sequence[np.ndarray]
     aicc: float
-    dependence: Values | None = None
+    dependence: np.ndarray | None = None
     estimator: str = MAXIMUM_LIKELIHOOD.name
     reasons: tuple[str, ...] = ()
 
@@ -75,7 +74,7 @@ def all_pairings(
             joined = _coupled(pair, either, copula, stacked)
         reliability = failure = np.nan
         if not joined.reasons:
-            laws = (_law(families[side], pair[side].family, joined.values[side]) for side in Side)
+            laws = (_law(families[side], pair[side].family, joined.thetas[side]) for side in Side)
             found = probabilities(system, copula, *laws, joined.dependence)
             reliability, failure, error = np.asarray(found).tolist()
             if not error < tolerance(1e-6, 1e-3):
@@ -90,13 +89,10 @@ def _compiled_families(candidates: Sequence[Candidate]) -> Families:
     return tuple(dict.fromkeys(each.family for each in kept))
 
 
-def _law(families: Families, chosen: FamilyDefinition, values: Values) -> SwitchedLaw:
-    table: list[Values] = jax.tree.map(
-        np.float64, [dict.fromkeys(family.parameters, _IDLE) for family in families]
-    )
-    index = families.index(chosen)
-    table[index] = jax.tree.map(np.float64, values)
-    return SwitchedLaw(families=families, values=tuple(table), index=np.asarray(index))
+def _law(families: Families, chosen: FamilyDefinition, theta: np.ndarray) -> SwitchedLaw:
+    own, width = len(chosen.parameters), max(len(family.parameters) for family in families)
+    padded = np.pad(theta[:own], (0, width - own))
+    return SwitchedLaw(families=families, index=np.asarray(families.index(chosen)), theta=padded)
 
 
 def _about(pair: Sides[Candidate], side: Side, remark: object) -> str:
@@ -105,7 +101,7 @@ def _about(pair: Sides[Candidate], side: Side, remark: object) -> str:
 
 def _independent(pair: Sides[Candidate]) -> _JointFit:
     return _JointFit(
-        values=each_side(lambda side: pair[side].values),
+        thetas=[each.theta for each in pair],
         aicc=pair.strength.aicc + pair.stress.aicc,
         reasons=tuple(_about(pair, side, pair[side].reason) for side in Side if pair[side].reason),
     )
@@ -115,16 +111,19 @@ def _coupled(
     pair: Sides[Candidate], families: Families, copula: CopulaDefinition, stacked: Observations
 ) -> _JointFit:
     n = round(stacked.weight[STRENGTH].sum())
-    found = fit_copula(families, copula, pair, stacked)
-    if found is None or n < len(copula.parameters) + 2:
+    laws = [_law(families, each.family, each.theta) for each in pair]
+    both = jax.tree.map(lambda *sides: np.stack(sides), *laws)
+    together = n <= MOST_PAIRS and all(each.family.smooth for each in pair)
+    thetas, dependence, value = jax.device_get(fit_copula(copula, together, both, stacked))
+    if not np.isfinite(value) or n < len(copula.parameters) + 2:
         reason = f"joined by the {copula.name} copula, they have no regular fit"
         return _independent(pair)._replace(reasons=(reason,))
-    margins = sum(aicc(0.0, len(values), n) for values in found.values)
+    margins = sum(aicc(0.0, len(each.values), n) for each in pair)
     return _JointFit(
-        values=found.values,
-        aicc=aicc(found.log_likelihood, len(found.dependence), n) + margins,
-        dependence=found.dependence,
-        estimator=found.estimator,
+        thetas=thetas,
+        aicc=aicc(float(value), len(dependence), n) + margins,
+        dependence=dependence,
+        estimator=MAXIMUM_LIKELIHOOD.name if together else "two-stage",
     )
 
 

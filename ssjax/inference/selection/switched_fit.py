@@ -14,10 +14,12 @@ from jax import Array, lax
 from ssjax.errors import Status
 from ssjax.families.builtin import BUILTIN, generalized_pareto
 from ssjax.families.definition import FamilyDefinition
-from ssjax.inference.estimators.likelihood import all_open, expand, observed_covariance
-from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood, starting_point
+from ssjax.inference.estimators.likelihood import all_open, expand
+from ssjax.inference.estimators.maximum_likelihood import starting_point
 from ssjax.inference.goodness.single_sample import (
     RowTails,
+    SampleFit,
+    fit_alone,
     is_long,
     one_sample_model,
     over_batch,
@@ -36,16 +38,6 @@ _Number = TypeVar("_Number", float, Array)
 _MOST_STEPS = 80
 
 
-class CoordinateFit(NamedTuple):
-    """`theta` is (width,) and its `covariance` (width, width)."""
-
-    theta: Array
-    covariance: Array
-    log_likelihood: Array
-    status: Array
-    tails: Sides[RowTails] = Sides((), ())
-
-
 class Mode(NamedTuple):
     """A candidate's fit in its padded coordinates. `aicc` is infinite if it cannot be used."""
 
@@ -58,12 +50,12 @@ def aicc(log_likelihood: _Number, parameters: int, n: _Number | float) -> _Numbe
     return 2 * parameters * n / (n - parameters - 1) - 2 * log_likelihood
 
 
-def is_irregular(family: FamilyDefinition, fit: CoordinateFit) -> Array | bool:
+def is_irregular(family: FamilyDefinition, fit: SampleFit) -> Array | bool:
     """Below a shape of -0.5 a generalized Pareto's likelihood is outside the theory of AICc."""
     return family is generalized_pareto and fit.theta[0] < -0.5
 
 
-def mode_of(family: FamilyDefinition, fit: CoordinateFit, n: Array) -> Mode:
+def mode_of(family: FamilyDefinition, fit: SampleFit, n: Array) -> Mode:
     """For compiled code, which leaves out the same candidates as `fit_candidate` does."""
     count = len(family.parameters)
     usable = (fit.status == Status.OK) & jnp.isfinite(fit.log_likelihood) & (n >= count + 2)
@@ -82,22 +74,11 @@ def _padded(array: Array, width: int) -> Array:
     return jnp.pad(array, [(0, width - len(array))] * array.ndim)
 
 
-def _fit_alone(family: FamilyDefinition, samples: Samples) -> CoordinateFit:
-    joint = one_sample_model(family)
-    theta, statuses = maximum_likelihood(joint, samples)
-    return CoordinateFit(
-        theta=theta,
-        covariance=observed_covariance(joint, theta, samples),
-        log_likelihood=joint.log_likelihood(joint.to_params(theta), samples),
-        status=statuses.max(),
-    )
-
-
-def fit_among(families: Families, index: Array, sample: Observations) -> CoordinateFit:
+def fit_among(families: Families, index: Array, sample: Observations) -> SampleFit:
     """Fit `families[index]`. Several families must all be smooth."""
     samples = Sides(strength=sample, stress=None)
     if len(families) == 1:
-        return _fit_alone(families[0], samples)
+        return fit_alone(one_sample_model(families[0]), samples)
     width = max(len(family.parameters) for family in families)
 
     def start(family: FamilyDefinition) -> tuple[Array, Array, Array]:
@@ -124,7 +105,7 @@ def fit_among(families: Families, index: Array, sample: Observations) -> Coordin
     found = ascend(objective, theta)
     status = jnp.where(jnp.isfinite(theta).all(), Status.OK, Status.NO_MAXIMUM)
     status = jnp.where(direct, status, found.status)
-    return CoordinateFit(
+    return SampleFit(
         theta=found.x,
         covariance=found.inverse_curvature,
         log_likelihood=found.value,
@@ -133,12 +114,10 @@ def fit_among(families: Families, index: Array, sample: Observations) -> Coordin
 
 
 @compiled(1, heavy=lambda families, index, batch, count: is_long(batch))
-def fit_batch_among(
-    families: Families, index: Array, batch: Samples, count: Array
-) -> CoordinateFit:
+def fit_batch_among(families: Families, index: Array, batch: Samples, count: Array) -> SampleFit:
     """Fit the first `count` samples of a batch, and find their rows' tails."""
 
-    def fit(samples: Samples) -> CoordinateFit:
+    def fit(samples: Samples) -> SampleFit:
         found = fit_among(families, index, samples[STRENGTH])
 
         def tails(family: FamilyDefinition) -> Sides[RowTails]:

@@ -1,18 +1,17 @@
 """R for every pairing of fitted families, from one compilation.
 
-The family becomes data: a `SwitchedLaw` holds all the candidates' parameters, and an index.
+The family becomes data: a `SwitchedLaw` holds all the candidates, and an index.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ssjax.families.definition import FamilyDefinition, Values
+from ssjax.families.definition import FamilyDefinition
 from ssjax.laws.law import EXPLICIT, End, Law, Point, Support, TailErrors
 from ssjax.models.accuracy import one_tail
 from ssjax.models.copulas import CopulaDefinition
@@ -22,22 +21,26 @@ from ssjax.numerics.compiling import compiled
 from ssjax.numerics.tails import Tails
 from ssjax.pytrees import record, static
 
-_In = TypeVar("_In")
-_Out = TypeVar("_Out")
+_Result = TypeVar("_Result")
 
 
 @record
 class SwitchedLaw(Law):
-    """The law of `families[index]` with the parameters `values[index]`."""
+    """The law of `families[index]` at the coordinates `theta`, padded to the widest family's."""
 
     families: tuple[FamilyDefinition, ...] = static()
-    values: tuple[Values, ...]
-    index: ArrayLike
+    index: Any
+    theta: Any
 
     quantile_kind = EXPLICIT
 
     def laws(self) -> list[Law]:
-        return [f.law(values) for f, values in zip(self.families, self.values, strict=True)]
+        return [family.law(family.values_at(self.theta)) for family in self.families]
+
+    def switch(self, method: Callable[[Law], _Result]) -> _Result:
+        """`method` of the law that is chosen. No other family's formulas are computed."""
+        branches = [lambda t, f=f: method(f.law(f.values_at(t))) for f in self.families]
+        return lax.switch(self.index, branches, self.theta)
 
     def _pick(self, numbers: Sequence[ArrayLike]) -> Array:
         return jnp.stack([jnp.asarray(number, float) for number in numbers])[self.index]
@@ -60,30 +63,13 @@ class SwitchedLaw(Law):
         return self._pick(list(lower)), self._pick(list(upper))
 
     def log_pdf(self, at: Point) -> Array:
-        return _switch(_log_pdf, self, at)
+        return self.switch(lambda law: law.log_pdf(at))
 
     def log_tails(self, at: Point) -> Tails:
-        return _switch(_log_tails, self, at)
+        return self.switch(lambda law: Tails(*law.log_tails(at)[:2]))
 
     def quantile(self, p: Tails) -> Point:
-        return _switch(_quantile, self, p)
-
-
-def _log_pdf(law: Law, at: Point) -> Array:
-    return law.log_pdf(at)
-
-
-def _log_tails(law: Law, at: Point) -> Tails:
-    return Tails(*law.log_tails(at)[:2])
-
-
-def _quantile(law: Law, p: Tails) -> Point:
-    return law.quantile(p)
-
-
-def _switch(method: Callable[[Law, _In], _Out], switched: SwitchedLaw, argument: _In) -> _Out:
-    branches = [partial(method, law) for law in switched.laws()]
-    return lax.switch(switched.index, branches, argument)
+        return self.switch(lambda law: law.quantile(p))
 
 
 @compiled(2)
@@ -92,10 +78,12 @@ def probabilities(
     copula: CopulaDefinition | None,
     strength: SwitchedLaw,
     stress: SwitchedLaw,
-    dependence: Values,
+    dependence: Array | None,
 ) -> Array:
     """R, the failure probability, and the estimated relative error of the smaller."""
-    coupling = Coupling(rule=None, copula=copula, dependence=dependence)
+    coupling = Coupling(
+        rule=None, copula=copula, dependence=copula.values_at(dependence) if copula else None
+    )
     average = system_failure(system, strength, stress, coupling)
     (reliability, first), (failed, second) = one_tail(average, False), one_tail(average, True)
     return jnp.stack([reliability, failed, jnp.maximum(first, second)])

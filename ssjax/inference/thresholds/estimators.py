@@ -23,6 +23,8 @@ from ssjax.models.structure import Structure
 
 
 class _MaximumLikelihood(MaximumLikelihood):
+    fits_thresholds = True
+
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         structure = inputs.joint.structure
         bounded = set(sides_with_ends(structure))
@@ -43,6 +45,8 @@ class _MaximumLikelihood(MaximumLikelihood):
 
 
 class _ProductOfSpacings(ProductOfSpacings):
+    fits_thresholds = True
+
     def optimise(self, search: Search, allow_limit: bool) -> Optimum:
         if not any(threshold_name(search.joint.structure, side) for side in search.sides):
             return super().optimise(search, allow_limit)
@@ -64,7 +68,3 @@ def for_thresholds(
 ) -> EstimatorDefinition:
     """The estimator's version for a bound of the support, if it has one and the model needs it."""
     return _VERSIONS.get(estimator, estimator) if sides_with_ends(structure) else estimator
-
-
-def is_for_thresholds(estimator: EstimatorDefinition) -> bool:
-    return isinstance(estimator, _MaximumLikelihood | _ProductOfSpacings)

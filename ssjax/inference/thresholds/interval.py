@@ -17,7 +17,6 @@ from jax import Array, lax
 from ssjax.errors import Status
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.intervals.method import Cost, IntervalMethod, Request, Sizes, needs_model
-from ssjax.inference.thresholds.estimators import is_for_thresholds
 from ssjax.inference.thresholds.region import Region
 from ssjax.inference.thresholds.separation import separation_limit
 from ssjax.inference.thresholds.spacings import HALF, WHOLE
@@ -162,7 +161,7 @@ def _expand_merit(goal: _Goal, weight: Array, point: Array) -> tuple[Array, Arra
 def _why_unsupported(problem: Problem, sizes: Sizes) -> str | None:
     if problem.structure is not None and not sides_with_ends(problem.structure):
         return "it is for a shifted family with a free threshold, or gev"
-    if problem.structure is not None and not is_for_thresholds(problem.estimator):
+    if problem.structure is not None and not problem.estimator.fits_thresholds:
         return 'it belongs to the estimators "mle" and "mps"'
     return needs_model(problem, sizes)
 

@@ -1,5 +1,7 @@
 """What the terminal and the report say of a Bayes estimate, beyond what they say of any."""
 
+from typing import cast
+
 from ssjax.display import format_reliability
 from ssjax.inference.bayes.estimator import Bayes
 from ssjax.inference.bayes.priors import in_words
@@ -9,7 +11,7 @@ from ssjax.inference.fit import Fit, analysis_of
 
 def bayes_of(fit: Fit) -> Bayes | None:
     estimator = analysis_of(fit).problem.estimator
-    return estimator if isinstance(estimator, Bayes) else None
+    return cast(Bayes, estimator) if estimator.has_prior else None
 
 
 def posterior_rows(fit: Fit, posterior: Posterior | None) -> list[tuple[str, str]]:

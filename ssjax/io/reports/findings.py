@@ -1,5 +1,6 @@
 """`Findings`: an estimate with its checks, in the words that the terminal and the report share."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,8 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from ssjax.display import format_reliability, percent
+from ssjax.errors import SsjaxWarning
 from ssjax.inference.averaging.weights import in_words
-from ssjax.inference.bayes.limits import LIMITS
+from ssjax.inference.bayes.as_fit import as_fit
+from ssjax.inference.bayes.estimator import Bayes
+from ssjax.inference.bayes.limits import EQUAL_TAILED, LIMITS
 from ssjax.inference.bayes.result import Posterior, analysis_of_posterior
 from ssjax.inference.confidence import find_interval
 from ssjax.inference.diagnostics.exceedances import contradiction
@@ -20,10 +24,10 @@ from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.goodness.anderson_darling import FitTest
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.method import IntervalMethod
-from ssjax.inference.registry import label_of, resolve
+from ssjax.inference.registry import AUTO, label_of, resolve
 from ssjax.inference.selection.comparison import Pairing
 from ssjax.inference.selection.disagreement import beyond_interval, spread_in_words
-from ssjax.inference.severity import FitWarning, notes_of, texts_of
+from ssjax.inference.severity import FitWarning, Severity, notes_of, texts_of, with_severity
 from ssjax.io.reading.data import Data, Usage, usage_of
 from ssjax.io.reports.bayes_wording import posterior_rows
 from ssjax.io.reports.requirement import Verdict
@@ -65,7 +69,7 @@ def _assumed_of(usage: Usage) -> list[str]:
     return found
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Findings:
     """What the terminal, the JSON and the report are all written from.
 
@@ -93,11 +97,31 @@ class Findings:
         fit: Fit, level: float, method: str | IntervalMethod, side: str, seed: int, screen: bool
     ) -> "Findings":
         """The interval and the tests of fit. With `screen`, a plainly good fit has no p-value."""
-        interval, added = find_interval(analysis_of(fit), level, method, side, seed)
+        analysis = analysis_of(fit)
+        interval, added = find_interval(analysis, level, method, side, seed)
+        tests = run_tests(analysis, seed, screen)
+        return Findings(fit, interval, method, tests, seed, pairings=analysis.pairings, added=added)
+
+    @staticmethod
+    def of_posterior(
+        posterior: Posterior,
+        bayes: Bayes,
+        level: float,
+        method: str,
+        side: str,
+        seed: int,
+        screen: bool,
+    ) -> "Findings":
+        """The same for the estimate that `bayes` makes of a posterior."""
+        method = EQUAL_TAILED if method == AUTO else method
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SsjaxWarning)
+            posterior.estimate(*bayes.loss)  # It refuses a loss whose expectation does not exist.
+            interval = posterior.interval(level, method, side)
+        raised = (str(each.message) for each in caught if each.category is SsjaxWarning)
+        fit, added = as_fit(posterior, bayes), with_severity(Severity.SERIOUS, raised)
         tests = run_tests(analysis_of(fit), seed, screen)
-        return Findings(
-            fit=fit, interval=interval, method=method, side_tests=tests, seed=seed, added=added
-        )
+        return Findings(fit, interval, method, tests, seed, added=added, posterior=posterior)
 
     def held_against(self, required: float) -> "Findings":
         """With a verdict, which is by the one-sided lower bound whatever the interval's side."""

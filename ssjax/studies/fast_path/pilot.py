@@ -33,8 +33,6 @@ _MOST_LEFT = 0.05
 _HOPELESS = 0.5
 # A start found from so few values is far from the truth, but in the data's own units.
 _FEW_VALUES = 3
-# The nodes' error in the true log-odds that a Bayes estimate allows, far below its lattice's own.
-_BAYES_TOLERANCE = 3e-5
 # Two fits have reached the same maximum if their log-odds are this close.
 _SAME = 10 * TOLERANCE
 
@@ -86,10 +84,10 @@ def first_plans(survey: Survey) -> Plan:
 
 
 def choose_plans(
-    survey: Survey, replicates: int, run_trial: RunTrial, is_bayes: bool
+    survey: Survey, replicates: int, run_trial: RunTrial, tolerance: float
 ) -> tuple[Plan, np.ndarray]:
     """A plan for each of a stack of settings, and whether the fast path is to run it."""
-    rungs = _lowest_rungs(survey, run_trial, _BAYES_TOLERANCE if is_bayes else TOLERANCE / 10)
+    rungs = _lowest_rungs(survey, run_trial, tolerance)
     accepted = rungs <= _TOP
     rungs, second = np.minimum(rungs, _TOP), np.minimum(rungs + _CLIMB, _TOP)
     starts = np.full(len(survey.regular), AT_CENTRE)

@@ -86,8 +86,8 @@ class FastPath:
             )
 
         survey = Survey.of(settings)
-        is_bayes = self._program.problem.estimator.has_prior
-        plans, accepted = choose_plans(survey, self._options.replicates, run_trial, is_bayes)
+        tolerance = self._program.problem.estimator.tolerance
+        plans, accepted = choose_plans(survey, self._options.replicates, run_trial, tolerance)
         self._plans |= {rows[place]: take(plans, int(place)) for place in np.flatnonzero(accepted)}
         self._is_planned[rows] = True
 

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 import jax
 
+from ssjax.inference.tolerance import tolerance_limit
+from ssjax.schemes.batches import batched
 from ssjax import families, schemes
 from ssjax._version import __version__
 from ssjax.errors import (
@@ -103,6 +105,7 @@ __all__ = [
     "Status",
     "Study",
     "__version__",
+    "batched",
     "check_coverage",
     "check_family",
     "check_gradient",
@@ -138,6 +141,7 @@ __all__ = [
     "summary",
     "sweep",
     "systems",
+    "tolerance_limit",
     "truncated",
     "with_covariates",
 ]

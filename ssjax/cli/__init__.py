@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ssjax._version import __version__
-from ssjax.cli import compare, estimate, plan, reproduce, sweep
+from ssjax.cli import compare, estimate, limit, plan, reproduce, sweep
 from ssjax.cli.cache import quick_start
 from ssjax.cli.encoding import tolerate_any_encoding
 from ssjax.errors import SsjaxError, SsjaxWarning
@@ -40,6 +40,7 @@ def make_app() -> typer.Typer:
     app.callback()(_before_any)
     for command in (
         estimate.estimate,
+        limit.limit,
         compare.compare,
         plan.plan,
         sweep.sweep,

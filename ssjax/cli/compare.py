@@ -26,6 +26,8 @@ def compare(
     dependence: options.Dependence = None,
     strength_dist: options.StrengthDist = None,
     stress_dist: options.StressDist = None,
+    strength_value: options.StrengthValue = None,
+    stress_value: options.StressValue = None,
     system: options.System = None,
     out: Annotated[
         str | None, typer.Option(metavar="OUT.csv", help="Also write every pair of families.")

@@ -9,14 +9,14 @@ import typer
 
 from ssjax.arguments import one_of
 from ssjax.cli import bayes as bayes_flags
-from ssjax.cli import covariates, family_files, inputs, options, samples, wording
+from ssjax.cli import covariates, family_files, inputs, options, output, samples
 from ssjax.cli.progress import progress_bar
 from ssjax.cli.sample_flags import with_sample_flags
 from ssjax.errors import SsjaxWarning
 from ssjax.inference.estimate import analyse_unnamed
 from ssjax.inference.estimate import estimate as fit_model
 from ssjax.inference.fit import Fit, fit_of
-from ssjax.inference.fitting import is_nonparametric
+from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.intervals.method import normal_scores
 from ssjax.inference.registry import method_names
 from ssjax.inference.regression.results import Regression
@@ -54,6 +54,8 @@ def estimate(
     dependence: options.Dependence = None,
     strength_dist: options.StrengthDist = None,
     stress_dist: options.StressDist = None,
+    strength_value: options.StrengthValue = None,
+    stress_value: options.StressValue = None,
     system: options.System = None,
     fix: options.Fix = None,
     shared: options.Shared = None,
@@ -77,10 +79,8 @@ def estimate(
     bayes: bayes_flags.Switch = False,
     prior: bayes_flags.Prior = None,
     loss: bayes_flags.Loss = None,
-    method: Annotated[
-        str, typer.Option(metavar="NAME", help=f"The interval: {', '.join(method_names())}.")
-    ] = "auto",
-    level: Annotated[float, typer.Option(help="The confidence level.")] = 0.95,
+    method: options.Method = "auto",
+    level: options.Level = 0.95,
     side: Annotated[
         str, typer.Option(help="two-sided, or a lower or upper bound on R.")
     ] = "two-sided",
@@ -94,9 +94,7 @@ def estimate(
         bool,
         typer.Option("--check-coverage", help="Simulate how often this interval covers R."),
     ] = False,
-    report: Annotated[
-        str | None, typer.Option(metavar="OUT.html", help="Also write a report with plots.")
-    ] = None,
+    report: options.Report = None,
     json: options.Json = False,
     seed: options.Seed = 0,
     **sample_flags: object,
@@ -119,18 +117,7 @@ def estimate(
         if check_coverage:
             with progress_bar("Checking coverage"):
                 findings = findings.with_coverage()
-    if report is not None:
-        from ssjax.io.reports.page import write_report
-
-        with progress_bar("Drawing the report"):
-            write_report(findings, report, command=inputs.command_line(context))
-    if json:
-        print(estimate_json(findings))
-    else:
-        wording.show(wording.estimate_blocks(findings))
-    if report is not None:
-        sys.stdout.flush()
-        print(f"\nWrote the report to {printable(report)}", file=sys.stderr)
+    output.present(context, findings)
     if findings.verdict is not None and not findings.verdict.shown:
         raise typer.Exit(_NOT_SHOWN)
 
@@ -174,12 +161,8 @@ def _check_flags(flags: inputs.Flags) -> None:
         return
     inputs.refuse(flags, ["families"], "lists candidates to choose from, so leave out --model")
     if is_nonparametric(flags["model"]):
-        parametric = ["fix", "shared", "system", "dependence", "strength_dist", "stress_dist"]
-        inputs.refuse(
-            flags,
-            [*parametric, "allow_limit", "covariate", "at"],
-            "needs a family, not --model nonparametric",
-        )
+        parametric = ["fix", "shared", "system", "dependence", "allow_limit", "covariate", "at"]
+        inputs.refuse(flags, parametric, "needs a family, not --model nonparametric")
     else:
         inputs.build_model(flags, flags["model"])
         covariates.condition(flags)
@@ -194,9 +177,10 @@ def _families_of_summaries(flags: inputs.Flags) -> str | None:
 
 
 def _fit(flags: inputs.Flags, given: samples.Given, families: str) -> Fit:
+    is_ranked = is_nonparametric(families)
     fit = fit_model(
-        *given.samples,
-        families if is_nonparametric(families) else inputs.build_model(flags, families),
+        *(inputs.to_compare(flags, given.samples)[0] if is_ranked else given.samples),
+        families if is_ranked else inputs.build_model(flags, families),
         paired=inputs.dependence(flags) is not None,
         estimator="mle" if flags["estimator"] is None else flags["estimator"],
         allow_limit=flags["allow_limit"],

@@ -7,6 +7,7 @@ from typing import Any
 
 import typer
 
+from ssjax.arguments import finite
 from ssjax.cli import covariates
 from ssjax.cli.progress import progress_bar
 from ssjax.errors import InputError
@@ -47,23 +48,35 @@ def dependence(flags: Flags) -> str | None:
     return flags["dependence"]
 
 
+def known_flag(flags: Flags, side: Side) -> str | None:
+    """The flag that gives the side's value or distribution, if one does."""
+    given = [kind for kind in ("dist", "value") if flags[f"{side}_{kind}"] is not None]
+    if len(given) > 1:
+        raise InputError(f"Give --{side}-dist or --{side}-value, not both.")
+    return f"--{side}-{given[0]}" if given else None
+
+
+def _known_text(flags: Flags, side: Side) -> str | None:
+    if (flag := known_flag(flags, side)) != f"--{side}-value":
+        return flags[f"{side}_dist"]
+    return f"constant({finite(flag, flags[f'{side}_value'])!r})"
+
+
 def known_sides(flags: Flags) -> Sides[Known | None]:
-    texts = each_side(lambda side: flags[f"{side}_dist"])
+    texts = each_side(lambda side: _known_text(flags, side))
     if None not in texts:
         raise InputError(
-            "With both --strength-dist and --stress-dist there is nothing to estimate. "
-            "In Python, ss.reliability gives R for two known distributions."
+            f"With both {' and '.join(str(known_flag(flags, side)) for side in Side)} there is "
+            "nothing to estimate. In Python, ss.reliability gives R for two known distributions."
         )
-    return each_side(
-        lambda side: None if texts[side] is None else Known(*parse_distribution(texts[side]))
-    )
+    return Sides(*(None if text is None else Known(*parse_distribution(text)) for text in texts))
 
 
 def known_notes(flags: Flags) -> list[str]:
     return [
-        f"The {side} is taken as known, {text}. No {side} values were read."
-        for side in SIDES
-        if (text := flags[f"{side}_dist"]) is not None
+        f"The {side} is taken as known, {flags[f'{side}_dist'] or known}. No {side} values were read."
+        for side, known in zip(Side, known_sides(flags), strict=True)
+        if known is not None
     ]
 
 
@@ -91,14 +104,15 @@ def build_model(flags: Flags, families: str) -> Model:
     for side, known in zip(Side, known_sides(flags), strict=True):
         if known is None:
             continue
+        flag = known_flag(flags, side)
         if len(names) == 2 and as_family(names[side]) is not known.family:
-            raise InputError(f"--model and --{side}-dist name different families for the {side}.")
+            raise InputError(f"--model and {flag} name different families for the {side}.")
         if any(name.startswith(f"{side}.") for name in fixed):
-            raise InputError(f"--{side}-dist already gives every parameter, so --fix cannot.")
-        refuse(flags, ["shared"], f"cannot be used with --{side}-dist. Use --fix")
+            raise InputError(f"{flag} already gives every parameter, so --fix cannot.")
+        refuse(flags, ["shared"], f"cannot be used with {flag}. Use --fix")
     model = parse_model(
         families,
-        known=[flags[f"{side}_dist"] for side in SIDES],
+        known=[_known_text(flags, side) for side in Side],
         fixed={} if flags.get("covariate") else fixed,
         shared=names_in(flags["shared"] or ()),
         dependence=dependence(flags),

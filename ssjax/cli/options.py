@@ -5,6 +5,8 @@ from typing import Annotated
 import typer
 from typer.models import OptionInfo
 
+from ssjax.inference.registry import method_names
+
 _MODEL = "Model"
 
 
@@ -31,6 +33,13 @@ StressFile = Annotated[
     Text, typer.Argument(metavar="STRESS_FILE", help="The stresses, if they have their own file.")
 ]
 Json = Annotated[bool, flag(None, "--json", "Print JSON and nothing else.")]
+Report = Annotated[
+    Text, typer.Option(metavar="OUT.html", help="Also write a report with plots.")
+]
+Method = Annotated[
+    str, typer.Option(metavar="NAME", help=f"The interval: {', '.join(method_names())}.")
+]
+Level = Annotated[float, typer.Option(help="The confidence level.")]
 Seed = Annotated[int, typer.Option(help="For the tests of fit and any other simulation.")]
 
 Families = Annotated[
@@ -49,6 +58,10 @@ StrengthDist = Annotated[
 ]
 StressDist = Annotated[
     Text, option(_MODEL, "CALL", 'A known stress, as in "normal(loc=0, scale=1)".')
+]
+StrengthValue = Annotated[float | None, option(_MODEL, "NUMBER", "A strength that is one number.")]
+StressValue = Annotated[
+    float | None, option(_MODEL, "NUMBER", "A stress that is one number, such as a specified load.")
 ]
 System = Annotated[
     Text, option(_MODEL, "CALL", 'Several components or loads, as in "k_out_of_n(2, 3)".')

@@ -29,6 +29,8 @@ def plan(
     shared: options.Shared = None,
     strength_dist: options.StrengthDist = None,
     stress_dist: options.StressDist = None,
+    strength_value: options.StrengthValue = None,
+    stress_value: options.StressValue = None,
     system: options.System = None,
     dependence: options.Dependence = None,
     paired: Annotated[

@@ -1,4 +1,4 @@
-"""The flags by which `estimate` and `compare` read their samples, listed once for both."""
+"""The flags by which the commands read their samples, listed once for all."""
 
 import inspect
 from collections.abc import Callable
@@ -10,11 +10,15 @@ _READING, _LIFE_DATA = "Reading the file", "Censoring, counts and bins"
 _SAMPLING = "Sampling schemes and summaries"
 
 FLAGS = {
-    "strength": option(_READING, "NAME", "The strengths' column or group."),
+    "strength": option(_READING, "NAME", "The strengths' column or group, or columns as in x1,x2."),
     "stress": option(_READING, "NAME", "The stresses' column or group."),
     "group": option(_READING, "NAME", "A long table's column of groups."),
     "value": option(_READING, "NAME", "A long table's column of values."),
     "pair": option(_READING, "NAME", "The column that identifies pairs."),
+    "where": option(_READING, "COLUMN=VALUE", "Read only such rows. May be repeated."),
+    "batch": option(_SAMPLING, "NAME", "The column of lots, heats or panels."),
+    "strength_batch": option(_SAMPLING, "NAME", "The strengths' column of batches."),
+    "stress_batch": option(_SAMPLING, "NAME", "The stresses' column of batches."),
     "censored": option(_LIFE_DATA, "NAME", "The censoring column, or none."),
     "strength_censored": option(_LIFE_DATA, "NAME", "The strengths' censoring column."),
     "stress_censored": option(_LIFE_DATA, "NAME", "The stresses' censoring column."),
@@ -69,6 +73,7 @@ FLAGS = {
 # The type and the default of each flag that is not plain text.
 _NOT_TEXT: dict[str, tuple[Any, Any]] = {
     "ignore_column": (list[str] | None, None),
+    "where": (list[str] | None, None),
     "ignore_units": (bool, False),
     "no_header": (bool, False),
 }

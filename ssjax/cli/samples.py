@@ -97,10 +97,12 @@ def _by_row(error: BadValue, data: Data) -> str | None:
 
 def _in_place_of_values(flags: Flags, side: Side) -> str | None:
     """The flag that stands for a side's values, if one does."""
-    given = [kind for kind in ("dist", "summary") if flags[f"{side}_{kind}"] is not None]
-    if len(given) > 1:
-        raise InputError(f"Give --{side}-dist or --{side}-summary, not both.")
-    return f"--{side}-{given[0]}" if given else None
+    known = inputs.known_flag(flags, side)
+    if flags[f"{side}_summary"] is None:
+        return known
+    if known is not None:
+        raise InputError(f"Give {known} or --{side}-summary, not both.")
+    return f"--{side}-summary"
 
 
 def _refuse_unread(flags: Flags, side: Side) -> None:

@@ -68,6 +68,9 @@ def estimate_blocks(findings: Findings) -> list[str]:
 
 
 def _answer(findings: Findings) -> str:
+    if (limit := findings.limit) is not None:
+        rows = [(limit.title, f"{limit.value:.6g}"), ("Interval method", findings.method_in_words)]
+        return table(limit.meaning, rows)
     fit, (limits, failure_limits) = findings.fit, findings.limits
     answer = [
         ("Reliability", f"R = {findings.reliability}", f"{findings.interval_name} {limits}"),
@@ -107,7 +110,7 @@ def _model(findings: Findings) -> str:
     ]
     if fit.kendall_tau is not None:
         model.append(("Kendall's tau", f"{fit.kendall_tau:.4g}"))
-    is_usual = analysis_of(fit).problem.estimator.is_mle
+    is_usual = analysis_of(fit).problem.estimator.is_mle or fit.weights
     if fit.model is not None and not is_usual and not findings.posterior_rows:
         model.append(("estimator", analysis_of(fit).problem.estimator.name))
     tests = zip(SIDES, findings.tests, strict=True)

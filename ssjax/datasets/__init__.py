@@ -1,4 +1,4 @@
-"""Small published data sets. Each compares two groups; which is called strength is our choice.
+"""Small published data sets. Where one compares two groups, which is the strength is our choice.
 
 >>> data = zinc()
 >>> len(data.strength), data.paired
@@ -9,13 +9,13 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ssjax.arguments import one_of
 from ssjax.io.reading.data import Data
 from ssjax.io.reading.reader import read
 
-__all__ = ["Dataset", "air_conditioning", "gehan", "path", "shoes", "zinc"]
+__all__ = ["Dataset", "air_conditioning", "composite_batches", "composite_tape", "gehan", "path", "shoes", "washington_wind", "zinc"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +31,7 @@ class Dataset(Data):
 
 class _Entry(NamedTuple):
     file: str
-    paired: bool
+    options: dict[str, Any]
     description: str
     credit: str
 
@@ -39,40 +39,59 @@ class _Entry(NamedTuple):
 _ENTRIES = {
     "zinc": _Entry(
         "zinc_paired.csv",
-        True,
+        {"paired": True},
         "Zinc in mg/L at six river sites: bottom water (strength) and surface water (stress).",
         "Devore (2003), Probability and Statistics for Engineering and the Sciences, "
         "by way of Barbiero's Table IV.",
     ),
     "air_conditioning": _Entry(
         "air_conditioning.csv",
-        False,
+        {},
         "Hours between air-conditioning failures on two aircraft.",
         "Proschan (1963), Technometrics 5, by way of the R package boot.",
     ),
     "gehan": _Entry(
         "gehan_censored.csv",
-        False,
+        {},
         "Weeks in remission under 6-MP (strength, partly right-censored) and control (stress).",
         "Gehan (1965), Biometrika 52, by way of the R package MASS.",
     ),
     "shoes": _Entry(
         "shoes_paired.csv",
-        True,
+        {"paired": True},
         "Wear of shoe soles in ten pairs: material B (strength) and material A (stress).",
         "Box, Hunter and Hunter (1978), by way of the R package MASS.",
+    ),
+    "composite_tape": _Entry(
+        "composite_tape.csv",
+        {"only": "strength"},
+        "Tensile strength of graphite/epoxy tape, in ksi.",
+        "Vangel (1996), Composite Materials Handbook meeting, by way of NIST's Dataplot (VANGEL31).",
+    ),
+    "composite_batches": _Entry(
+        "composite_batches.csv",
+        {"only": "strength", "batch": "batch"},
+        "Tensile strength of graphite/epoxy in ksi, with six batches each of prepreg and towpreg.",
+        "MIL-HDBK-17 coordination group (1994), by way of NIST's Dataplot (VANGEL34).",
+    ),
+    "washington_wind": _Entry(
+        "washington_wind.csv",
+        {"only": "stress", "stress": "speed"},
+        "Each year's fastest mile of wind in Washington, D.C., in miles an hour.",
+        "Simiu, Changery and Filliben (1979), NBS Building Science Series 118, by way of NIST's "
+        "Dataplot (WASHDC).",
     ),
 }
 
 
 def path(name: str) -> Path:
-    """The CSV file of "zinc", "air_conditioning", "gehan" or "shoes"."""
+    """The CSV file of the data set whose function has this name, such as "zinc"."""
     return Path(__file__).with_name(_ENTRIES[one_of("data set", name, _ENTRIES)].file)
 
 
-def _load(name: str) -> Dataset:
+def _load(name: str, **options: Any) -> Dataset:
     entry = _ENTRIES[name]
-    fields = vars(replace(read(path(name), paired=entry.paired), source=(entry.file,)))
+    fields = vars(replace(read(path(name), **entry.options, **options), source=(entry.file,)))
     return Dataset(**fields, description=entry.description, credit=entry.credit)
 
 
@@ -94,3 +113,18 @@ def gehan() -> Dataset:
 def shoes() -> Dataset:
     """Wear of two sole materials; ten pairs. From Box, Hunter and Hunter (1978)."""
     return _load("shoes")
+
+
+def composite_tape() -> Dataset:
+    """Tensile strengths of 38 specimens of tape, with no stress. From Vangel (1996)."""
+    return _load("composite_tape")
+
+
+def composite_batches(form: str | None = None) -> Dataset:
+    """Tensile strengths in batches, of the `form` "prepreg" or "towpreg", or else of both."""
+    return _load("composite_batches", where=form and {"form": form})
+
+
+def washington_wind() -> Dataset:
+    """The fastest wind of each of 33 years, with no strength. From Simiu and others (1979)."""
+    return _load("washington_wind")

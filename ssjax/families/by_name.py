@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from ssjax.families.constant import constant
 from ssjax.errors import InputError
 from ssjax.families.builtin import BUILTIN, gumbel_min
 from ssjax.families.definition import FamilyDefinition
@@ -12,7 +13,7 @@ from ssjax.families.generated import GENERATORS, generate, weibull3
 from ssjax.text import quoted
 
 # Built in, but not among a comparison's candidates unless they are asked for.
-ONLY_BY_NAME = {family.name: family for family in (weibull3, gev, gumbel_min)}
+ONLY_BY_NAME = {family.name: family for family in (weibull3, gev, gumbel_min, constant)}
 # Each generator adds to the time to compile, and no sample can tell this many apart.
 _MOST_GENERATORS = 8
 _CALL = re.compile(r"(\w+)\s*\((.*)\)", re.DOTALL)

@@ -1,9 +1,13 @@
-"""`Known`: a side whose distribution is given, in place of a sample."""
+"""`Known`: a side whose value or distribution is given, in place of a sample."""
 
-from typing import NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ssjax.arguments import finite
+from ssjax.families.constant import constant
+from ssjax.numerics.precision import is_traced
 from ssjax.errors import InputError
 from ssjax.families.definition import FamilyDefinition
 from ssjax.families.scipy_twins import is_from_scipy, twin_of
@@ -13,7 +17,13 @@ class Known(NamedTuple):
     """One member of a family."""
 
     family: FamilyDefinition
-    values: dict[str, float]
+    values: dict[str, Any]
+
+    def __str__(self) -> str:
+        if self.family is constant:
+            return f"{self.values['value']:g}"
+        values = ", ".join(f"{name}={value:g}" for name, value in self.values.items())
+        return f"{self.family.name}({values})" if values else self.family.name
 
 
 def is_distribution(given: object) -> bool:
@@ -21,23 +31,25 @@ def is_distribution(given: object) -> bool:
     return hasattr(type(given), "log_prob") or is_from_scipy(given)
 
 
-def as_known(given: object, role: str) -> Known | None:
-    """`given` as a member of a family, or None if it is not a distribution at all."""
+def is_number(given: object) -> bool:
+    is_scalar = getattr(given, "shape", None) == () and hasattr(given, "dtype")
+    return (is_scalar or isinstance(given, Real)) and np.result_type(given).kind in "iuf"
+
+
+def as_known(given: Any, role: str) -> Known | None:
+    """A number or a distribution as a member of a family, or None for anything else."""
     if isinstance(given, Known):
         return given
+    if is_number(given):
+        return Known(constant, {"value": given if is_traced(given) else finite(f"The {role}", given)})
     if not is_distribution(given):
         return None
     if is_from_scipy(given):
         family, values = twin_of(given, role)
     else:
-        from ssjax.families.tfp.member import FamilyMember, definition_of
+        from ssjax.families.tfp.adapter import family_of
 
-        if not isinstance(given, FamilyMember) or definition_of(type(given)) is None:
-            raise InputError(
-                f"A known {role} must be one member of an ss.Family, such as "
-                "ss.families.normal(loc=0, scale=1). Wrap a TFP distribution in ss.Family first."
-            )
-        family, values = given.definition, given.parameter_values
+        family, values = family_of(given, role)
     if any(np.ndim(value) for value in values.values()):
         raise InputError(f"A known {role} must be one member of a family, not an array of them.")
-    return Known(family=family, values={name: float(value) for name, value in values.items()})
+    return Known(family, {k: v if is_traced(v) else float(v) for k, v in values.items()})

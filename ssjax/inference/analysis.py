@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ssjax.families.known import Known
 from ssjax.errors import FitError, InputError
 from ssjax.families.definition import Values
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
@@ -68,6 +69,13 @@ class Analysis:
     def used(self, side: Side) -> Sample | None:
         """The side's sample, if the estimate depends on it."""
         return None if self.inputs.samples[side] is None else self.data[side]
+
+    def known_side(self, side: Side) -> Known | None:
+        """The side's value or distribution, if nothing about it was estimated."""
+        structure = self.problem.structure
+        if structure is None or structure.needs(side):
+            return None
+        return Known(structure.families[side], self.inputs.joint.side_values({}, side))
 
     def fitted_rows(self, side: Side) -> np.ndarray | None:
         """The positions of the rows that the side's family was fitted to, or None for all."""

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ssjax.inference.regression.analysis import analyse_regression
+from ssjax.models.known_sides import ModelArgument, model_and_samples
+from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.errors import InputError
 from ssjax.families.family import Family
 from ssjax.inference.analysis import Analysis
@@ -11,9 +14,10 @@ from ssjax.inference.averaging.real_data import analyse_average
 from ssjax.inference.estimators import own_loss
 from ssjax.inference.estimators.estimator import EstimatorDefinition
 from ssjax.inference.fit import Fit, result_of
-from ssjax.inference.fitting import analyse_model, analyse_ranks, as_model, is_nonparametric
+from ssjax.inference.fitting import analyse_model
+from ssjax.inference.distribution_free import analyse_ranks, is_nonparametric
 from ssjax.inference.registry import AUTO, as_estimator
-from ssjax.inference.regression.results import Regression, estimate_regression
+from ssjax.inference.regression.results import Regression, regression_of
 from ssjax.inference.selection.best_pair import analyse_best_pair
 from ssjax.models.model import Model
 from ssjax.models.systems import System
@@ -23,7 +27,7 @@ from ssjax.sides import Sides
 def estimate(
     strength: Any,
     stress: Any,
-    model: Model | Family | str | None = None,
+    model: ModelArgument | None = None,
     *,
     paired: bool = False,
     estimator: str | EstimatorDefinition | own_loss.Estimator = "mle",
@@ -74,21 +78,36 @@ def estimate(
     (0.634, 'exact')
     """
     given, method = Sides(strength, stress), as_estimator(estimator)
+    analysis = analyse_samples(given, model, method, paired, allow_limit, families, system)
+    if isinstance(model, Model) and model.covariates:
+        return regression_of(analysis, is_stated=bool(model.condition))
+    return result_of(analysis)
+
+
+def analyse_samples(
+    given: Sides[Any],
+    model: ModelArgument | None,
+    estimator: EstimatorDefinition = MAXIMUM_LIKELIHOOD,
+    paired: bool = False,
+    allow_limit: bool = False,
+    families: object = None,
+    system: System | None = None,
+) -> Analysis:
+    """The analysis that the arguments of `estimate` call for. Every kind of fit is chosen here."""
     if model is None:
-        if not method.is_mle or allow_limit:
+        if not estimator.is_mle or allow_limit:
             raise InputError("estimator and allow_limit need a model. Name a family.")
-        return result_of(analyse_unnamed(given, families, "gaussian" if paired else None, system))
+        return analyse_unnamed(given, families, "gaussian" if paired else None, system)
     if families is not None or system is not None:
         raise InputError(
             "families and system are for an estimate with no model. Leave the model out, or give "
             "the system to ss.Model."
         )
     if is_nonparametric(model):
-        return result_of(analyse_ranks(given, method, bool(paired)))
-    model = as_model(model, paired)
-    if model.covariates:
-        return estimate_regression(given, model, method, allow_limit)
-    return result_of(analyse_model(given, model, method, bool(allow_limit)))
+        return analyse_ranks(given, estimator, bool(paired))
+    model, samples = model_and_samples(model, given, paired)
+    analyse = analyse_regression if model.covariates else analyse_model
+    return analyse(samples, model, estimator, bool(allow_limit))
 
 
 def analyse_unnamed(

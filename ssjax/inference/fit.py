@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 import ssjax
+from ssjax.inference.batches.summary import batch_notes, batch_summaries
+from ssjax.sides import Side
 from ssjax._version import __version__
 from ssjax.display import format_error, format_reliability, is_single, table, to_host
 from ssjax.errors import FitError, InputError, Status
@@ -98,7 +100,15 @@ class Fit:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was done on the way to the estimate, where that is no reason for caution."""
-        return notes_of(self._analysis.warnings)
+        return (*notes_of(self._analysis.warnings), *batch_notes(self._analysis.data))
+
+    @property
+    def batches(self) -> dict[str, dict[str, float]]:
+        """For each side from `ss.batched`: its `batches`, `correlation` and `effective_size`.
+
+        `with_twice_the_values` is the effective size if each batch had twice its specimens.
+        """
+        return batch_summaries(self._analysis.data)
 
     @cached_property
     def bias(self) -> float:
@@ -184,6 +194,7 @@ class Fit:
             "model": describe_model(self),
             "weights": self.weights,
             "n": list(self.n),
+            "batches": self.batches,
             "status": Status(self.status).name,
             "warnings": list(self.warnings),
             "notes": list(self.notes),
@@ -198,7 +209,7 @@ class Fit:
             ("failure probability", f"{self.failure_probability:.5g}"),
             ("reliability index", f"{self.reliability_index:.4g}"),
             ("standard error", f"{self.standard_error:.3g}"),
-            ("sample sizes", f"{self.n[0]} strength, {self.n[1]} stress"),
+            ("sample sizes", sizes_in_words(self.n)),
         ]
         for k, (name, value) in enumerate(self.params.items()):
             rows.append((name, f"{value:.6g} ± {format_error(self.covariance[k, k] ** 0.5)}"))
@@ -212,6 +223,10 @@ class Fit:
             rows += [(f"{side} weights", in_words(each)) for side, each in self.weights.items()]
         warned = [f"Warning: {text}" for text in self.warnings]
         return "\n".join([table(title, rows), *warned, *(f"Note: {text}" for text in self.notes)])
+
+
+def sizes_in_words(n: tuple[int, int]) -> str:
+    return ", ".join(f"{size} {side}" for side, size in zip(Side, n, strict=True) if size)
 
 
 def fit_of(analysis: Analysis, kind: type[_Fit] = Fit, **more: Any) -> _Fit:  # type: ignore[assignment]

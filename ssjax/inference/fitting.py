@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ssjax.models.batch_effects import design_effect
 from ssjax.display import to_host
 from ssjax.errors import InputError, Status
 from ssjax.families.family import Family
@@ -43,35 +44,6 @@ from ssjax.samples.sample import Sample, to_observations
 from ssjax.sides import Side, Sides, each_side
 
 
-def is_nonparametric(model: object) -> bool:
-    return isinstance(model, str) and model.strip().lower() == NONPARAMETRIC.name
-
-
-def analyse_ranks(given: Sides[Any], estimator: EstimatorDefinition, paired: bool) -> Analysis:
-    """The nonparametric estimate."""
-    estimator = NONPARAMETRIC if estimator.is_mle else estimator
-    if estimator.parametric:
-        raise InputError(f"The estimator {estimator.name!r} needs a parametric model.")
-    if given.strength is None or given.stress is None:
-        raise InputError("A nonparametric estimate needs data on both sides.")
-    data = each_side(lambda side: as_sample(given[side], str(side)))
-    if any(sample.is_summary for sample in data):
-        raise InputError("A summary has no values to rank. Use the normal family.")
-    for sample in data:
-        if not sample.is_complete:
-            kind = "Censored samples" if sample.scheme is None else f"Values {sample.scheme.label}"
-            raise InputError(f"{kind} need a parametric model, such as weibull.")
-    if paired:
-        check_pairs(*data)
-    for side in Side:
-        if data[side].n < 2:
-            raise InputError(
-                f"The {side} sample has one value; an estimate needs at least 2 a side."
-            )
-    problem = checked_problem(Problem(structure=None, estimator=estimator, paired=paired))
-    return analyse(problem, None, given, data, Sides(*map(to_observations, data)))  # type: ignore[arg-type]
-
-
 def analyse_model(
     given: Sides[Any],
     model: Model,
@@ -86,12 +58,6 @@ def analyse_model(
     return analyse(problem, model, given, data, samples)
 
 
-def as_model(model: Model | Family | str, paired: bool) -> Model:
-    """The `Model` that an argument stands for. Pairs get a Gaussian copula if it has none."""
-    model = model if isinstance(model, Model) else Model(model)
-    return model.replace(dependence="gaussian") if paired and model.dependence is None else model
-
-
 def prepare(
     given: Sides[Any], model: Model, estimator: EstimatorDefinition, allow_limit: bool = False
 ) -> tuple[Problem, Data, Samples]:
@@ -104,6 +70,7 @@ def prepare(
         estimator=estimator,
         paired=structure.copula is not None,
         complete=all(sample.is_complete for sample in used if sample),
+        batched=any(sample.has_batches for sample in used if sample),
         allow_limit=allow_limit,
     )
     problem = checked_problem(problem)
@@ -164,7 +131,7 @@ def _is_resolved(estimate: Estimate) -> bool:
     return status != Status.INACCURATE and estimate.limit is None
 
 
-@compiled(1)
+@compiled(1, heavy=lambda problem, inputs, found: problem.batched and found is None)
 def _compute(
     problem: Problem, inputs: FitInputs, found: Estimate | None = None
 ) -> tuple[Statistics, Estimate]:
@@ -189,11 +156,22 @@ def _compute(
     statistics = statistics._replace(
         standard_error=jnp.where(jnp.isinf(estimate.log_odds), 0.0, sd),
         params=params,
-        covariance=estimate.covariance * jacobian_factors(joint, estimate.theta) * blank,
+        covariance=estimate.covariance * jacobian_factors(joint, estimate.theta) * blank * _design_effects(problem, inputs),
         log_likelihood=joint.log_likelihood(params, inputs.samples),
         kendall_tau=None if copula is None else copula.tau(joint.dependence(params)),
     )
     return _at_limit(statistics, estimate), estimate
+
+
+def _design_effects(problem: Problem, inputs: FitInputs) -> Array | float:
+    """The factors (p, p) by which batches raise the parameters' covariance, roughly."""
+    if not problem.batched:
+        return 1.0
+    structure, factors = inputs.joint.structure, jnp.ones(())
+    for (side,), indices in structure.terms:
+        is_own = np.isin(np.arange(len(structure.free)), indices)
+        factors = jnp.maximum(factors, is_own * jnp.sqrt(design_effect(inputs.samples[side])))
+    return jnp.outer(factors, factors)
 
 
 def _at_limit(statistics: Statistics, estimate: Estimate) -> Statistics:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ssjax.inference.batches import estimator as batches
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
 from ssjax.inference.averaging import interval as averaged
@@ -47,6 +48,7 @@ METHODS: list[IntervalMethod] = [
     for module in (
         exact,
         averaged,
+        batches,
         likelihood_root,
         spacings,
         wald,
@@ -75,6 +77,13 @@ def as_estimator(given: EstimatorArgument) -> EstimatorDefinition:
 def checked_problem(problem: Problem) -> Problem:
     """The problem with the version of its estimator that suits the model, if that applies."""
     estimator = for_thresholds(problem.estimator, problem.structure)
+    if problem.batched and not estimator.fits_batches:
+        if not estimator.is_mle:
+            raise InputError(
+                f"The {estimator.name} estimator takes values as independent, and so cannot allow "
+                'for batches. Use ss.estimate with "mle".'
+            )
+        estimator = batches.InBatches(estimator)
     if reason := estimator.why_unsupported(problem):
         raise InputError(f"The {estimator.name} estimator {reason}.")
     return replace(problem, estimator=estimator)

@@ -14,6 +14,10 @@ class _OnBase(Law):
     def trusted(self) -> bool:
         return self.base.trusted
 
+    @property
+    def is_constant(self) -> bool:
+        return self.base.is_constant
+
     def quick(self) -> Law:
         return replace(self, base=self.base.quick())
 

@@ -67,6 +67,11 @@ class Law:
         return True
 
     @property
+    def is_constant(self) -> bool:
+        """Whether all its mass is at one value, which is then both ends of its support."""
+        return False
+
+    @property
     def kinked(self) -> bool:
         """Whether the log-density is known to have a kink, where Newton's method fails."""
         return False

@@ -1,9 +1,11 @@
 """P(strength < stress) for the pairs of laws that need no integral."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ssjax.laws.law import Law
+from ssjax.laws.law import Law, Point
 from ssjax.laws.location_scale import NORMAL, SMALLEST, Exponential, LocationScale
 from ssjax.laws.shaped import Gamma
 from ssjax.numerics.derivatives import with_derivatives_of
@@ -57,8 +59,17 @@ def _gamma_pair(a: Array, b: Array, logit: Array, with_library: bool) -> Tails:
     return from_one_tail(with_derivatives_of(value, twin), is_lower)
 
 
+def against_constant(strength: Law, stress: Law, tails_of: Callable[[Law, Point], Tails]) -> Tails:
+    """The failure probability if one side is a constant: the other side's tail there."""
+    if stress.is_constant:
+        return tails_of(strength, Point.of(stress.ends()[0]))
+    return tails_of(stress, Point.of(strength.ends()[0])).flipped()
+
+
 def closed_form(strength: Law, stress: Law, same_shape: bool, quick: bool) -> Tails | None:
     """The failure probability of independent laws, or None if it takes an integral."""
+    if strength.is_constant or stress.is_constant:
+        return against_constant(strength, stress, lambda law, at: law.log_tails(at))
     if are_normal(strength, stress):
         return from_normal_score(-safety_index(strength, stress))
     exponentials = isinstance(strength, Exponential) and isinstance(stress, Exponential)

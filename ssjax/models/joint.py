@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from ssjax.families.constant import constant
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
 from ssjax.families.builtin import rayleigh, weibull
@@ -179,7 +180,7 @@ def integrates(structure: Structure) -> bool:
     if structure.custom is not None:
         return False
     if structure.system is not None and not structure.system.follows_component:
-        return True
+        return constant not in structure.families
 
     def attempt(values: Values) -> Tails | None:
         joint = JointModel(structure=structure, fixed=values)

@@ -7,10 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ssjax.families.constant import constant
 from ssjax.errors import InputError
 from ssjax.families.builtin import rayleigh, weibull
 from ssjax.families.family import public_family
-from ssjax.families.known import is_distribution
+from ssjax.families.known import is_distribution, is_number
 from ssjax.families.scipy_twins import is_from_scipy, twin_of
 from ssjax.laws.law import Law
 from ssjax.models.accuracy import checked_accuracy, from_logarithms, one_tail
@@ -107,6 +108,8 @@ def _checked_side(given: object, role: str, system: System | None) -> tuple[_Rec
 def _checked_distribution(given: object, role: str) -> "Recipe":
     from ssjax.families.tfp.adapter import checked_recipe
 
+    if is_number(given):
+        given = public_family(constant)(given)
     if is_from_scipy(given):
         family, values = twin_of(given, role)
         given = public_family(family)(**values)

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ssjax.families.constant import constant
 from ssjax.arguments import sample_sizes
 from ssjax.errors import InputError, SsjaxWarning
 from ssjax.families.definition import Values
@@ -257,11 +258,13 @@ def joint_of(model: object, estimable: bool = False) -> JointModel:
         )
     structure = model._joint.structure
     for family in (structure.families[side] for side in structure.needed if estimable):
+        if family is constant:
+            raise InputError('A constant cannot be estimated. Fix it, as in fixed={"stress.value": 5}.')
         if family.is_discrete:
             raise InputError(
                 f"The family {family.name} is discrete: its cdf is a step function, and has no "
                 "density. ssjax fits continuous families. Give counts or rounded values to one as "
-                'intervals, with ss.censored, or use the model "nonparametric".'
+                'intervals, with ss.interval_censored, or use the model "nonparametric".'
             )
     if estimable and has_generated_family(model._joint) and (why := why_redundant(model._joint)):
         raise InputError(why)

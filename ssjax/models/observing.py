@@ -1,5 +1,11 @@
 """A model's data: checked against it, and turned into `Observations`."""
 
+from typing import Any
+
+import numpy as np
+
+from ssjax.models.systems import System
+from ssjax.samples.constructors import is_table
 from ssjax.errors import InputError
 from ssjax.families.builtin import normal
 from ssjax.families.definition import FamilyDefinition
@@ -27,7 +33,7 @@ def checked_samples(structure: Structure, strength: object, stress: object) -> D
             )
         if given is None:
             return None
-        sample = as_sample(given, str(side))
+        sample = sample_of_system(given, side, structure.system)
         check_summary(structure.families[side], sample, side)
         return with_used_covariates(structure, sample, side)
 
@@ -35,6 +41,20 @@ def checked_samples(structure: Structure, strength: object, stress: object) -> D
     if structure.copula is not None and data.strength and data.stress:
         check_pairs(data.strength, data.stress)
     return data
+
+
+def sample_of_system(given: Any, side: Side, system: System | None) -> Sample:
+    """The side's sample. A table with a row for each system tested is pooled."""
+    if system is not None and is_table(given):
+        columns = np.shape(given)[1]
+        if columns != system.values_on(side):
+            raise InputError(
+                f"The {side} has {columns} columns, but each system {system} has "
+                f"{plural(system.values_on(side), f'{side} value')}. If each test stopped early, "
+                "give the table and its removals to ss.progressive."
+            )
+        given = np.ravel(given)
+    return as_sample(given, str(side))
 
 
 def check_summary(family: FamilyDefinition, sample: Sample, side: Side) -> None:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ssjax.sides import STRESS, Side
 from ssjax.arguments import whole_number
 from ssjax.errors import InputError
 from ssjax.laws.law import Law
@@ -50,6 +51,10 @@ class System:
         """Whether the system's R is a function of one component's, given by `combine`."""
         return False
 
+    def values_on(self, side: Side) -> int:
+        """How many strengths, or stresses, one system has."""
+        return 1 if side is STRESS and self.shares_a_variable else self.n
+
     def combine(self, component: Tails) -> Tails:
         raise NotImplementedError
 
@@ -86,6 +91,9 @@ class _KOutOfN(System):
 
 @dataclass(frozen=True, repr=False)
 class _RepeatedLoads(System):
+    def values_on(self, side: Side) -> int:
+        return self.n if side is STRESS else 1
+
     def failure(self, strength: Law, stress: Law, integrate: Integrator) -> Average:
         worst = OrderStatistic(base=stress, rank=self.n, size=self.n) if self.n > 1 else stress
         return integrate(strength, worst)

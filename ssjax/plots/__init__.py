@@ -1,5 +1,6 @@
 """Figures. Each draws on the Matplotlib axes it is given, or on new ones, and returns them."""
 
+from ssjax.plots.by_batch import batches
 from ssjax.plots.fitted import densities, probability
 from ssjax.plots.normal_paper import normal_probability
 from ssjax.plots.posterior_density import posterior
@@ -9,6 +10,7 @@ from ssjax.plots.uncertainty import comparison, intervals, profile
 
 __all__ = [
     "against",
+    "batches",
     "bias",
     "comparison",
     "coverage",

@@ -1,6 +1,7 @@
 """One side's fitted density and quantiles, for the population or as its sample was recorded."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import ArrayLike
 
+from ssjax.families.known import Known
 from ssjax.families.definition import FamilyDefinition, Values
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.laws.law import Point
@@ -89,7 +91,8 @@ class Curves:
 
 
 def population_curves(fit: Fit, side: Side) -> Curves:
-    assert fit.model is not None
+    if fit.model is None:
+        return Curves(*cast(Known, analysis_of(fit).known_side(side)))
     joint = joint_of(fit.model)
     values = jax.tree.map(np.asarray, joint.side_values(fit.params, side))
     return Curves(family=joint.structure.families[side], values=values)

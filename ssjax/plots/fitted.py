@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ssjax.families.constant import constant
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
 from ssjax.inference.fit import Fit, analysis_of
@@ -65,7 +66,11 @@ def densities(
         if sample is not None:
             mark_values(ax, sample, colour, _MARK_HEIGHTS[side])
             mark_limits(ax, sample, colour, _MARK_HEIGHTS[side])
-        if fit.model is not None:
+        known = analysis_of(fit).known_side(side)
+        if known is not None and known.family is constant:
+            label = f"{labels[side]} ({known})"
+            ax.axvline(known.values["value"], ymax=0.75, color=colour, lw=2, ls="--", label=label)
+        elif fit.model is not None or known is not None:
             top = max(top, _draw_densities(ax, fit, side, x, labels[side]))
     explain_limits(ax, analysis_of(fit).data)
     # Room above the curves for the legend, which usually has up to three lines.

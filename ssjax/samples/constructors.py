@@ -18,6 +18,16 @@ from ssjax.text import quoted
 _MOST_UNITS = 2**53
 
 
+def is_table(given: Any) -> bool:
+    """Whether it is an array, a DataFrame or a list of lists with several columns."""
+    if isinstance(given, Censored | Sample):
+        return False
+    try:
+        return np.ndim(given) == 2 and np.shape(given)[1] > 1
+    except ValueError:
+        return False  # Its rows differ in length.
+
+
 def as_column(given: Any, name: str) -> np.ndarray:
     """A one-dimensional float array from a list, or a NumPy, JAX or pandas object."""
     if is_traced(given):
@@ -95,6 +105,8 @@ def counted(values: ArrayLike, counts: ArrayLike) -> Sample:
 
 def _opened(values: ArrayLike, censored: ArrayLike, end: float) -> tuple[np.ndarray, np.ndarray]:
     """The values, and a copy with `end` in place of each censored one."""
+    if is_table(values) and np.shape(values) == np.shape(censored):
+        values, censored = np.ravel(values), np.ravel(censored)  # type: ignore[arg-type]
     column, flags = finite_column(values, "values"), as_column(censored, "censored")
     if len(column) != len(flags):
         raise InputError(f"There are {len(column)} values but {len(flags)} censoring flags.")

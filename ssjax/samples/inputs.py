@@ -33,9 +33,8 @@ def _from_censored_data(given: object) -> Censored:
 def _refuse_distribution(given: object, role: str) -> None:
     if hasattr(type(given), "cdf"):
         raise InputError(
-            f"The {role} is a distribution, and data are needed here. For a known {role}, fix its "
-            f'parameters in the model, as in ss.Model(..., fixed={{"{role}.scale": 1.0}}), and '
-            "pass None. For two known distributions, use ss.reliability."
+            f"The {role} is a distribution, and data are needed here. ss.estimate takes a known "
+            "side, and ss.reliability two."
         )
 
 

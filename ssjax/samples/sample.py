@@ -86,6 +86,10 @@ class Sample:
     def has_covariates(self) -> bool:
         return self.scheme is not None and self.scheme.has_covariates
 
+    @property
+    def has_batches(self) -> bool:
+        return self.scheme is not None and self.scheme.has_batches
+
     def truncation_limits(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest value that each row could have had; infinite if open."""
         low, high = (None, None) if self.scheme is None else self.scheme.truncation_limits

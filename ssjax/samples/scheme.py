@@ -37,6 +37,7 @@ class Scheme:
     is_life_test: ClassVar[bool] = False
     takes_covariates: ClassVar[bool] = False
     has_covariates: ClassVar[bool] = False
+    has_batches: ClassVar[bool] = False
 
     @property
     def label(self) -> str:

@@ -152,7 +152,7 @@ def design(frame: Frame) -> Design:
     given = {str(name): column for name, column in frame.items()}
     if len(given) != len(list(frame.keys())):
         raise InputError("Two columns of covariates have the same name. Rename one.")
-    read = {name: _read_column(name, column) for name, column in given.items()}
+    read = {name: read_column(name, column) for name, column in given.items()}
     usable = {name: found for name, found in read.items() if found is not None}
     if not usable:
         raise InputError("There is no column of covariates. Give dates and durations as numbers.")
@@ -165,7 +165,7 @@ def design(frame: Frame) -> Design:
     )
 
 
-def _read_column(name: str, given: Any) -> tuple[np.ndarray, tuple[str, ...]] | None:
+def read_column(name: str, given: Any) -> tuple[np.ndarray, tuple[str, ...]] | None:
     """The numbers, or the codes and levels of text. None for dates, which have no one unit."""
     if is_traced(given):
         raise InputError(f"The covariate {quoted(name)} is checked, so jit cannot trace it.")

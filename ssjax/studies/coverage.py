@@ -101,6 +101,8 @@ def check_coverage(
     if not isinstance(fit, Fit):
         raise InputError(f"check_coverage needs the result of ss.estimate, not {fit!r}.")
     analysis = analysis_of(fit)
+    if fit.model is None and 0 in fit.n:
+        raise InputError("This interval holds its level for any population, and needs no check.")
     chosen = resolve(method, analysis.problem, fit.n)
     options = Options.checked(
         replicates=replicates,

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ssjax.families.constant import constant
 from ssjax.families.builtin import BUILTIN
 from ssjax.families.definition import Values
 from ssjax.laws.law import Law
@@ -49,7 +50,7 @@ def changed_part(stored: Fingerprint, found: Fingerprint) -> str | None:
 
 def _own_sides(joint: JointModel) -> list[Side]:
     families = joint.structure.families
-    return [side for side in Side if families[side] not in BUILTIN.values()]
+    return [side for side in Side if families[side] not in (*BUILTIN.values(), constant)]
 
 
 @compiled()

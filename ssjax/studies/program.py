@@ -195,7 +195,7 @@ class Program:
             and self.sampler == "ssjax"
             and self.problem.estimator.is_mle
             and max(self.layout.lengths) <= _LONGEST_IN_LANES
-            and not (self.resamples or self.fits_another)
+            and not (self.resamples or self.fits_another or self.problem.batched)
             and structure.copula is None
             and set(structure.families) <= set(BUILTIN.values())
             and integrates(structure)
@@ -229,6 +229,7 @@ def _checked_problem(
         estimator=options.estimator,
         paired=structure.copula is not None,
         complete=all(schemes[side] is None for side in structure.needed),
+        batched=any(each.has_batches for side in structure.needed if (each := schemes[side])),
         allow_limit=options.allow_limit,
     )
     problem = checked_problem(problem)

@@ -54,7 +54,7 @@ def needs_quadrature(program: Program) -> bool:
 
 
 def pilot_replicates(program: Program, options: Options, settings: int) -> int:
-    if program.resamples:
+    if program.resamples or program.problem.batched:
         return 16
     is_short = options.replicates < _SMALL_STUDY and settings >= MANY_SETTINGS
     return 32 if is_short and not options.as_version_1 else 256

@@ -8,9 +8,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from ssjax.samples.observations import Observations
 from ssjax.errors import InputError
 from ssjax.families import builtin
-from ssjax.families.definition import FamilyDefinition
+from ssjax.families.definition import FamilyDefinition, Values
 from ssjax.families.tfp.composite import Mixture, Transformed, shifted
 from ssjax.families.tfp.foreign import ForeignLaw
 from ssjax.families.tfp.library import Distribution, TfpObject, tfb, tfd
@@ -94,6 +95,35 @@ def _validate(recipe: Recipe, role: str) -> None:
         return  # Not every class takes validate_args.
     except ValueError as error:
         raise InputError(f"{role} has invalid parameters: {error}") from None
+
+
+def family_of(given: TfpObject, role: str) -> tuple[FamilyDefinition, Values]:
+    """A known distribution's family and parameters. One without a twin is a family by itself."""
+    recipe = checked_recipe(given, role)
+    if own := definition_of(recipe.kind):
+        return own, given.parameter_values
+    if batch_shape(recipe, role):
+        raise InputError(f"A known {role} must be one distribution, not a batch of them.")
+    if recipe.kind in _SAME and recipe.kind is not tfd.GeneralizedPareto:
+        family, values = _SAME[recipe.kind](build(recipe))
+        return family, family.bind(values, {})
+    return _Alone(recipe), {}
+
+
+class _Alone(FamilyDefinition):
+    """The family whose only member is one TFP distribution."""
+
+    positive = False
+
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__(recipe.kind.__name__, {})
+        self._recipe = recipe
+
+    def law(self, values: Mapping[str, Array]) -> Law:
+        return law_from(self._recipe)
+
+    def start(self, known: Values, sample: Observations) -> Values:
+        return known
 
 
 def as_law(given: object, role: str) -> Law:

@@ -38,9 +38,14 @@ class Resolution(NamedTuple):
     draws: int
     cells: int
 
-    def for_sides(self, estimated: int) -> "Resolution":
-        """One side's draws are not smoothed by pairing with another's, so it needs more."""
-        return self if estimated == 2 else self._replace(nodes=2 * self.nodes, draws=6 * self.draws)
+    def for_sides(self, estimated: int, batched: bool) -> "Resolution":
+        """One side's draws are not smoothed by pairing with another's, so it needs more.
+
+        So do batches, whose effects are drawn at random and not in order.
+        """
+        if estimated == 2:
+            return self._replace(draws=2 * self.draws) if batched else self
+        return self._replace(nodes=2 * self.nodes, draws=6 * self.draws)
 
 
 # For real data a limit's numerical error is under 2% of the interval's width. A study allows more,
@@ -85,6 +90,7 @@ class FamilyAverage(EstimatorDefinition):
     name = "averaged"
     label = "the median over the candidate families"
     cost = 2000.0
+    fits_batches = True
 
     def why_unsupported(self, problem: Problem) -> str | None:
         structure = problem.structure
@@ -97,7 +103,7 @@ class FamilyAverage(EstimatorDefinition):
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         structure = inputs.joint.structure
-        nodes, draws, cells = FOR_STUDIES.for_sides(len(structure.needed))
+        nodes, draws, cells = FOR_STUDIES.for_sides(len(structure.needed), problem.batched)
 
         def extent(side: Side, sample: Observations | None) -> Extent:
             if structure.needs(side) and sample is not None:
@@ -110,7 +116,7 @@ class FamilyAverage(EstimatorDefinition):
                 other = extent(side.other, inputs.samples[side.other])
                 rows, zeros = find_zeros(sample, other.centre)
                 sample = without_zeros(sample, rows)
-            return SideData(sample=with_prior(sample, side), zeros=zeros)
+            return SideData(sample=with_prior(sample, side), zeros=zeros, side=int(side))
 
         def mixture(own: SideData) -> Mixture:
             modes = _modes(self.candidates, own.sample)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ssjax.models.closed_forms import against_constant
 from ssjax.laws.law import Law, Point
 from ssjax.laws.zero_inflated import tiny
 from ssjax.numerics.quadrature import Average
@@ -66,6 +67,12 @@ def shared_grid(extents: Sides[Extent], cells: int, zeros: bool) -> Array:
 
 def failure_on_grid(edges: Array, strength: Law, stress: Law) -> Average:
     """Tails (strength draws, stress draws). A single law counts as one draw."""
+    if strength.is_constant or stress.is_constant:
+        shape = (-1, 1) if stress.is_constant else (1, -1)
+        tails = against_constant(
+            strength, stress, lambda law, at: Tails(*(jnp.log(p).reshape(shape) for p in law.tails(Point(at.x[None], at.log[None]))))
+        )
+        return Average(tails=tails, error=jnp.zeros(()))
     low, high = edges[:-1], edges[1:]
     middles = jnp.where(low > 0, jnp.sqrt(low) * jnp.sqrt(high), low / 2 + high / 2)
     middles = jnp.concatenate([edges[:1], middles, edges[-1:]])

@@ -5,6 +5,7 @@ Within a family the prior is flat in the coordinates. For a location-scale famil
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +14,8 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
+from ssjax.models.batch_effects import Effect, WithBatchEffect, draw_effect, score_limits
+from ssjax.schemes.batches import batches_of
 from ssjax.families.definition import FamilyDefinition
 from ssjax.inference.averaging.truncated import LogShares, Penalised, WorstShare, cautious_draws
 from ssjax.inference.selection.point_mass import PointMass
@@ -38,6 +41,8 @@ from ssjax.sides import STRESS, Side
 
 # Up to this many values, the plain Akaike weights hold their level.
 _UNTEMPERED = 30
+# Every number of draws is a multiple of this.
+_BLOCK = 64
 
 
 def law_at(family: FamilyDefinition, theta: Array) -> Law:
@@ -67,6 +72,7 @@ class SideData(NamedTuple):
 
     sample: Observations
     zeros: PointMass | None
+    side: int
 
 
 class Mixture(NamedTuple):
@@ -77,6 +83,7 @@ class Mixture(NamedTuple):
         weights: (draws,) They add up to 1.
         family_weights: (families,) Tempered Akaike weights; NaN if no family has a fit.
         efficiency: (families,) The effective size of each one's importance sample, as a share.
+        effects: (draws,) If it comes in batches, what they add to each law.
         zero_shares: (draws,) The probability of a zero, if the side has a point mass.
         worst_shares: (draws,) If it is truncated, the part of each law that is kept.
         recorded: (2,) If it is truncated, the 5% and 95% quantiles of the share within its limits.
@@ -86,6 +93,7 @@ class Mixture(NamedTuple):
     weights: Array
     family_weights: Array
     efficiency: Array
+    effects: Effect | None
     zero_shares: Array | None
     worst_shares: Array | None
     recorded: Array | None
@@ -93,6 +101,8 @@ class Mixture(NamedTuple):
     def populations(self, side: Side) -> Law:
         """The laws that R is computed from."""
         laws: Law = DrawnLaws(self.laws)
+        if self.effects is not None:
+            laws = WithBatchEffect(base=laws, effect=self.effects)
         if self.zero_shares is not None:
             laws = ZeroInflated(base=laws, share=self.zero_shares, side=side)
         if self.worst_shares is not None:
@@ -119,7 +129,7 @@ def _posterior_nodes(
     count: int,
 ) -> _Nodes:
     """`zero_log_odds` holds a draw of the point mass for each of the `count` nodes."""
-    sample, zeros = data
+    sample, zeros, _ = data
 
     def describe(theta: Array, log_odds: Array | None) -> tuple[Any, ...]:
         law, share = law_at(family, theta), None
@@ -160,6 +170,18 @@ def _strata(count: int) -> tuple[np.ndarray, np.ndarray]:
     return probs[1::2], np.diff(probs[::2])
 
 
+def _batch_effects(laws: SwitchedLaw, data: SideData) -> Effect:
+    """One for each drawn law. They are found in blocks, since each takes a score for every row."""
+
+    def of_block(block: tuple[SwitchedLaw, Array]) -> Effect:
+        limits = score_limits(DrawnLaws(block[0]).tails, data.sample)
+        return jax.vmap(partial(draw_effect, data.sample, data.side))(block[1], *limits)
+
+    numbered = laws, jnp.arange(len(laws.index))
+    blocks = jax.tree.map(lambda x: x.reshape(-1, _BLOCK, *x.shape[1:]), numbered)
+    return jax.tree.map(jnp.ravel, lax.map(of_block, blocks))
+
+
 def mix(
     families: Families, modes: Sequence[Mode], data: SideData, pivot: Array, nodes: int, draws: int
 ) -> Mixture:
@@ -196,8 +218,10 @@ def mix(
         recorded = jnp.exp(log_recorded.quantiles(np.array([0.05, 0.95])))
     else:
         chosen = resampled(pooled.logit, weights, probs)
+    laws = SwitchedLaw(families=families, index=chosen // nodes, theta=pooled.theta[chosen])
     return Mixture(
-        laws=SwitchedLaw(families=families, index=chosen // nodes, theta=pooled.theta[chosen]),
+        laws=laws,
+        effects=_batch_effects(laws, data) if batches_of(data.sample) else None,
         weights=jnp.asarray(shares),
         family_weights=family_weights,
         efficiency=jax.vmap(effective_size)(within) / nodes,

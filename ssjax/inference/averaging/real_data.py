@@ -9,6 +9,8 @@ import jax
 import numpy as np
 from jax import Array
 
+from ssjax.schemes.batches import batches_of
+from ssjax.samples.observations import Observations
 from ssjax.errors import FitError, Status
 from ssjax.families.builtin import BUILTIN
 from ssjax.families.definition import FamilyDefinition, Values
@@ -54,7 +56,7 @@ _POOR_EFFICIENCY = 0.1
 def analyse_average(given: Sides[Any], listed: object, system: System | None) -> AveragedAnalysis:
     """Fit every `listed` candidate to each sample, and mix their posteriors."""
     families, system = checked_families(listed), checked_system(system, None)
-    sides = checked_sides(*given)
+    sides = checked_sides(*given, system)
     data = each_side(lambda side: own if isinstance(own := sides[side], Sample) else None)
     rest, zeros, cautions = split_zeros(sides, families)
     priors: Sides[Prior | None] = each_side(lambda side: partial(with_prior, side=side))
@@ -64,15 +66,16 @@ def analyse_average(given: Sides[Any], listed: object, system: System | None) ->
     )
     extents = jax.device_get(each_side(lambda side: _extent(best[side].family, best[side].values)))
     samples = [side for side in rest if isinstance(side, Sample)]
+    batched = any(sample.has_batches for sample in samples)
 
     def mixture(side: Side) -> Mixture | None:
         if isinstance(sample := rest[side], Known):
             return None
         sampled = _worth_sampling(candidates[side], sample)
         modes = [each.mode or _unfitted(each.family, families) for each in sampled]
-        menu, resolution = tuple(each.family for each in sampled), FOR_DATA.for_sides(len(samples))
+        menu, resolution = tuple(each.family for each in sampled), FOR_DATA.for_sides(len(samples), batched)
         observed = with_prior(in_common_shape(sample, samples, positive=False), side)
-        own = SideData(sample=observed, zeros=zeros[side])
+        own = SideData(sample=observed, zeros=zeros[side], side=int(side))
         return jax.device_get(_mixture(menu, resolution, modes, own, extents))
 
     mixtures = each_side(mixture)
@@ -87,6 +90,7 @@ def analyse_average(given: Sides[Any], listed: object, system: System | None) ->
         structure=structure,
         estimator=FamilyAverage(families),
         complete=all(sample.is_complete for sample in data if sample),
+        batched=batched,
     )
     observed = observe(structure, each_side(lambda side: _as_modelled(data, side, zeros[side])))
     found = estimate._replace(variance=np.zeros(()), theta=theta, covariance=covariance)
@@ -132,7 +136,11 @@ def _extent(family: FamilyDefinition, values: Values) -> Extent:
     return extent_of_law(family.law(values))
 
 
-@compiled(2, heavy=lambda families, resolution, modes, data, _: len(data.sample.weight) > 128)
+def _is_long(sample: Observations) -> bool:
+    return len(sample.weight) > 128 or batches_of(sample) is not None
+
+
+@compiled(2, heavy=lambda families, resolution, modes, data, _: _is_long(data.sample))
 def _mixture(
     families: Families,
     resolution: Resolution,

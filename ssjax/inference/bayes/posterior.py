@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from ssjax.models.known_sides import ModelArgument, model_and_samples
 from ssjax.arguments import one_of, whole_number
 from ssjax.errors import FitError, InputError, Status
 from ssjax.families.family import Family
@@ -27,7 +28,8 @@ from ssjax.inference.bayes.result import Posterior, analysis_of_posterior, summa
 from ssjax.inference.bayes.sampling import AUTO, IMPORTANCE, NUTS, sample_posterior
 from ssjax.inference.estimators.estimator import Estimate, FitInputs
 from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
-from ssjax.inference.fitting import as_model, is_nonparametric, prepare
+from ssjax.inference.fitting import prepare
+from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.regression.preparing import at_its_condition, covariate_warnings
 from ssjax.inference.severity import Severity, raise_serious, with_severity
 from ssjax.models.model import Model, joint_of
@@ -46,7 +48,7 @@ _MOST_POINTS = 10**7
 def posterior(
     strength: object,
     stress: object,
-    model: Model | Family | str,
+    model: ModelArgument,
     prior: Mapping[str, object] | None = None,
     seed: int | Array = 0,
     *,
@@ -59,7 +61,7 @@ def posterior(
     Parameters
     ----------
     strength, stress : array_like or sample
-        Any sample that `ss.estimate` takes. A side whose parameters are all fixed may be None.
+        As in `ss.estimate`: a sample, a number, a known distribution or None.
     model : Model, Family or str
         A model, or one family for both sides. One with covariates is `at` a condition.
     prior : dict, optional
@@ -97,7 +99,8 @@ def posterior(
     fewest = 1 if points is None else whole_number("points", points, most=_MOST_POINTS)
     if model is None or is_nonparametric(model):
         raise InputError('A posterior needs a parametric model, such as "weibull".')
-    model, given, estimator = as_model(model, paired), Sides(strength, stress), Bayes(prior)
+    model, given = model_and_samples(model, Sides(strength, stress), paired)
+    estimator = Bayes(prior)
     fitted = at_its_condition(model, given, estimator.with_priors)
     problem, data, samples = prepare(given, fitted, estimator)
     inputs = FitInputs(joint=joint_of(fitted), samples=samples, sizes=as_float(sizes_of(data)))

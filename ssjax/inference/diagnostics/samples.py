@@ -55,6 +55,8 @@ def _check_side(
     if positions := outliers(exact, trusted):
         found.append(outlier_warning(side, exact, positions))
         exact = exact.only(~np.isin(exact.positions, positions))
+    if sample.has_batches:
+        return found  # Batches look like several populations, and like serial correlation.
     # The nonparametric estimate holds for any mixture.
     if tested and (split := two_populations(exact, trusted)):
         found.append(two_populations_warning(side, exact, split))

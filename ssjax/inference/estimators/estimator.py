@@ -34,6 +34,7 @@ class Problem:
     Attributes:
         structure: The model's; None without a model.
         complete: Every value in use is an exact, independent draw from its population.
+        batched: A sample's values come in batches.
         allow_limit: A fit may end at a limit of its family.
     """
 
@@ -41,6 +42,7 @@ class Problem:
     estimator: "EstimatorDefinition"
     paired: bool = False
     complete: bool = True
+    batched: bool = False
     allow_limit: bool = False
 
 
@@ -147,6 +149,7 @@ class EstimatorDefinition:
         is_unbiased: Whether its estimate of R has no bias at any sample size.
         has_prior: Whether it is Bayesian. `with_priors` are the parameters whose priors were given.
         candidates: The families that it fits in place of the model's.
+        fits_batches: Whether its interval allows for values that come in batches.
         fits_covariates: Whether it takes samples whose units were tested under several conditions.
         fits_thresholds: Whether it is the version for a bound of the support that is estimated.
         tolerance: The error in the true log-odds that a study's quadrature may have.
@@ -161,7 +164,7 @@ class EstimatorDefinition:
     is_mle = minimises_loss = is_unbiased = has_prior = False
     with_priors: tuple[str, ...] = ()
     candidates: tuple[FamilyDefinition, ...] = ()
-    fits_covariates = fits_thresholds = False
+    fits_batches = fits_covariates = fits_thresholds = False
     tolerance = 1e-7
     needs_every_value = True
     needs_exact_length = False

@@ -29,18 +29,11 @@ def mann_whitney(samples: Samples, sizes: Array) -> tuple[Array, Array]:
     return jnp.log(wins / losses), variance
 
 
-def wins_and_losses(samples: Samples) -> tuple[Array, Array]:
-    x, y = samples
-    return x.total(x.value.x > y.value.x), x.total(x.value.x < y.value.x)
-
-
-def share_of_wins(samples: Samples, sizes: Array) -> tuple[Array, Array]:
-    """The log-odds of R from pairs, ties counting half, and the variance of R."""
-    (wins, losses), n = wins_and_losses(samples), sizes[0]
-    lead = (wins - losses) / n
-    return jnp.log((n + wins - losses) / (n - wins + losses)), ((wins + losses) / n - lead**2) / (
-        4 * n
-    )
+def share_of_wins(wins: Array, losses: Array, n: Array) -> tuple[Array, Array]:
+    """The log-odds of R from n comparisons, ties counting half, and the variance of R."""
+    ties = jnp.where(n - wins - losses > 1e-6, n - wins - losses, 0.0)
+    variance = ((wins + losses) / n - ((wins - losses) / n) ** 2) / (4 * n)
+    return jnp.log((wins + ties / 2) / (losses + ties / 2)), variance
 
 
 def _tally(strength: Sample, stress: Sample, paired: bool) -> tuple[float, float, float]:
@@ -65,11 +58,19 @@ class Nonparametric(EstimatorDefinition):
         return super().why_unsupported(problem)
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
-        statistic = share_of_wins if problem.paired else mann_whitney
-        log_odds, variance = statistic(inputs.samples, inputs.sizes)
+        log_odds, variance = self._statistic(problem, inputs)
         return Estimate(
             log_odds=log_odds, statuses=jnp.zeros(2, int), error=jnp.zeros(()), variance=variance
         )
+
+    def _statistic(self, problem: Problem, inputs: FitInputs) -> tuple[Array, Array]:
+        if problem.paired:
+            return share_of_wins(*self.wins_and_losses(inputs.samples), inputs.sizes[0])
+        return mann_whitney(inputs.samples, inputs.sizes)
+
+    def wins_and_losses(self, samples: Samples) -> tuple[Array, Array]:
+        x, y = samples
+        return x.total(x.value.x > y.value.x), x.total(x.value.x < y.value.x)
 
     def warnings(self, problem: Problem, data: Data) -> list[str]:
         assert data.strength is not None and data.stress is not None
@@ -89,4 +90,21 @@ class Nonparametric(EstimatorDefinition):
         return []
 
 
-NONPARAMETRIC = Nonparametric()
+class _AgainstKnown(Nonparametric):
+    """Its two samples hold each value's chance of winning, and of losing, against the known side."""
+
+    def _statistic(self, problem: Problem, inputs: FitInputs) -> tuple[Array, Array]:
+        (won, lost), n = inputs.samples, inputs.sizes.max()
+        lead = (won.value.x - lost.value.x) / 2
+        log_odds, _ = share_of_wins(*self.wins_and_losses(inputs.samples), n)
+        return log_odds, won.mean((lead - won.mean(lead)) ** 2) / n
+
+    def wins_and_losses(self, samples: Samples) -> tuple[Array, Array]:
+        won, lost = samples
+        return won.total(won.value.x), lost.total(lost.value.x)
+
+    def warnings(self, problem: Problem, data: Data) -> list[str]:
+        return []
+
+
+NONPARAMETRIC, AGAINST_KNOWN = Nonparametric(), _AgainstKnown()

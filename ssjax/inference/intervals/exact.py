@@ -1,6 +1,7 @@
 """Intervals from a pivot whose distribution is known exactly."""
 
 from functools import partial
+from typing import cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +10,7 @@ from jax import Array
 from ssjax.families.builtin import exponential, rayleigh
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
-from ssjax.inference.estimators.nonparametric import NONPARAMETRIC, wins_and_losses
+from ssjax.inference.estimators.nonparametric import AGAINST_KNOWN, NONPARAMETRIC, Nonparametric
 from ssjax.inference.intervals.method import (
     Cost,
     IntervalMethod,
@@ -18,7 +19,7 @@ from ssjax.inference.intervals.method import (
     follows_component,
     through_system,
 )
-from ssjax.inference.intervals.normal import exact_for_pairs, needs_pairs
+from ssjax.inference.intervals.normal import exact_against_constant, is_normal_against_constant, exact_for_pairs, needs_pairs
 from ssjax.laws.location_scale import LocationScale
 from ssjax.numerics.derivatives import value_and_derivative
 from ssjax.numerics.precision import tolerance
@@ -36,7 +37,10 @@ def _is_exponential(problem: Problem) -> bool:
     return alike and follows_component(structure)
 
 
-_NEEDS = "it needs complete exponential or Rayleigh samples, or paired normal or lognormal ones"
+_NEEDS = (
+    "it needs complete exponential or Rayleigh samples, or normal or lognormal ones that are "
+    "paired or set against a number"
+)
 
 
 def _needs_exponential(problem: Problem, sizes: Sizes) -> str | None:
@@ -45,6 +49,14 @@ def _needs_exponential(problem: Problem, sizes: Sizes) -> str | None:
 
 def _needs_counted_wins(problem: Problem, sizes: Sizes) -> str | None:
     return None if problem.paired and not problem.estimator.parametric else _NEEDS
+
+
+def _needs_known_side(problem: Problem, sizes: Sizes) -> str | None:
+    return None if problem.estimator is AGAINST_KNOWN else _NEEDS
+
+
+def _needs_constant(problem: Problem, sizes: Sizes) -> str | None:
+    return None if problem.estimator.parametric and is_normal_against_constant(problem) else _NEEDS
 
 
 def _needs_normal_pairs(problem: Problem, sizes: Sizes) -> str | None:
@@ -75,13 +87,14 @@ def _exponential(inputs: FitInputs, estimate: Estimate, request: Request) -> Arr
 
 def _clopper_pearson(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
     """Ties count against whichever limit is being set."""
-    (wins, losses), n = wins_and_losses(inputs.samples), inputs.sizes[STRENGTH]
+    counter = cast(Nonparametric, request.problem.estimator)
+    (wins, losses), n = counter.wins_and_losses(inputs.samples), inputs.sizes.max()
     upper = request.scores > 0
     a, b = jnp.where(upper, n - losses + 1, wins), jnp.where(upper, losses, n - wins + 1)
     target = from_normal_score(request.scores).logit
 
     def miss(t: Array) -> Array:
-        return beta_tails(jnp.maximum(a, 1), jnp.maximum(b, 1), t).logit - target
+        return beta_tails(jnp.where(a > 0, a, 1), jnp.where(b > 0, b, 1), t).logit - target
 
     start = jnp.log((a + 0.5) / (b + 0.5))
     root = find_root(lambda t: value_and_derivative(miss, t), start, -80, 80, tolerance(1e-7, 1e-3))
@@ -111,4 +124,12 @@ METHODS = [
         cost=_INVERSION,
         estimator=NONPARAMETRIC,
     ),
+    _exact(
+        limits=exact_against_constant,
+        why_unsupported=_needs_constant,
+        cost=_INVERSION,
+        estimator=MAXIMUM_LIKELIHOOD,
+        needs_variance=False,
+    ),
+    _exact(limits=_clopper_pearson, why_unsupported=_needs_known_side, estimator=AGAINST_KNOWN),
 ]

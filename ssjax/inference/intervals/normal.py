@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ssjax.families.constant import constant
+from ssjax.laws.location_scale import LocationScale
 from ssjax.families.builtin import lognormal, normal
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
@@ -24,12 +26,12 @@ from ssjax.inference.intervals.method import (
     through_system,
 )
 from ssjax.inference.intervals.wald import shifted
-from ssjax.models.closed_forms import safety_index
+from ssjax.models.closed_forms import against_constant, safety_index
 from ssjax.models.copulas import gaussian
 from ssjax.numerics.compiling import materialize
 from ssjax.numerics.derivatives import value_and_derivative, value_and_jacobian
 from ssjax.numerics.noncentral_t import noncentrality_at
-from ssjax.numerics.tails import from_normal_score
+from ssjax.numerics.tails import from_normal_score, normal_score
 from ssjax.sides import STRENGTH
 
 
@@ -107,6 +109,22 @@ _noncentralities = jax.vmap(noncentrality_at, (None, None, 0))
 def exact_for_pairs(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
     n = inputs.sizes[STRENGTH]
     limits = _noncentralities(_t_statistic(inputs, estimate), n - 1, request.scores)
+    return _at_index(request, limits / jnp.sqrt(n))
+
+
+def is_normal_against_constant(problem: Problem) -> bool:
+    structure = problem.structure
+    if structure is None or not (problem.complete and follows_component(structure)):
+        return False
+    is_such = set(structure.families) in ({normal, constant}, {lognormal, constant})
+    return is_such and len(structure.free) == 2
+
+
+def exact_against_constant(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
+    """The sample mean's distance from the constant, in standard errors, is noncentral t."""
+    (side,), (strength, stress, _) = inputs.joint.structure.needed, _laws(inputs, estimate)
+    n, failure = inputs.sizes[side], against_constant(strength, stress, LocationScale.log_tails)  # type: ignore[arg-type]
+    limits = _noncentralities(-normal_score(failure) * jnp.sqrt(n - 1), n - 1, request.scores)
     return _at_index(request, limits / jnp.sqrt(n))
 
 

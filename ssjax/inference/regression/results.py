@@ -12,7 +12,7 @@ from ssjax.errors import InputError, Status
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.fit_warnings import all_warnings
 from ssjax.inference.estimators.estimator import EstimatorDefinition
-from ssjax.inference.fit import Fit, analysis_of, result_of
+from ssjax.inference.fit import Fit, analysis_of, result_of, sizes_in_words
 from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.regression.analysis import analyse_regression
 from ssjax.inference.regression.curve import ReliabilityCurve, meeting_bound
@@ -150,7 +150,7 @@ class Regression(HasCovariates):
             return f"Regression(params={self.params}, status={self.status})"
         rows = [
             ("log-likelihood", f"{self.log_likelihood:.8g}"),
-            ("sample sizes", f"{self.n[0]} strength, {self.n[1]} stress"),
+            ("sample sizes", sizes_in_words(self.n)),
         ]
         for k, (name, value) in enumerate(self.params.items()):
             rows.append((name, f"{value:.6g} ± {self.covariance[k, k] ** 0.5:.3g}"))
@@ -158,12 +158,10 @@ class Regression(HasCovariates):
         return "\n".join([*lines, f"For R, use {self._example}."])
 
 
-def estimate_regression(
-    given: Sides[Any], model: Model, estimator: EstimatorDefinition, allow_limit: bool
-) -> Fit | Regression:
-    """A `Fit` if the model states a condition, and otherwise a `Regression`."""
-    fit = result_of(analyse_regression(given, model, estimator, allow_limit), FitAtCondition)
-    if model.condition:
+def regression_of(analysis: Analysis, is_stated: bool) -> Fit | Regression:
+    """A `Fit` if the condition `is_stated` by the user, and otherwise a `Regression`."""
+    fit = result_of(analysis, FitAtCondition)
+    if is_stated:
         return fit
     return Regression(
         covariance=fit.covariance,

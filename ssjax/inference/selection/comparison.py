@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax
 import numpy as np
 
+from ssjax.models.known_sides import known_sides
+from ssjax.models.observing import sample_of_system
 from ssjax.errors import FitError, InputError, SsjaxWarning
 from ssjax.families.family import Family
 from ssjax.families.known import Known, as_known
@@ -101,7 +103,7 @@ def run_comparison(
     definitions, copula = checked_families(families), as_copula(dependence)
     system = checked_system(system, copula)
     seed_words(seed)
-    sides = checked_sides(strength, stress)
+    sides = checked_sides(strength, stress, system)
     samples = [side for side in sides if isinstance(side, Sample)]
     if copula is not None:
         if len(samples) < 2:
@@ -118,13 +120,19 @@ def run_comparison(
     )
 
 
-def checked_sides(strength: object, stress: object) -> Sides[Sample | Known]:
+def checked_sides(strength: object, stress: object, system: System | None) -> Sides[Sample | Known]:
     """Each side's sample or known distribution."""
     given = Sides(strength=strength, stress=stress)
-    sides = each_side(lambda side: _checked_side(given[side], str(side)))
-    if all(isinstance(side, Known) for side in sides):
-        raise InputError("Both sides are known, so there is nothing to fit. Use ss.reliability.")
-    return sides
+    if is_traced(given):
+        raise InputError("Families cannot be compared under jit, vmap or grad. Name one.")
+    known = known_sides(given)
+    for side in Side:
+        if given[side] is None:
+            raise InputError(
+                f"The {side} is None. Give its sample, or its known distribution, such as "
+                "ss.families.normal(loc=0, scale=1)."
+            )
+    return each_side(lambda side: known[side] or sample_of_system(given[side], side, system))
 
 
 def fit_candidates(
@@ -160,19 +168,6 @@ def _check_some_fitted(candidates: Sides[list[Candidate]]) -> None:
                 f"No family could be fitted to the {side} sample. {left_out(candidates[side])} "
                 'Add data, name a family yourself, or use the model "nonparametric".'
             )
-
-
-def _checked_side(given: object, name: str) -> Sample | Known:
-    if known := as_known(given, name):
-        return known
-    if given is None:
-        raise InputError(
-            f"The {name} is None. Give its sample, or its known distribution, such as "
-            "ss.families.normal(loc=0, scale=1)."
-        )
-    if is_traced(given):
-        raise InputError("Families cannot be compared under jit, vmap or grad. Name one.")
-    return as_sample(given, name)
 
 
 def _by_aicc(row: Candidate | Pairing) -> float:

@@ -1,6 +1,6 @@
 """What was read from a file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,13 @@ class Data:
         lines += [f"  {note}" for note in self.notes]
         lines += [f"  Warning: {text}" for text in self.warnings]
         return "\n".join(map(printable, [title_of(self), *lines]))
+
+
+def with_sides_exchanged(data: Data) -> Data:
+    """For an upper limit of what a file calls strengths, or a lower one of its stresses."""
+    endings = "", "_name", "_used", "_skipped"
+    fields = {f"{s}{end}": getattr(data, f"{s.other}{end}") for s in Side for end in endings}
+    return replace(data, rows=Sides(*data.rows[::-1]), **fields)
 
 
 def title_of(data: Data) -> str:

@@ -2,7 +2,10 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from ssjax.errors import InputError
 from ssjax.io.reading.cells import LEFT, RIGHT
@@ -48,6 +51,7 @@ class SideOptions:
     count: str | None
     design: DesignOptions
     truncated: Truncated | None
+    batch: str | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +75,9 @@ class Options:
     delimiter: str | None
     encoding: str | None
     sheet: str | None
+    batch: str | None
+    where: dict[str, tuple[str, ...]]
+    components: tuple[str, ...]  # The columns of strengths, if a system's are side by side.
     covariates: tuple[str, ...] = ()
     categories: tuple[str, ...] = ()  # Those of the covariates that are said to be labels.
     one_of_two: bool = False  # A column that is named for both sides may be in the other file.
@@ -84,6 +91,12 @@ class Options:
         """The columns that the user named as limits of truncation."""
         ends = (end for own in self.sides.values() for end in own.truncated or ())
         return [end for end in ends if isinstance(end, str)]
+
+    @property
+    def label_names(self) -> list[str]:
+        """The columns that the user named as batches, or to choose rows by."""
+        batches = [self.batch, *(own.batch for own in self.sides.values())]
+        return [*filter(None, batches), *self.where]
 
     @property
     def companion_names(self) -> list[str]:
@@ -191,6 +204,20 @@ def kinds_of_record(given: object) -> Sides[str | None]:
             f"not {quoted(given)}."
         )
     return kinds
+
+
+def conditions(given: object) -> dict[str, tuple[str, ...]]:
+    """What `--where` says: for each column, the labels of the rows to keep."""
+    if given is None or isinstance(given, Mapping):
+        listed = {k: np.atleast_1d(np.array(v, object)).tolist() for k, v in (given or {}).items()}
+        return {str(name): tuple(map(str, labels)) for name, labels in listed.items()}
+    found: dict[str, tuple[str, ...]] = {}
+    for text in given if isinstance(given, list | tuple) else [given]:
+        name, sign, label = (part.strip() for part in str(text).partition("="))
+        if not (name and sign):
+            raise InputError(f"Cannot read --where {quoted(text)}. Write it as in form=towpreg.")
+        found[name] = (*found.get(name, ()), label)
+    return found
 
 
 def decimal_mark(text: str | None) -> str | None:

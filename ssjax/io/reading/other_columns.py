@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ssjax.io.reading.labels import batch_indices, where_indices
 from ssjax.io.reading import bins, censoring, counts, size_limits
 from ssjax.io.reading.covariate_columns import covariate_indices
 from ssjax.io.reading.design_names import design_column, may_be_removals, may_be_truncation
@@ -33,15 +34,17 @@ def other_columns(layout: Layout, options: Options, messages: Messages) -> Other
     header = layout.header
     pair = _pair_column(layout, options)
     units = {side: _unit_column(layout, side) for side in layout.values}
-    covariates = covariate_indices(layout, options).values()
-    claimed = {*layout.value_indices, layout.group, pair, *units.values(), *covariates}
+    finders = covariate_indices, where_indices, batch_indices
+    named = [index for finder in finders for index in finder(layout, options).values()]
+    components = [index for name in options.components for index in find(name, header)]
+    claimed = {*layout.value_indices, layout.group, pair, *units.values(), *named, *components}
     filled = {i for row in _first_rows(layout) for i, cell in enumerate(row) if cell.strip()}
     unclaimed = [i for i, name in enumerate(header) if i not in claimed and (name or i in filled)]
     stated = {index for name in options.companion_names for index in find(name, header)}
     excluded = _ignored(layout, options, messages) | _of_the_absent_side(layout)
     spare = [i for i in unclaimed if i not in excluded and _is_worth_reading(layout, i)]
     flags = [index for index in spare if censoring.meaning_of(header[index])]
-    wanted = {pair, *units.values(), *stated, *flags, *covariates}
+    wanted = {pair, *units.values(), *stated, *flags, *named}
     return OtherColumns(
         pair=pair,
         units=units,

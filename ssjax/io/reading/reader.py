@@ -1,23 +1,30 @@
 """The one reader behind `ssjax.read` and the command line."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import tee
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
+from ssjax.io.reading.components import pooled
+from ssjax.io.reading.layout import Layout
+from ssjax.io.reading.value_columns import ValueColumns
+from ssjax.schemes.batches import batched
 from ssjax.errors import InputError, SsjaxWarning
 from ssjax.io.reading.covariate_columns import in_rows
 from ssjax.io.reading.data import Data, Values
 from ssjax.io.reading.header_search import locate
 from ssjax.io.reading.kept_rows import Kept, keep_rows
-from ssjax.io.reading.names import compare_units
+from ssjax.io.reading.names import column_named, compare_units
 from ssjax.io.reading.options import (
     DesignOptions,
     Messages,
     Options,
     SideOptions,
+    conditions,
     decimal_mark,
     delimiter_mark,
     directions,
@@ -29,9 +36,9 @@ from ssjax.io.reading.options import (
 )
 from ssjax.io.reading.side_values import SideValues, read_sides
 from ssjax.io.reading.source import File, Source, decode, load
-from ssjax.io.reading.table import text_tables
+from ssjax.io.reading.table import Table, text_tables
 from ssjax.models.covariates.terms import as_covariate
-from ssjax.samples.sample import BadValue
+from ssjax.samples.sample import BadValue, Sample
 from ssjax.schemes.truncation import truncated
 from ssjax.sides import SIDES, STRENGTH, STRESS, Side, each_side
 from ssjax.text import printable, quoted
@@ -41,7 +48,7 @@ def read(
     source: Source,
     stress_source: Source | None = None,
     *,
-    strength: str | None = None,
+    strength: str | Sequence[str] | None = None,
     stress: str | None = None,
     paired: bool = False,
     only: Literal["strength", "stress"] | None = None,
@@ -73,6 +80,10 @@ def read(
     records: str | None = None,
     strength_truncated: str | Sequence[float | str | None] | None = None,
     stress_truncated: str | Sequence[float | str | None] | None = None,
+    batch: str | None = None,
+    strength_batch: str | None = None,
+    stress_batch: str | None = None,
+    where: Mapping[str, object] | str | Sequence[str] | None = None,
     ignore_column: str | Sequence[str] | None = None,
     covariates: str | Sequence[str] | None = None,
     header: bool = True,
@@ -95,7 +106,8 @@ def read(
     stress_source
         A second file with the stresses; `source` then holds the strengths.
     strength, stress
-        The columns, or in a long table the groups, if not called that.
+        The columns, or in a long table the groups, if not called that. The strength may be a list
+        of columns, one for each component of a system, or their names with commas between.
     paired
         Keep only complete pairs, in matching order.
     only
@@ -136,6 +148,13 @@ def read(
         The lowest and the highest value that could have been recorded, each a number or a column,
         as in `(22, None)` or "entry,inf". One name is the column of lower limits, and "none" uses
         no such column.
+    batch
+        The column that names each value's lot, heat or panel. The side is then `ss.batched`.
+    strength_batch, stress_batch
+        The same, for one side.
+    where
+        Read only the rows with these labels, as in `{"form": "towpreg"}`. A list of labels keeps
+        the rows that have any of them.
     ignore_column
         A column, or a list of them, to be neither used nor warned of.
     covariates
@@ -176,18 +195,23 @@ def read(
     """
     separate = stress_source is not None or stress_sheet is not None
     _check_request(only, separate, paired, pair)
+    if paired and (batch, strength_batch, stress_batch) != (None, None, None):
+        raise InputError("Pairs cannot be combined with batches. Leave out --paired or --batch.")
     if stress_source is not None and stress_sheet is None and source == stress_source == "-":
         raise InputError("Standard input can hold only one of the two files.")
     direction = directions(censored_direction)
     group_sizes, set_sizes = sizes("--group-size", group_size), sizes("--set-size", set_size)
     record_kinds = kinds_of_record(records)
 
+    components = _texts(strength) if isinstance(strength, list | tuple) else ()
+
     def side_options(side: Side) -> SideOptions:
         def own(*pair: object) -> str | None:
             return _text(pair[side])
 
         return SideOptions(
-            name=own(strength, stress),
+            name=own(components[0] if components else strength, stress),
+            batch=own(strength_batch, stress_batch),
             limits=limit_names(
                 own(strength_low, stress_low), own(strength_high, stress_high), f"--{side}-"
             ),
@@ -218,6 +242,9 @@ def read(
         removed=_text(removed),
         rank=_text(rank),
         ignored=_texts(ignore_column),
+        batch=_text(batch),
+        where=conditions(where),
+        components=components,
         covariates=tuple(dict.fromkeys(each.column for each in terms)),
         categories=tuple(each.column for each in terms if each.is_category),
         paired=paired,
@@ -292,20 +319,59 @@ def _read_file(file: File, options: Options, messages: Messages) -> dict[Side, S
             names = [*options.names.values(), options.group, options.value]
             text = decode(file, options.encoding, [name for name in names if name], notes)
             tables = text_tables(text, options.delimiter)
-        layout = locate(tables, options)
+        layout, options = _located(tables, options)
         notes += [*layout.table.notes, *layout.notes]
         if any(number < layout.header_row for number, _ in layout.table.head):
             notes.append(f"The text above the header in row {layout.header_row} was skipped.")
-        return read_sides(layout, options, messages)
+        values = read_sides(layout, options, messages)
+        if STRENGTH in values and len(options.components) > 1:
+            values[STRENGTH] = _with_components(values[STRENGTH], layout, options, messages)
+        return values
     except InputError as error:
         raise InputError(f"{printable(file.name)}: {error}") from error.__cause__
+
+
+def _located(tables: Iterable[Table], options: Options) -> tuple[Layout, Options]:
+    """The layout. A strength such as "x1,x2,x3" is several columns, unless one has that name."""
+    name = options.names.get(STRENGTH)
+    if name is None or "," not in name or options.components:
+        return locate(tables, options), options
+    whole, parts = tee(tables)
+    try:
+        return locate(whole, options), options
+    except InputError as error:
+        components = tuple(part.strip() for part in name.split(","))
+        split = replace(_reading_strength(options, components[0]), components=components)
+        with suppress(InputError):
+            return locate(parts, split), split
+        raise error
+
+
+def _reading_strength(options: Options, name: str) -> Options:
+    own = replace(options.sides[STRENGTH], name=name)
+    return replace(options, sides=options.sides | {STRENGTH: own})
+
+
+def _with_components(
+    first: SideValues, layout: Layout, options: Options, messages: Messages
+) -> SideValues:
+    if options.paired or layout.group is not None or len(set(options.components)) < len(options.components):
+        raise InputError("several strengths must be different columns of a wide table, not paired.")
+    columns = [first]
+    for name in options.components[1:]:
+        own = ValueColumns(value=column_named(name, layout.header, "--strength"))
+        moved = replace(layout, values=layout.values | {STRENGTH: own})
+        columns.append(read_sides(moved, _reading_strength(options, name), messages)[STRENGTH])
+    return pooled(columns)
 
 
 def _check_names_were_found(options: Options, messages: Messages) -> None:
     """Refuse an option that had no effect on either side."""
     named = [("--ignore-column", name) for name in options.ignored]
     named += [("--covariate", name) for name in options.covariates]
+    named += [("--where", name) for name in options.where]
     for flag, name, own in (
+        ("--batch", options.batch, [each.batch for each in options.sides.values()]),
         ("--censored", options.censored, [each.censored for each in options.sides.values()]),
         ("--count", options.count, [each.count for each in options.sides.values()]),
         ("--removed", options.removed, [each.design.removed for each in options.sides.values()]),
@@ -336,13 +402,20 @@ def _compare_sides(
 
 def _sample(values: SideValues, kept: Kept, warned: tuple[str, ...], file: File) -> Values:
     sample = kept.with_origin(warned)
-    if values.truncation is None:
-        return sample
     try:
-        return truncated(sample, *values.truncation.in_rows(kept.rows))
+        if values.truncation is not None:
+            sample = truncated(sample, *values.truncation.in_rows(kept.rows))
+        if values.batches is not None:
+            sample = batched(sample, values.batches[np.searchsorted(values.column.rows, kept.rows)])
+        return sample
     except BadValue as error:
         place = f"in row {kept.rows[error.position]} of {printable(file.name)}"
         raise InputError(error.located(place)) from error
+
+
+def _rows_of(sample: Values, kept: Kept) -> np.ndarray:
+    """A batched sample has its counted rows written out."""
+    return sample.origin.numbers if isinstance(sample, Sample) and sample.origin else kept.rows
 
 
 def _data(
@@ -374,6 +447,6 @@ def _data(
         sha256=tuple(file.sha256 for file in files),
         notes=tuple(dict.fromkeys(messages.notes)),
         warnings=warned,
-        rows=each_side(lambda side: kept[side].rows if side in kept else None),
+        rows=each_side(lambda side: _rows_of(samples[side], kept[side]) if side in kept else None),
         covariates=each_side(covariates),
     )

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from ssjax.errors import InputError
-from ssjax.io.reading import apply_flags, bins, censoring, counts, unused
+from ssjax.io.reading import apply_flags, bins, censoring, counts, labels, unused
 from ssjax.io.reading.apply_flags import Limits
 from ssjax.io.reading.body import Body, read_body
 from ssjax.io.reading.cells import EXACT, RIGHT, Column, Numbers, find_decimal, parse
@@ -39,6 +39,7 @@ class SideValues:
     keys: np.ndarray | Column
     counts: np.ndarray | None = None
     covariates: dict[str, np.ndarray] = field(default_factory=dict)
+    batches: np.ndarray | None = None
     design: SampleDesign | None = None
     truncation: TruncationLimits | None = None
 
@@ -63,7 +64,7 @@ class _Rows:
 def read_sides(layout: Layout, options: Options, messages: Messages) -> dict[Side, SideValues]:
     """Read the sides that `layout` holds, and account for every other column."""
     others = other_columns(layout, options, messages)
-    rows = _read_rows(layout, others, options, messages.notes)
+    rows = _read_rows(layout, others, options, messages)
     columns = {side: _value_columns(layout, rows, side) for side in layout.values}
     every = [column for own in columns.values() for column in own]
     decimal = options.decimal or find_decimal(every, layout.table.delimiter, messages.notes)
@@ -115,7 +116,19 @@ def read_sides(layout: Layout, options: Options, messages: Messages) -> dict[Sid
         for side, values in sides.items():
             column = rows.column(side, index)
             values.covariates[name] = read_covariate(column, name, layout, options, messages)
+    batches = labels.batch_indices(layout, options)
+    for side, index in batches.items():
+        messages.found.add(options.batch or "")
+        named = labels.read_batches(rows.column(side, index), present[side], side, len(batches) == 1)
+        sides[side] = replace(sides[side], batches=named)
     _account_for_the_rest(companions, others, sides, flag_indices, set(tallies.values()))
+    if not (options.paired or options.covariates or tallies or tables or designs):
+        spare = [i for i in others.spare if i in others.unclaimed and i not in flag_indices]
+        pooled = {side: own for side, own in sides.items() if own.batches is None}
+        messages.warnings += labels.label_warnings(
+            {side: [companions.cells(side, index) for index in spare] for side in pooled},
+            {side: Limits(*(end[present[side]] for end in own.limits)) for side, own in pooled.items()},
+        )
     for side, table in tables.items():
         numbers = read_life_table(companions, side, table, mark)
         for index, own in zip(table, numbers.T, strict=True):
@@ -145,6 +158,7 @@ def _failed_and_suspended(values: SideValues, numbers: np.ndarray) -> SideValues
         limits=limits.opened(np.where(is_second, RIGHT, EXACT)),
         counts=tally,
         covariates={name: own[at] for name, own in values.covariates.items()},
+        batches=None if values.batches is None else values.batches[at],
     )
 
 
@@ -179,9 +193,10 @@ def _account_for_the_rest(
     )
 
 
-def _read_rows(layout: Layout, others: OtherColumns, options: Options, notes: list[str]) -> _Rows:
-    labels = [name for name in options.names.values() if name]
-    body = read_body(layout, others.without_summaries, others.spare, labels, notes)
+def _read_rows(layout: Layout, others: OtherColumns, options: Options, messages: Messages) -> _Rows:
+    names, notes = [name for name in options.names.values() if name], messages.notes
+    body = read_body(layout, others.without_summaries, others.spare, names, notes)
+    body = labels.rows_where(body, layout, options, messages)
     if layout.group is None:
         return _Rows(body=body, groups=None)
     values = [body.columns[index] for index in layout.value_indices]

@@ -102,7 +102,7 @@ def _cells(rows: Sequence[Row], index: int) -> list[str]:
 
 
 def _named_for_other_uses(header: Sequence[str], options: Options) -> set[int]:
-    names = [options.pair, *options.companion_names, *options.ignored]
+    names = [options.pair, *options.companion_names, *options.label_names, *options.ignored]
     return {index for name in names if name for index in find(name, header)}
 
 

@@ -12,9 +12,13 @@ from ssjax.inference.selection.disagreement import extremes
 from ssjax.io.reading.data import Data, Usage
 from ssjax.io.reports.findings import Findings
 from ssjax.io.writing.formats import strict_json
-from ssjax.sides import SIDES
+from ssjax.sides import SIDES, STRENGTH
 
 FORMAT_VERSION = 1
+_OF_THE_SAMPLE = (
+    *("params", "param_standard_errors", "log_likelihood", "model", "counts", "samples"),
+    *("fit_tests", "weights", "batches", "warnings", "notes"),
+)
 
 
 def versioned_json(content: dict[str, object]) -> str:
@@ -85,6 +89,7 @@ def estimate_json(findings: Findings) -> str:
         "fit_tests": {s: t and t.to_dict() for s, t in zip(SIDES, findings.tests, strict=True)},
         "comparison": _spread(findings.pairings) if findings.pairings else None,
         "weights": fit.weights,
+        "batches": fit.batches,
         "posterior": findings.posterior and findings.posterior.to_dict(),
         "coverage": check
         and {
@@ -97,6 +102,16 @@ def estimate_json(findings: Findings) -> str:
         "warnings": findings.warnings,
         "notes": [*findings.choice, *findings.notes],
     }
+    if (limit := findings.limit) is not None:
+        # The estimate against the limit is only a means to it.
+        content = {
+            "limit": limit.value,
+            "reliability": limit.reliability,
+            "level": limit.level,
+            "side": "lower" if limit.side is STRENGTH else "upper",
+            "method": findings.interval.method,
+            **{name: content[name] for name in _OF_THE_SAMPLE},
+        }
     return _dumps(content, findings.data, findings.seed)
 
 

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ssjax.inference.tolerance import Limit
+from ssjax.families.constant import constant
 from ssjax.display import format_reliability, percent
 from ssjax.errors import SsjaxWarning
 from ssjax.inference.averaging.weights import in_words
@@ -32,7 +34,7 @@ from ssjax.io.reading.data import Data, Usage, usage_of
 from ssjax.io.reports.bayes_wording import posterior_rows
 from ssjax.io.reports.requirement import Verdict
 from ssjax.models.model import joint_of
-from ssjax.sides import Side
+from ssjax.sides import STRENGTH, STRESS, Side
 from ssjax.studies.coverage import CoverageCheck
 
 # Enough to see a coverage one point short; fewer where each replicate takes many fits.
@@ -64,7 +66,12 @@ def _assumed_of(usage: Usage) -> list[str]:
         "interval": f"An interval-censored {side} lies between its two limits.",
     }
     found += [meanings[direction] for direction, n in usage.censored.items() if n]
-    if scheme := sample.scheme and sample.scheme.without_covariates():
+    if sample.has_batches:
+        found.append(
+            f"Any two {side} values from one batch are equally alike, and all batches have the "
+            "same spread. The result is for a part from a new batch."
+        )
+    elif scheme := sample.scheme and sample.scheme.without_covariates():
         found.append(f"The {side} values were {scheme.label}. R is that of the whole population.")
     return found
 
@@ -78,6 +85,7 @@ class Findings:
         data: The file that the samples were read from, if that is known.
         pairings: The rows of a comparison of families, if there was one.
         added: The warnings and notes of the request itself, such as a fallback interval's.
+        limit: The tolerance limit that was asked for. `fit` is then the sample's against it.
     """
 
     fit: Fit
@@ -91,6 +99,7 @@ class Findings:
     added: tuple[FitWarning, ...] = ()
     verdict: Verdict | None = None
     posterior: Posterior | None = None
+    limit: Limit | None = None
 
     @staticmethod
     def of(
@@ -218,11 +227,21 @@ class Findings:
         if model is not None and model.system is not None:
             return f"R is the probability that the system {model.system} survives."
         whose = "the stress it is paired with" if analysis_of(self.fit).problem.paired else "stress"
+        if (value := self._number(STRESS)) is not None:
+            return f"R is the probability that strength exceeds {value:g}."
+        if (value := self._number(STRENGTH)) is not None:
+            return f"R is the probability that stress stays below {value:g}."
         ties = ", plus half that of a tie" if model is None and self._has_ties else ""
         return f"R is the probability that strength exceeds {whose}{ties}."
 
+    def _number(self, side: Side) -> float | None:
+        known = analysis_of(self.fit).known_side(side)
+        return float(known.values["value"]) if known and known.family is constant else None
+
     @property
     def _has_ties(self) -> bool:
+        if len(self.usages) < len(Side):
+            return False
         strength, stress = (usage.sample.low for usage in self.usages)
         paired = analysis_of(self.fit).problem.paired
         return bool(np.any(strength == stress if paired else np.isin(strength, stress)))
@@ -230,15 +249,17 @@ class Findings:
     @property
     def model(self) -> str:
         model = self.fit.model
-        joined = "paired" if analysis_of(self.fit).problem.paired else "independent"
+        joined = ", paired" if analysis_of(self.fit).problem.paired else ", independent"
+        random = [side for side in Side if self._number(side) is None]
+        joined *= len(random) == len(Side)
         if model is None:
-            return f"nonparametric, {joined}"
+            return f"nonparametric{joined}"
         if model.dependence is not None:
             joined += f" by a {model.dependence.name} copula"
-        pair = f"{model.strength.name} strength, {model.stress.name} stress"
+        names = ", ".join(f"{getattr(model, str(side)).name} {side}" for side in random)
         if self.fit.weights:
-            return f"averaged over families, {joined}; the likeliest pair is {pair}"
-        return f"{pair}, {joined}"
+            return f"averaged over families{joined}; the likeliest{' pair' * bool(joined)} is {names}"
+        return f"{names}{joined}"
 
     @property
     def parameters(self) -> list[tuple[str, float, float | None]]:
@@ -249,6 +270,7 @@ class Findings:
         errors = dict(zip(fit.params, np.sqrt(np.diag(fit.covariance)).tolist(), strict=True))
         values = analysis_of(fit).known | fit.params
         names = [n for n in joint_of(fit.model).structure.constraints if n in values]
+        names = [n for n in names if not (self.limit and n == f"{self.limit.side.other}.value")]
         return [(name, float(values[name]), errors.get(name)) for name in names]
 
     @property
@@ -282,7 +304,7 @@ class Findings:
     def warnings(self) -> list[str]:
         found = list(self.data.warnings) if self.data else []
         own = analysis_of_posterior(self.posterior) if self.posterior else analysis_of(self.fit)
-        found += texts_of(all_warnings(own, self.side_tests))
+        found += texts_of(all_warnings(own, self.side_tests, of_reliability=self.limit is None))
         found += texts_of(self.added)
         if not self.fit.weights:
             found += beyond_interval(self.pairings, self.interval)
@@ -304,22 +326,25 @@ class Findings:
         fit, model = self.fit, self.fit.model
         paired = analysis_of(fit).problem.paired
         population = "at their own conditions" if model and model.covariates else "in service"
+        units = "pairs" if paired else "batches" if fit.batches else "values"
         found = [
-            f"The {'pairs' if paired else 'values'} are independent draws from the population "
-            f"{population}, with strength and stress in the same unit."
+            f"The {units} are independent draws from the population {population}, with strength "
+            "and stress in the same unit."
         ]
-        if not paired:
+        random = [side for side in Side if self._number(side) is None]
+        if not paired and len(random) == len(Side):
             found.append("Strength and stress are independent of each other.")
         found += [text for usage in self.usages for text in _assumed_of(usage)]
         if model is None:
             return [*found, "No family is assumed, so nothing is said beyond the data's range."]
+        families = " and the ".join(f"{s} is {getattr(model, str(s)).name}" for s in random)
         found.append(
             "The strength's lower tail and the stress's upper tail are no heavier than the "
             "candidates allow for, also where there are no data. A rare flaw or overload of "
             "another kind is not covered."
             if fit.weights
-            else f"Strength is {model.strength.name} and stress is {model.stress.name}, also in "
-            "the tails where there are no data. The interval allows for sampling error only."
+            else f"The {families}, also in the tails where there are no data. The interval allows "
+            "for sampling error only."
         )
         if model.dependence is not None:
             found.append(f"A {model.dependence.name} copula joins each pair. It was not tested.")

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from jax import Array
 
+from ssjax.plots.by_batch import batches
 from ssjax.atomic_files import replacing
 from ssjax.display import format_error, format_reliability
 from ssjax.errors import FitError, InputError
@@ -37,7 +38,7 @@ from ssjax.plots.posterior_density import posterior
 from ssjax.plots.style import checked_fit
 from ssjax.samples.inputs import as_sample
 from ssjax.samples.sample import Sample
-from ssjax.sides import SIDES
+from ssjax.sides import SIDES, STRENGTH
 from ssjax.studies.provenance import environment, seed_number
 from ssjax.text import printable
 
@@ -177,10 +178,20 @@ def _call(findings: Findings) -> str:
         model += f", estimator={analysis_of(fit).problem.estimator.name!r}"
     if analysis_of(fit).problem.allow_limit:
         model += ", allow_limit=True"
-    sides = ", ".join(name if n else "None" for name, n in zip(SIDES, fit.n, strict=True))
+    sides = ", ".join(name if n or not fit.model else "None" for name, n in zip(SIDES, fit.n, strict=True))
     if (estimator := analysis_of(fit).problem.estimator).candidates and fit.model:
         sides, model = ", ".join(SIDES), f"families={[each.name for each in estimator.candidates]}"
         model += f", system=ss.systems.{fit.model.system}" if fit.model.system else ""
+    if (limit := findings.limit) is not None:
+        family = fit.model and getattr(fit.model, str(limit.side)).name
+        if fit.model and not fit.weights:
+            is_plain = len(fit.model.fixed) == 1 and not fit.model.covariates
+            model = repr(family) if is_plain else "model"
+        side = "lower" if limit.side is STRENGTH else "upper"
+        return (
+            f"ss.tolerance_limit(sample, {model}, reliability={limit.reliability!r}, "
+            f"level={limit.level!r}, side={side!r})"
+        )
     return (
         f"ss.estimate({sides}, {model})"
         f".interval({ci.level!r}, {ci.method!r}, {ci.side!r}, seed={findings.seed})"
@@ -203,10 +214,15 @@ def _figures(findings: Findings) -> list[_Figure]:
             side, name = str(usage.side), usage.name
             caption = f"The {side} sample. Points follow the line where the family fits."
             figures.append(_draw(partial(fitted.probability, fit, side, name=name), caption))
+        if usage.sample.has_batches:
+            plot = partial(batches, fit, str(usage.side), name=usage.name)
+            figures.append(_draw(plot, f"The {usage.side} by batch. Each bar is a batch's median."))
     for column in _tested_covariates(fit):
         curve = partial(regression.against, fit, column, level=ci.level, side=ci.side)
         caption = f"R against {column}, with the default limits at each value."
         figures.append(_draw(curve, caption))
+    if findings.limit is not None:
+        return figures
     if bayes_of(fit):
         caption = "How probable each value is, given the data, the model and the prior."
         shaded = ci if ci.method in LIMITS else None
@@ -219,6 +235,8 @@ def _figures(findings: Findings) -> list[_Figure]:
         ci,
         *(each.name for each in for_display(analysis_of(fit).problem, fit.n) if each.in_report),
     ]
+    if len({getattr(each, "method", each) for each in methods}) == 1:
+        return figures
     others = partial(uncertainty.intervals, fit, methods, level=ci.level, side=ci.side)
     caption = "The reported limits first, then other methods'. The dotted line is the estimate."
     return [*figures, _draw(others, caption)]

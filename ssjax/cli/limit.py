@@ -1,0 +1,101 @@
+"""`ssjax limit`: a tolerance limit from a file."""
+
+import warnings
+from collections import defaultdict
+from dataclasses import replace
+from typing import Annotated, Any
+
+import typer
+
+from ssjax.io.reading.data import with_sides_exchanged
+from ssjax.arguments import one_of, probability
+from ssjax.cli import covariates, family_files, inputs, options, output, samples
+from ssjax.cli.progress import progress_bar
+from ssjax.cli.sample_flags import with_sample_flags
+from ssjax.errors import InputError, SsjaxWarning
+from ssjax.inference.distribution_free import is_nonparametric
+from ssjax.inference.fit import fit_of
+from ssjax.inference.registry import method_names
+from ssjax.inference.regression.preparing import with_levels
+from ssjax.inference.tolerance import find_limit, side_of_limit
+from ssjax.io.reports.findings import Findings
+from ssjax.io.writing.targets import check_target
+from ssjax.models.model import Model
+from ssjax.sides import Side, Sides
+
+
+@with_sample_flags
+def limit(
+    context: typer.Context,
+    file: options.OptionalFile = None,
+    model: Annotated[
+        str | None,
+        options.option(
+            "Model",
+            "NAME",
+            "A family such as weibull, or nonparametric. Left out, the limit allows for not "
+            "knowing the family.",
+        ),
+    ] = None,
+    families: options.Families = None,
+    family_file: options.FamilyFiles = None,
+    fix: options.Fix = None,
+    covariate: covariates.Covariate = None,
+    at: covariates.At = None,
+    reliability: Annotated[
+        float, typer.Option(help="The share of the population: 0.9 for B-basis, 0.99 for A-basis.")
+    ] = 0.9,
+    level: options.Level = 0.95,
+    side: Annotated[
+        str, typer.Option(help="lower for a value that the share exceeds, or upper for a load.")
+    ] = "lower",
+    method: options.Method = "auto",
+    report: options.Report = None,
+    json: options.Json = False,
+    seed: options.Seed = 0,
+    **sample_flags: object,
+) -> None:
+    """Find the value that a stated share of the population exceeds, such as the B-basis value."""
+    context.with_resource(family_files.loaded(family_file))
+    own = side_of_limit(side)
+    probability("--reliability", reliability)
+    probability("--level", level)
+    one_of("interval method", method, method_names())
+    flags: dict[str, Any] = defaultdict(lambda: None, context.params)
+    read = _side_to_read(flags, own)
+    flags[f"{read.other}_value"] = 0.0  # So that only one side is read.
+    if file is None and samples.sides_to_read(flags):
+        context.fail("Missing argument 'FILE'.")
+    if report is not None:
+        check_target(report, [*inputs.files(flags), *(family_file or ())])
+    given = samples.gather(flags)
+    sample = given.samples[read]
+    with samples.explained(given.data), warnings.catch_warnings(), progress_bar("Finding the limit"):
+        warnings.simplefilter("ignore", SsjaxWarning)  # The findings repeat these.
+        flags |= {f"{own}_value": None, f"{own.other}_value": 0.0}
+        candidates = None if families is None else inputs.names_in([families])
+        fitted = _model(flags, given._replace(samples=Sides(sample, sample)))
+        found, analysis = find_limit(sample, fitted, reliability, level, side, candidates, method)
+        findings = Findings.of(fit_of(analysis), level, method, "lower", seed, report is None)
+    data = given.data if given.data is None or read is own else with_sides_exchanged(given.data)
+    output.present(context, replace(findings, data=data, limit=found))
+
+
+def _side_to_read(flags: inputs.Flags, usual: Side) -> Side:
+    """That which the flags name. Otherwise a lower limit reads strengths, an upper one stresses."""
+    named = [s for s in Side if any(flags[k] for k in list(flags) if k.partition("_")[0] == str(s))]
+    if len(named) > 1:
+        raise InputError("A limit is that of one sample. Give flags for one side only.")
+    return named[0] if named else usual
+
+
+def _model(flags: inputs.Flags, given: samples.Given) -> Model | str | None:
+    name = flags["model"] or (None if given.data else "normal")
+    if name is None or is_nonparametric(name):
+        inputs.refuse(flags, ["fix", "covariate", "at"], "needs a family, named with --model")
+        return name
+    inputs.refuse(flags, ["families"], "lists candidates to choose from, so leave out --model")
+    model = covariates.added_to(Model(name), flags)
+    model = model.replace(fixed=inputs.assigned("--fix", flags["fix"] or (), "strength.shape=2"))
+    condition = covariates.condition(flags, given.data)
+    return with_levels(model, given.samples).at(condition) if model.covariates else model

@@ -1,0 +1,58 @@
+"""The family of a side that is one number, such as a specified load."""
+
+from collections.abc import Callable, Mapping
+
+import jax.numpy as jnp
+from jax import Array
+
+from ssjax.families.constraints import REAL
+from ssjax.families.definition import FamilyDefinition, Values
+from ssjax.laws.law import EXPLICIT, Law, Point, Support
+from ssjax.numerics.tails import Tails
+from ssjax.pytrees import record
+from ssjax.samples.observations import Observations
+
+
+@record
+class _Degenerate(Law):
+    value: Array
+
+    quantile_kind = EXPLICIT
+    is_constant = True
+
+    def support(self) -> Support:
+        return self.value, self.value
+
+    def log_pdf(self, at: Point) -> Array:
+        return jnp.where(at.x == self.value, jnp.inf, -jnp.inf)
+
+    def log_tails(self, at: Point) -> Tails:
+        reached = at.x >= self.value
+        return Tails(jnp.where(reached, 0.0, -jnp.inf), jnp.where(reached, -jnp.inf, 0.0))
+
+    def quantile(self, p: Tails) -> Point:
+        return Point.of(jnp.broadcast_to(self.value, jnp.shape(p.lower)))
+
+    def mean_and_variance(self) -> tuple[Array, Array]:
+        return self.value, jnp.zeros(())
+
+
+class _Constant(FamilyDefinition):
+    positive = False
+    is_discrete = True
+
+    def law(self, values: Mapping[str, Array]) -> Law:
+        return _Degenerate(jnp.asarray(values["value"], float))
+
+    def start(self, known: Values, sample: Observations) -> Values:
+        return known
+
+    def __reduce__(self) -> tuple[Callable[[], FamilyDefinition], tuple[()]]:
+        return _the_constant, ()
+
+
+constant: FamilyDefinition = _Constant("constant", {"value": REAL})
+
+
+def _the_constant() -> FamilyDefinition:
+    return constant

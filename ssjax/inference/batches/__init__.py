@@ -1,0 +1,1 @@
+"""Fits and intervals for specimens that come in batches."""

@@ -1,0 +1,122 @@
+"""Maximum likelihood for batched samples, with a posterior of R that allows for the batches.
+
+Each value by itself has the population's law, so the pooled fit stays consistent and gives the
+estimate. Its standard error and interval come from the posterior, whose prior is flat in the
+parameters' coordinates.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ssjax.errors import Status
+from ssjax.inference.averaging.grid import extent_of_law, failure_on_grid, shared_grid
+from ssjax.inference.bayes.credible import posterior_quantiles
+from ssjax.inference.bayes.losses import standard_deviation
+from ssjax.inference.estimators.estimator import Estimate, EstimatorDefinition, FitInputs, Problem
+from ssjax.inference.intervals.method import Cost, IntervalMethod, Sizes
+from ssjax.laws.law import Law
+from ssjax.models.batch_effects import WithBatchEffect, draw_effect, score_limits
+from ssjax.numerics import importance
+from ssjax.schemes.batches import batches_of
+from ssjax.sides import Side, each_side
+
+# The draws of the parameters and the cells of R's grid. A study allows more numerical error.
+_FOR_DATA, _FOR_STUDIES = (4096, 288), (512, 96)
+_BLOCK = 64
+# Weights that are worth less than this share of their number have missed part of the posterior.
+_LEAST_EFFICIENCY = 0.05
+
+
+@dataclass(frozen=True, repr=False)
+class InBatches(EstimatorDefinition):
+    """`pooled` is the version of maximum likelihood that suits the model."""
+
+    pooled: EstimatorDefinition
+
+    name, label = "mle", "maximum likelihood"
+    is_mle = fits_batches = True
+    cost = 400.0
+
+    def why_unsupported(self, problem: Problem) -> str | None:
+        if problem.allow_limit or (problem.structure and problem.structure.custom is not None):
+            return "takes batches only without allow_limit or an own reliability function"
+        return None
+
+    def why_unsupported_interval(self, name: str) -> str | None:
+        return None if name == BATCHES.name else "it takes the values of a batch as independent"
+
+    def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
+        fit = self.pooled.solve(replace(problem, estimator=self.pooled), inputs)
+        draws = _posterior(inputs, fit, *(_FOR_DATA if inputs.rule is None else _FOR_STUDIES))
+        is_sound = importance.effective_size(draws.weights) > _LEAST_EFFICIENCY * len(draws.weights)
+        is_sound &= ~jnp.isnan(jnp.where(draws.weights > 0, draws.values, 0.0)).any()
+        is_lost = (fit.status == Status.OK) & ~is_sound
+        slope = lax.logistic(fit.log_odds) * lax.logistic(-fit.log_odds)
+        return fit._replace(
+            log_odds=jnp.where(is_lost, jnp.nan, fit.log_odds),
+            statuses=jnp.where(is_lost, Status.NOT_CONVERGED, fit.statuses),
+            variance=(standard_deviation(draws) / slope) ** 2,
+            posterior=draws,
+        )
+
+    def why_failed(self, inputs: FitInputs, estimate: Estimate) -> str | None:
+        if estimate.status != Status.NOT_CONVERGED:
+            return None
+        return (
+            "The samples determine the parameters too poorly for an interval that allows for "
+            "batches. Add data, fix a parameter or choose a simpler family."
+        )
+
+
+def _posterior(inputs: FitInputs, fit: Estimate, count: int, cells: int) -> importance.WeightedDraws:
+    """The log-odds of R at importance-sampled parameters, each with a draw of the batch effects."""
+    joint, samples, system = inputs.joint, inputs.samples, inputs.joint.structure.system
+
+    def log_density(theta: Array) -> Array:
+        value = joint.log_likelihood(joint.to_params(theta), samples)
+        return jnp.where((theta >= joint.structure.lower).all(), value, -jnp.inf)
+
+    rows = sum(len(samples[side].weight) for side in joint.structure.needed)
+    target = importance.Target(log_density=log_density, terms=rows)
+    moments = importance.adapted(target, importance.Moments(fit.theta, fit.covariance), count // 4, 2)
+    proposal = importance.joint_student_proposal(importance.lattice(count, len(fit.theta)))
+    thetas, log_weights = importance.weigh(target, moments, proposal)
+    fitted = joint.laws(joint.to_params(fit.theta))
+    grid = shared_grid(each_side(lambda side: extent_of_law(fitted[side])), cells, zeros=False)
+
+    def log_odds(theta: Array, index: Array) -> Array:
+        def population(side: Side) -> Law:
+            law, sample = joint.law(joint.to_params(theta), side).at_condition().quick(), samples[side]
+            if batches_of(sample) is None:
+                return law
+            effect = draw_effect(sample, int(side), index, *score_limits(law.tails, sample))
+            return WithBatchEffect(base=law, effect=effect)
+
+        laws, integrate = each_side(population), partial(failure_on_grid, grid)
+        average = system.failure(*laws, integrate) if system else integrate(*laws)
+        return -average.tails.logit.reshape(())
+
+    blocks = thetas.reshape(-1, _BLOCK, len(fit.theta)), jnp.arange(count).reshape(-1, _BLOCK)
+    values = lax.map(lambda block: jax.vmap(log_odds)(*block), blocks).ravel()
+    return importance.WeightedDraws(values=values, weights=importance.normalized(log_weights))
+
+
+def _why_unsupported(problem: Problem, sizes: Sizes) -> str | None:
+    return None if problem.batched else "it is for a sample from ss.batched"
+
+
+BATCHES = IntervalMethod(
+    name="batches",
+    label="allows for the variation between batches",
+    limits=posterior_quantiles,
+    why_unsupported=_why_unsupported,
+    cost=Cost(fits=0, iterative=True),
+    needs_variance=False,
+    needs_overlap=False,
+    preference=0,
+)
+METHODS = [BATCHES]

@@ -1,0 +1,243 @@
+"""`tolerance_limit`: the number against which a sample's lower bound of R is a stated share."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from ssjax.arguments import one_of, probability
+from ssjax.display import percent
+from ssjax.errors import FitError, InputError
+from ssjax.families.family import Family, as_family
+from ssjax.families.known import is_distribution, is_number
+from ssjax.inference.analysis import Analysis
+from ssjax.inference.confidence import find_interval
+from ssjax.inference.diagnostics.fit_warnings import all_warnings
+from ssjax.inference.diagnostics.values import mean_and_sd
+from ssjax.inference.distribution_free import checked_ranks, is_nonparametric
+from ssjax.inference.estimate import analyse_samples
+from ssjax.inference.fit import raise_if_failed
+from ssjax.inference.registry import AUTO
+from ssjax.inference.severity import Severity, raise_serious, texts_of, with_severity
+from ssjax.models.model import Model
+from ssjax.numerics.precision import is_traced
+from ssjax.samples.inputs import as_sample
+from ssjax.samples.sample import Sample
+from ssjax.sides import STRENGTH, STRESS, Side, each_side
+
+_BASES = {(0.99, 0.95): "A-basis", (0.9, 0.95): "B-basis"}
+# A reliability index beyond this stands for a bound of 0 or 1.
+_FARTHEST = 40.0
+# The search doubles its step at most this often, which is enough to cross the range of floats.
+_MOST_DOUBLINGS = 40
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The `value` that the share `reliability` of a `side` stays clear of, at this `level`."""
+
+    value: float
+    reliability: float
+    level: float
+    side: Side
+
+    @property
+    def title(self) -> str:
+        basis = _BASES.get((self.reliability, self.level))
+        if self.side is STRESS:
+            return "Upper tolerance limit"
+        return "Lower tolerance limit" + f" ({basis})" * bool(basis)
+
+    @property
+    def meaning(self) -> str:
+        relation = "exceeds" if self.side is STRENGTH else "stays below"
+        return (
+            f"With {percent(self.level)} confidence, at least {percent(self.reliability)} of the "
+            f"population {relation} {self.value:.6g}."
+        )
+
+
+def tolerance_limit(
+    sample: Any,
+    model: Model | Family | str | None = None,
+    reliability: float = 0.9,
+    level: float = 0.95,
+    side: str = "lower",
+    *,
+    families: Sequence[str | Family] | None = None,
+    method: str = AUTO,
+) -> float:
+    """The value that at least a stated share of the population exceeds, with stated confidence.
+
+    The defaults give the B-basis value of a strength, or the B10 life. `reliability=0.99` gives
+    the A-basis value, and `side="upper"` a design load.
+
+    Parameters
+    ----------
+    sample : array_like or sample
+        The values, which may be censored, counted, truncated, batched or summarised.
+    model : Model, Family or str, optional
+        A family, or "nonparametric". Left out, the limit allows for not knowing the family. Of a
+        `Model`, a lower limit uses the strength's side and an upper one the stress's.
+    reliability : float
+        The share of the population.
+    level : float
+        The confidence level.
+    side : {"lower", "upper"}
+        "upper" gives the value that the share stays below.
+    families : list, optional
+        With no model, the candidates.
+    method : str
+        The interval method, as in `Fit.interval`.
+
+    Returns
+    -------
+    float
+
+    Warns
+    -----
+    SsjaxWarning
+        For each of the warnings that a `Fit` would hold, such as of a family that fits badly.
+
+    Raises
+    ------
+    InputError
+        If there are too few values for a nonparametric limit. The message says how many it needs.
+
+    See Also
+    --------
+    estimate : Against the limit, its one-sided lower bound of R is `reliability`.
+
+    Notes
+    -----
+    For a complete normal sample the limit is :math:`\\bar x - k s`, where :math:`k \\sqrt n` is the
+    `level` quantile of the noncentral t with :math:`n - 1` degrees of freedom and noncentrality
+    :math:`\\sqrt n \\, \\Phi^{-1}(R)`. The nonparametric limit is an order statistic.
+
+    Examples
+    --------
+    >>> from ssjax.datasets import composite_tape
+    >>> round(tolerance_limit(composite_tape().strength, "normal"), 2)
+    153.99
+    """
+    limit, analysis = find_limit(sample, model, reliability, level, side, families, method)
+    _, fallback = find_interval(analysis, level, method, "lower")
+    texts = texts_of((*all_warnings(analysis, of_reliability=False), *fallback))
+    raise_serious(with_severity(Severity.SERIOUS, texts))
+    return limit.value
+
+
+def side_of_limit(side: str) -> Side:
+    """A lower limit is one of strengths, and an upper limit one of stresses."""
+    return STRENGTH if one_of("side", side, ("lower", "upper")) == "lower" else STRESS
+
+
+def find_limit(
+    given: Any, model: Any, reliability: float, level: float, side: str, families: object, method: str
+) -> tuple[Limit, Analysis]:
+    """The limit, and the analysis of the sample against it."""
+    share, level = probability("reliability", reliability), probability("level", level)
+    own = side_of_limit(side)
+    if is_number(given) or is_distribution(given) or is_traced(given):
+        raise InputError("A tolerance limit needs a sample of values, outside jit and vmap.")
+    if isinstance(model, Model) and model.covariates and not model.condition:
+        raise InputError("With covariates, a limit needs a condition. State one with model.at(...).")
+    sample = as_sample(given, str(own))
+
+    def against(value: float) -> Analysis:
+        sides = each_side(lambda each: sample if each is own else value)
+        analysis = analyse_samples(sides, model, families=families)
+        raise_if_failed(analysis)
+        return analysis
+
+    if is_nonparametric(model):
+        value = _order_statistic(checked_ranks(sample, own), own, share, level)
+        # The limit is one of the values, which would tie with itself.
+        analysis = against(math.nextafter(value, -math.inf if own is STRENGTH else math.inf))
+        return Limit(value, share, level, own), replace(analysis, warnings=())
+    family = getattr(model, str(own)) if isinstance(model, Model) else model
+    is_positive = family is not None and as_family(family).positive
+    value = _search(against, *_coordinate(sample, is_positive), own, share, level, method)
+    return Limit(value, share, level, own), against(value)
+
+
+def _order_statistic(sample: Sample, side: Side, share: float, level: float) -> float:
+    """The innermost value at which Clopper and Pearson's bound still reaches the share."""
+    from scipy.special import betaincinv
+
+    order = np.argsort(sample.low if side is STRENGTH else -sample.low)
+    failures = np.cumsum(sample.weights[order]) - sample.weights[order]
+    reaches = betaincinv(sample.n - failures, failures + 1, 1 - level) >= share
+    if not reaches.any():
+        needed = math.ceil(math.log1p(-level) / math.log(share))
+        raise InputError(
+            f"A nonparametric limit for {percent(share)} at {percent(level)} confidence needs at "
+            f"least {needed:,} values, and there are {sample.n:,}. Test more, or name a family."
+        )
+    return float(sample.low[order][reaches][-1])
+
+
+def _coordinate(sample: Sample, is_positive: bool) -> tuple[Callable[[float], float], float, float]:
+    """The value at each coordinate of the search, and the sample's mean and SD in coordinates."""
+    values = np.where(np.isinf(sample.low) | (is_positive & (sample.low <= 0)), sample.high, sample.low)
+    used = np.isfinite(values) & ((values > 0) | (not is_positive))
+    values, weights = (values[used], sample.weights[used]) if used.any() else (np.ones(1), np.ones(1))
+    # This is a logarithm over the range of positive values, yet it passes through 0.
+    unit = np.abs(values[values != 0]).min(initial=np.inf) if values.min() >= 0 else values.std()
+    unit = unit if 0 < unit < np.inf else 1.0
+    scaled = np.log(values) if is_positive else np.arcsinh(values / unit)
+    mean, sd = mean_and_sd(scaled, weights) if np.ptp(scaled) else (float(scaled[0]), 1.0)
+
+    def value_at(coordinate: float) -> float:
+        bounded = min(max(coordinate, -600.0), 600.0)
+        return math.exp(bounded) if is_positive else float(unit * math.sinh(bounded))
+
+    return value_at, mean, sd
+
+
+def _search(
+    against: Callable[[float], Analysis],
+    value_at: Callable[[float], float],
+    mean: float,
+    sd: float,
+    side: Side,
+    share: float,
+    level: float,
+    method: str,
+) -> float:
+    """The value at which the lower bound of R reaches the share, approached from the safe side."""
+    from scipy.optimize import brentq
+
+    goal, outwards = NormalDist().inv_cdf(share), -sd if side is STRENGTH else sd
+    seen: dict[float, float] = {}
+    methods = set()
+
+    def excess(distance: float) -> float:
+        """In the reliability index, at this many standard deviations from the mean."""
+        if distance not in seen:
+            analysis = against(value_at(mean + outwards * distance))
+            try:
+                bound, _ = find_interval(analysis, level, method, "lower")
+                index = bound.index_low
+                methods.add(bound.method)
+            except FitError:
+                if abs(analysis.estimate.log_odds) < _FARTHEST:
+                    raise
+                index = math.copysign(_FARTHEST, analysis.estimate.log_odds)
+            seen[distance] = float(np.clip(index, -_FARTHEST, _FARTHEST)) - goal
+        return seen[distance]
+
+    near = goal + 0.5
+    step = -math.copysign(0.25 + min(1.5 * abs(excess(near)), 2.0), excess(near))
+    for _ in range(_MOST_DOUBLINGS):
+        if (excess(near + step) >= 0) != (excess(near) >= 0):
+            brentq(excess, near, near + step, xtol=1e-10 if methods == {"exact"} else 1e-4)
+            return value_at(mean + outwards * min(each for each in seen if seen[each] >= 0))
+        near, step = near + step, 2 * step
+    raise FitError(
+        f"The sample says too little: against no value is the {percent(level)} lower bound of R "
+        f"{percent(share)}. Add data, or ask for a smaller share or a lower level."
+    )

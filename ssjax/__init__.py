@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING
 
 import jax
 
-from ssjax.inference.tolerance import tolerance_limit
-from ssjax.schemes.batches import batched
 from ssjax import families, schemes
 from ssjax._version import __version__
 from ssjax.errors import (
@@ -39,12 +37,14 @@ from ssjax.inference.goodness.normality import Normality, normality
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.regression.results import Regression
 from ssjax.inference.selection.comparison import compare
+from ssjax.inference.tolerance import tolerance_limit
 from ssjax.io.reading.data import Data
 from ssjax.io.reading.reader import read
 from ssjax.io.reports.page import report
 from ssjax.io.writing.paper_table import paper_table
 from ssjax.models import systems
 from ssjax.models.copulas import Copula
+from ssjax.models.expectations import expectation
 from ssjax.models.known import failure_probability, increments, reliability
 from ssjax.models.model import Model
 from ssjax.planning.components import fewest_components
@@ -59,6 +59,7 @@ from ssjax.samples.constructors import (
     summary,
 )
 from ssjax.samples.sample import Censored, Sample
+from ssjax.schemes.batches import batched
 from ssjax.schemes.censoring import Censoring
 from ssjax.schemes.design import with_covariates
 from ssjax.schemes.progressive_censoring import progressive
@@ -114,6 +115,7 @@ __all__ = [
     "datasets",
     "delta_method",
     "estimate",
+    "expectation",
     "failure_probability",
     "families",
     "fewest_components",

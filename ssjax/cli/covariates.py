@@ -50,7 +50,11 @@ def terms(flags: Mapping[str, Any]) -> list[str]:
 
 def added_to(model: Model, flags: Mapping[str, Any]) -> Model:
     """The model with the covariates of `--covariate`."""
-    side = "strength" if flags["strength_dist"] is None and flags["strength_value"] is None else "stress"
+    side = (
+        "strength"
+        if flags["strength_dist"] is None and flags["strength_value"] is None
+        else "stress"
+    )
     usual = f"{side}.loc" if "loc" in getattr(model, side).parameters else f"{side}.scale"
     covariates: dict[str, list[str]] = {}
     for parameter, text in _listed(flags.get("covariate")):

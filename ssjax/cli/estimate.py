@@ -1,6 +1,5 @@
 """`ssjax estimate`: R and its interval from a file."""
 
-import sys
 import warnings
 from dataclasses import replace
 from typing import Annotated
@@ -13,20 +12,18 @@ from ssjax.cli import covariates, family_files, inputs, options, output, samples
 from ssjax.cli.progress import progress_bar
 from ssjax.cli.sample_flags import with_sample_flags
 from ssjax.errors import SsjaxWarning
+from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.estimate import analyse_unnamed
 from ssjax.inference.estimate import estimate as fit_model
 from ssjax.inference.fit import Fit, fit_of
-from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.intervals.method import normal_scores
 from ssjax.inference.registry import method_names
 from ssjax.inference.regression.results import Regression
 from ssjax.inference.severity import Severity, with_severity
-from ssjax.io.reports.command_json import estimate_json
 from ssjax.io.reports.findings import Findings
 from ssjax.io.reports.requirement import checked_requirement
 from ssjax.io.writing.targets import check_target
 from ssjax.numerics.variates import seed_words
-from ssjax.text import printable
 
 # The exit status of an unmet --require. 1 is for errors, and 2 for a malformed command line.
 _NOT_SHOWN = 3
@@ -66,7 +63,7 @@ def estimate(
         typer.Option(
             metavar="NAME",
             help="mle (the default), mps, least_squares, weighted_least_squares, "
-            "cramer_von_mises, anderson_darling, umvue, unbiased or mean.",
+            "cramer_von_mises, anderson_darling, umvue, two_stage, unbiased or mean.",
             rich_help_panel="Model",
         ),
     ] = None,

@@ -20,7 +20,7 @@ from ssjax.io.reading.data import Values
 from ssjax.io.specs.models import parse_distribution, parse_model, parse_system
 from ssjax.models.model import Model
 from ssjax.models.systems import System
-from ssjax.sides import SIDES, Side, Sides, each_side
+from ssjax.sides import Side, Sides, each_side
 from ssjax.text import number_in, quoted
 
 Flags = Mapping[str, Any]  # As Typer parsed them: each has the type that its command declares.

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-from ssjax.io.reading.data import with_sides_exchanged
 from ssjax.arguments import one_of, probability
 from ssjax.cli import covariates, family_files, inputs, options, output, samples
 from ssjax.cli.progress import progress_bar
@@ -18,6 +17,7 @@ from ssjax.inference.fit import fit_of
 from ssjax.inference.registry import method_names
 from ssjax.inference.regression.preparing import with_levels
 from ssjax.inference.tolerance import find_limit, side_of_limit
+from ssjax.io.reading.data import with_sides_exchanged
 from ssjax.io.reports.findings import Findings
 from ssjax.io.writing.targets import check_target
 from ssjax.models.model import Model
@@ -70,7 +70,11 @@ def limit(
         check_target(report, [*inputs.files(flags), *(family_file or ())])
     given = samples.gather(flags)
     sample = given.samples[read]
-    with samples.explained(given.data), warnings.catch_warnings(), progress_bar("Finding the limit"):
+    with (
+        samples.explained(given.data),
+        warnings.catch_warnings(),
+        progress_bar("Finding the limit"),
+    ):
         warnings.simplefilter("ignore", SsjaxWarning)  # The findings repeat these.
         flags |= {f"{own}_value": None, f"{own.other}_value": 0.0}
         candidates = None if families is None else inputs.names_in([families])

@@ -33,9 +33,7 @@ StressFile = Annotated[
     Text, typer.Argument(metavar="STRESS_FILE", help="The stresses, if they have their own file.")
 ]
 Json = Annotated[bool, flag(None, "--json", "Print JSON and nothing else.")]
-Report = Annotated[
-    Text, typer.Option(metavar="OUT.html", help="Also write a report with plots.")
-]
+Report = Annotated[Text, typer.Option(metavar="OUT.html", help="Also write a report with plots.")]
 Method = Annotated[
     str, typer.Option(metavar="NAME", help=f"The interval: {', '.join(method_names())}.")
 ]

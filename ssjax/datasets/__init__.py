@@ -15,7 +15,17 @@ from ssjax.arguments import one_of
 from ssjax.io.reading.data import Data
 from ssjax.io.reading.reader import read
 
-__all__ = ["Dataset", "air_conditioning", "composite_batches", "composite_tape", "gehan", "path", "shoes", "washington_wind", "zinc"]
+__all__ = [
+    "Dataset",
+    "air_conditioning",
+    "composite_batches",
+    "composite_tape",
+    "gehan",
+    "path",
+    "shoes",
+    "washington_wind",
+    "zinc",
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,14 +3,16 @@
 from numbers import Real
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from ssjax.arguments import finite
-from ssjax.families.constant import constant
-from ssjax.numerics.precision import is_traced
 from ssjax.errors import InputError
+from ssjax.families.constant import constant
 from ssjax.families.definition import FamilyDefinition
 from ssjax.families.scipy_twins import is_from_scipy, twin_of
+from ssjax.laws.law import Law
+from ssjax.numerics.precision import is_traced
 
 
 class Known(NamedTuple):
@@ -33,7 +35,7 @@ def is_distribution(given: object) -> bool:
 
 def is_number(given: object) -> bool:
     is_scalar = getattr(given, "shape", None) == () and hasattr(given, "dtype")
-    return (is_scalar or isinstance(given, Real)) and np.result_type(given).kind in "iuf"
+    return (is_scalar or isinstance(given, Real)) and jnp.result_type(given).kind in "iuf"
 
 
 def as_known(given: Any, role: str) -> Known | None:
@@ -41,7 +43,9 @@ def as_known(given: Any, role: str) -> Known | None:
     if isinstance(given, Known):
         return given
     if is_number(given):
-        return Known(constant, {"value": given if is_traced(given) else finite(f"The {role}", given)})
+        return Known(
+            constant, {"value": given if is_traced(given) else finite(f"The {role}", given)}
+        )
     if not is_distribution(given):
         return None
     if is_from_scipy(given):
@@ -53,3 +57,14 @@ def as_known(given: Any, role: str) -> Known | None:
     if any(np.ndim(value) for value in values.values()):
         raise InputError(f"A known {role} must be one member of a family, not an array of them.")
     return Known(family, {k: v if is_traced(v) else float(v) for k, v in values.items()})
+
+
+def law_of(given: Any, role: str) -> Law:
+    """The law of one number or distribution, whose parameters may be traced."""
+    if not is_distribution(given) and not is_number(given):
+        raise InputError(f"The {role} must be one such as ss.families.normal(0, 1), not {given!r}.")
+    known = as_known(given, role)
+    assert known is not None
+    return known.family.law(
+        {name: jnp.asarray(value, float) for name, value in known.values.items()}
+    )

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssjax.families.known import Known
 from ssjax.errors import FitError, InputError
 from ssjax.families.definition import Values
+from ssjax.families.known import Known
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.goodness.anderson_darling import FitTest, goodness_of_model
 from ssjax.inference.intervals.method import Resampling, Sizes
@@ -81,16 +81,18 @@ class Analysis:
         """The positions of the rows that the side's family was fitted to, or None for all."""
         return None
 
-    def tests_of_fit(self, side: Side, seed: object, screen: bool) -> Iterator[tuple[str, FitTest]]:
+    def tests_of_fit(
+        self, side: Side, seed: object, **options: Any
+    ) -> Iterator[tuple[str, FitTest]]:
         """Each family that the estimate rests on for this side, likeliest first, with its test.
 
-        With `screen`, a sample that is plainly close to its fitted law passes without a p-value.
+        The `options` are those of `goodness_of_model`.
         """
         if self.problem.structure is not None and self.used(side) is not None:
             joint, data = self.inputs.joint, each_side(self.used)
             # The simulated samples are fitted by maximum likelihood, so the real one must be too.
             params = self.params if self.problem.estimator.is_mle else None
-            test = goodness_of_model(joint, params, data, side, seed, screen)
+            test = goodness_of_model(joint, params, data, side, seed, **options)
             yield joint.structure.families[side].name, test
 
     @property

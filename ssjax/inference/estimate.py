@@ -3,22 +3,22 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ssjax.inference.regression.analysis import analyse_regression
-from ssjax.models.known_sides import ModelArgument, model_and_samples
-from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.errors import InputError
 from ssjax.families.family import Family
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.averaging.estimator import FamilyAverage
 from ssjax.inference.averaging.real_data import analyse_average
+from ssjax.inference.distribution_free import analyse_ranks, is_nonparametric
 from ssjax.inference.estimators import own_loss
 from ssjax.inference.estimators.estimator import EstimatorDefinition
+from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.fit import Fit, result_of
 from ssjax.inference.fitting import analyse_model
-from ssjax.inference.distribution_free import analyse_ranks, is_nonparametric
 from ssjax.inference.registry import AUTO, as_estimator
+from ssjax.inference.regression.analysis import analyse_regression
 from ssjax.inference.regression.results import Regression, regression_of
 from ssjax.inference.selection.best_pair import analyse_best_pair
+from ssjax.models.known_sides import ModelArgument, model_and_samples
 from ssjax.models.model import Model
 from ssjax.models.systems import System
 from ssjax.sides import Sides

@@ -1,22 +1,22 @@
 """`Fit`: an estimate of R, and what can be asked of it."""
 
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 import ssjax
-from ssjax.inference.batches.summary import batch_notes, batch_summaries
-from ssjax.sides import Side
 from ssjax._version import __version__
 from ssjax.display import format_error, format_reliability, is_single, table, to_host
 from ssjax.errors import FitError, InputError, Status
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.averaging.weights import in_words
+from ssjax.inference.batches.summary import batch_notes, batch_summaries
 from ssjax.inference.bias import bias_of, corrected
 from ssjax.inference.confidence import find_interval
 from ssjax.inference.diagnostics.fit_warnings import all_warnings, serious_warnings
 from ssjax.inference.explaining.fit_failures import why_no_fit
+from ssjax.inference.fit_table import goodness_table
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.method import IntervalMethod
@@ -26,6 +26,10 @@ from ssjax.inference.severity import notes_of, raise_serious, texts_of
 from ssjax.models.model import Model
 from ssjax.numerics.precision import is_traced
 from ssjax.pytrees import record, static
+from ssjax.sides import Side
+
+if TYPE_CHECKING:
+    import pandas
 
 RECORD_VERSION = 1
 _Fit = TypeVar("_Fit", bound="Fit")
@@ -160,6 +164,35 @@ class Fit:
         found, warnings = find_interval(self._analysis, level, method, side, seed, resamples)
         raise_serious(warnings)
         return found
+
+    def goodness_of_fit(self, seed: Any = 0) -> "pandas.DataFrame":
+        """How well each side's family fits its sample, as papers tabulate it.
+
+        Each family is taken at its maximum-likelihood fit, whatever the estimator. With no family
+        named it is the likeliest. `ss.paper_table` writes the result as LaTeX or Markdown.
+
+        Parameters
+        ----------
+        seed : int or JAX key
+            For the simulated samples.
+
+        Returns
+        -------
+        DataFrame
+            A row for each estimated side, with the columns `family`, `n`, `log_likelihood`, `aic`,
+            `bic`, `ks`, `ks_p_value`, `anderson_darling` and `anderson_darling_p_value`. A p-value
+            is NaN for a sample that cannot be tested.
+
+        Notes
+        -----
+        The p-values are by a parametric bootstrap, which allows for the estimated parameters and
+        for censoring. The Kolmogorov-Smirnov p-value that papers usually print takes the parameters
+        as known, and is too large. Simulation stops once a p-value is plainly above 0.05, and it is
+        then known to about a seventh of itself.
+        """
+        if not is_single(self, self.reliability):
+            raise InputError("A test of fit is for one estimate, outside jit and vmap.")
+        return goodness_table(self._analysis, seed)
 
     def at(self, condition: Any = None, /, **values: Any) -> "Fit":
         """For a model with covariates, the fit at a condition, as in `fit.at(temperature=80)`."""

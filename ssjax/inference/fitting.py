@@ -7,10 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ssjax.models.batch_effects import design_effect
 from ssjax.display import to_host
 from ssjax.errors import InputError, Status
-from ssjax.families.family import Family
 from ssjax.inference.analysis import Analysis, Statistics
 from ssjax.inference.estimators.estimator import (
     Estimate,
@@ -22,9 +20,9 @@ from ssjax.inference.estimators.estimator import (
     reported_status,
 )
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
-from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
 from ssjax.inference.registry import checked_problem
 from ssjax.inference.severity import Severity, with_severity
+from ssjax.models.batch_effects import design_effect
 from ssjax.models.joint import Samples
 from ssjax.models.model import Model, joint_of
 from ssjax.models.observing import (
@@ -38,7 +36,7 @@ from ssjax.models.observing import (
 from ssjax.models.on_nodes import nodes_first
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.precision import is_traced
-from ssjax.samples.inputs import as_sample, check_pairs, misalignment
+from ssjax.samples.inputs import misalignment
 from ssjax.samples.observations import RIGHT, Observations
 from ssjax.samples.sample import Sample, to_observations
 from ssjax.sides import Side, Sides, each_side
@@ -156,7 +154,10 @@ def _compute(
     statistics = statistics._replace(
         standard_error=jnp.where(jnp.isinf(estimate.log_odds), 0.0, sd),
         params=params,
-        covariance=estimate.covariance * jacobian_factors(joint, estimate.theta) * blank * _design_effects(problem, inputs),
+        covariance=estimate.covariance
+        * jacobian_factors(joint, estimate.theta)
+        * blank
+        * _design_effects(problem, inputs),
         log_likelihood=joint.log_likelihood(params, inputs.samples),
         kendall_tau=None if copula is None else copula.tau(joint.dependence(params)),
     )

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from ssjax.inference.batches import estimator as batches
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
 from ssjax.inference.averaging import interval as averaged
+from ssjax.inference.batches import estimator as batches
 from ssjax.inference.bayes import credible
 from ssjax.inference.bayes.estimator import Bayes
 from ssjax.inference.estimators import own_loss
@@ -15,6 +15,7 @@ from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.estimators.nonparametric import NONPARAMETRIC
 from ssjax.inference.estimators.plug_in import SAMPLE_MEAN, UNBIASED_VARIANCE
 from ssjax.inference.estimators.spacings import PRODUCT_OF_SPACINGS
+from ssjax.inference.estimators.two_stage import TWO_STAGE
 from ssjax.inference.estimators.umvue import UMVUE
 from ssjax.inference.intervals import (
     bootstrap,
@@ -40,6 +41,7 @@ ESTIMATORS = {
         PRODUCT_OF_SPACINGS,
         *DISTANCES,
         UMVUE,
+        TWO_STAGE,
         Bayes(),
     )
 }

@@ -136,7 +136,13 @@ def side_of_limit(side: str) -> Side:
 
 
 def find_limit(
-    given: Any, model: Any, reliability: float, level: float, side: str, families: object, method: str
+    given: Any,
+    model: Any,
+    reliability: float,
+    level: float,
+    side: str,
+    families: object,
+    method: str,
 ) -> tuple[Limit, Analysis]:
     """The limit, and the analysis of the sample against it."""
     share, level = probability("reliability", reliability), probability("level", level)
@@ -144,7 +150,9 @@ def find_limit(
     if is_number(given) or is_distribution(given) or is_traced(given):
         raise InputError("A tolerance limit needs a sample of values, outside jit and vmap.")
     if isinstance(model, Model) and model.covariates and not model.condition:
-        raise InputError("With covariates, a limit needs a condition. State one with model.at(...).")
+        raise InputError(
+            "With covariates, a limit needs a condition. State one with model.at(...)."
+        )
     sample = as_sample(given, str(own))
 
     def against(value: float) -> Analysis:
@@ -182,9 +190,13 @@ def _order_statistic(sample: Sample, side: Side, share: float, level: float) -> 
 
 def _coordinate(sample: Sample, is_positive: bool) -> tuple[Callable[[float], float], float, float]:
     """The value at each coordinate of the search, and the sample's mean and SD in coordinates."""
-    values = np.where(np.isinf(sample.low) | (is_positive & (sample.low <= 0)), sample.high, sample.low)
+    values = np.where(
+        np.isinf(sample.low) | (is_positive & (sample.low <= 0)), sample.high, sample.low
+    )
     used = np.isfinite(values) & ((values > 0) | (not is_positive))
-    values, weights = (values[used], sample.weights[used]) if used.any() else (np.ones(1), np.ones(1))
+    values, weights = (
+        (values[used], sample.weights[used]) if used.any() else (np.ones(1), np.ones(1))
+    )
     # This is a logarithm over the range of positive values, yet it passes through 0.
     unit = np.abs(values[values != 0]).min(initial=np.inf) if values.min() >= 0 else values.std()
     unit = unit if 0 < unit < np.inf else 1.0

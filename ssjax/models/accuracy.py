@@ -40,14 +40,14 @@ def from_logarithms(increments: Average) -> tuple[Array, Array]:
     return jnp.exp(increments.tails.lower), lax.stop_gradient(increments.error)
 
 
-def checked_accuracy(value: Array, error: Array | float, what: str) -> Array:
+def checked_accuracy(value: Array, error: Array | float, what: str, advice: str = ADVICE) -> Array:
     """`value`, with a warning or an error if it is inaccurate, or NaN if Python cannot tell."""
     if is_traced(error):
         return value * jnp.where(error <= promised(), 1.0, jnp.nan)
     worst = float(np.max(error, initial=0.0))
     if worst > USELESS:
-        raise AccuracyError(f"The {what} could not be computed to even two digits. {ADVICE}")
+        raise AccuracyError(f"The {what} could not be computed to even two digits. {advice}")
     if worst > promised():
-        message = f"The {what} has an estimated relative error of {worst:.0e}. {ADVICE}"
+        message = f"The {what} has an estimated relative error of {worst:.0e}. {advice}"
         warnings.warn(message, SsjaxWarning, stacklevel=4)
     return value

@@ -89,7 +89,9 @@ class _Summary(NamedTuple):
     @staticmethod
     def of(scores: Array, weight: Array, batches: Batches) -> "_Summary":
         scores = jnp.where(weight > 0, scores, 0.0)
-        sizes, sums = (jax.ops.segment_sum(x, batches.batch, batches.room) for x in (weight, weight * scores))
+        sizes, sums = (
+            jax.ops.segment_sum(x, batches.batch, batches.room) for x in (weight, weight * scores)
+        )
         means = sums / jnp.maximum(sizes, 1)
         return _Summary(sizes, means, weight @ (scores - means[batches.batch]) ** 2 + 1e-20)
 
@@ -105,7 +107,9 @@ class _Summary(NamedTuple):
         between, within = jnp.maximum(k - 1, 1), jnp.maximum(n - k, 1)
         centre = jnp.log((self.pooled(0.0)[2] / self.within - 1) * within / between).clip(0, 25)
         error = jnp.sqrt(2 / between + 2 / within)
-        edges = jnp.linspace(jnp.maximum(centre - _BELOW * error, 0), centre + _ABOVE * error, _CELLS + 1)
+        edges = jnp.linspace(
+            jnp.maximum(centre - _BELOW * error, 0), centre + _ABOVE * error, _CELLS + 1
+        )
 
         def log_density(t: Array) -> Array:
             ratio = jnp.expm1(t) * k / n
@@ -118,12 +122,16 @@ class _Summary(NamedTuple):
         return jnp.expm1(edges[0] + share * (edges[-1] - edges[0])) * k / n
 
 
-def draw_effect(sample: Observations, side: int | Array, index: Array, low: Array, high: Array) -> Effect:
+def draw_effect(
+    sample: Observations, side: int | Array, index: Array, low: Array, high: Array
+) -> Effect:
     """The effect for draw number `index`, under which the rows have these `score_limits`."""
     batches = batches_of(sample)
     assert batches is not None
     if sample.kind is not None:
-        return _by_gibbs(sample.weight, batches, variates.root_stream(0).child(side).child(index), low, high)
+        return _by_gibbs(
+            sample.weight, batches, variates.root_stream(0).child(side).child(index), low, high
+        )
     probs = ((index + 0.5) * jnp.asarray(_STEPS)[side] % 1).clip(1e-6, 1 - 1e-6)
     summary = _Summary.of(low, sample.weight, batches)
     ratio = summary.ratio_at(probs[0])
@@ -148,8 +156,15 @@ def _by_gibbs(
         centre, precision, squares = summary.pooled(ratio)
         sd = jnp.sqrt(squares / 2 / variates.large_gamma(own.child(1), (weight.sum() - 1) / 2))
         noise = sd * variates.normal(own.child(2), batches.room + 1)
-        mean, variance = centre + noise[0] * lax.rsqrt(precision), ratio / (1 + summary.sizes * ratio)
-        means = mean + summary.sizes * variance * (summary.means - mean) + jnp.sqrt(variance) * noise[1:]
+        mean, variance = (
+            centre + noise[0] * lax.rsqrt(precision),
+            ratio / (1 + summary.sizes * ratio),
+        )
+        means = (
+            mean
+            + summary.sizes * variance * (summary.means - mean)
+            + jnp.sqrt(variance) * noise[1:]
+        )
         return means, sd, Effect(shift=mean, stretch=sd * jnp.sqrt(1 + ratio))
 
     start = jnp.zeros(batches.room), jnp.ones(()), Effect(jnp.zeros(()), jnp.ones(()))
@@ -160,7 +175,9 @@ def _truncated_normal(mean: Array, sd: Array, low: Array, high: Array, probs: Ar
     """Quantiles of the normal between two limits, taken in the tail that keeps its digits."""
     sign = jnp.where(low + high > 2 * mean, -1.0, 1.0)
     first, second = (ndtr(sign * (end - mean) / sd) for end in (low, high))
-    p = (first + probs * (second - first)).clip(tolerance(1e-300, 1e-37), 1 - tolerance(1e-16, 1e-7))
+    p = (first + probs * (second - first)).clip(
+        tolerance(1e-300, 1e-37), 1 - tolerance(1e-16, 1e-7)
+    )
     return (mean + sign * sd * ndtri(p)).clip(low, high)
 
 

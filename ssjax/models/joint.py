@@ -11,18 +11,19 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ssjax.families.constant import constant
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
 from ssjax.families.builtin import rayleigh, weibull
+from ssjax.families.constant import constant
 from ssjax.families.definition import Values
 from ssjax.laws.law import Law
 from ssjax.models.interference import Coupling, without_integral
+from ssjax.models.own_reliability import check_probability, outline, own_failure
 from ssjax.models.structure import Structure
 from ssjax.models.systems import system_failure
-from ssjax.numerics.precision import epsilon, is_traced
+from ssjax.numerics.precision import is_traced
 from ssjax.numerics.quadrature import Average, Rule, fixed_rule
-from ssjax.numerics.tails import Tails, from_probability
+from ssjax.numerics.tails import Tails
 from ssjax.pytrees import record, static
 from ssjax.samples.observations import Observations
 from ssjax.sides import Side, Sides, each_side
@@ -129,9 +130,13 @@ class JointModel:
 
     def failure(self, params: Values, rule: Rule | None = None) -> Average:
         if self.structure.custom is not None:
-            return _from_reliability(self.structure.custom({**self.fixed, **params}))
+            return own_failure(self.structure.custom, {**self.fixed, **params}, rule)
         laws = self.laws(params)
         return system_failure(self.structure.system, *laws, self.coupling(params, rule))
+
+    def check_reliability(self, params: Values) -> None:
+        """Raise an error if an own reliability function gives no probability here."""
+        check_probability(self.structure.custom, {**self.fixed, **params})
 
     def log_increments(self, params: Values) -> Average:
         assert self.structure.system is not None
@@ -177,8 +182,9 @@ class JointModel:
 @lru_cache(maxsize=256)
 def integrates(structure: Structure) -> bool:
     """Whether the model's R takes quadrature."""
-    if structure.custom is not None:
-        return False
+    example = dict.fromkeys(structure.constraints, np.float64(0.5))
+    if (custom := structure.custom) is not None:
+        return bool(jax.eval_shape(lambda values: [0.0] * len(outline(custom, values)[1]), example))
     if structure.system is not None and not structure.system.follows_component:
         return constant not in structure.families
 
@@ -187,12 +193,4 @@ def integrates(structure: Structure) -> bool:
         coupling = joint.coupling({}, fixed_rule(0.0, 1, True))
         return without_integral(*joint.laws({}), coupling)
 
-    return jax.eval_shape(attempt, dict.fromkeys(structure.constraints, np.float64(0.5))) is None
-
-
-def _from_reliability(given: ArrayLike) -> Average:
-    value = jnp.asarray(given, float)
-    if value.shape != ():
-        raise InputError(f"The reliability function must return one number, not {value.shape}.")
-    error = jnp.where(value > 0.5, epsilon() / 2 / jnp.maximum(1 - value, 1e-30), 0.0)
-    return Average(tails=from_probability(value).flipped(), error=jax.lax.stop_gradient(error))
+    return jax.eval_shape(attempt, example) is None

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ssjax.families.constant import constant
 from ssjax.errors import InputError
 from ssjax.families.builtin import rayleigh, weibull
+from ssjax.families.constant import constant
 from ssjax.families.family import public_family
 from ssjax.families.known import is_distribution, is_number
 from ssjax.families.scipy_twins import is_from_scipy, twin_of

@@ -6,11 +6,12 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from ssjax.families.constant import constant
 from ssjax.arguments import sample_sizes
 from ssjax.errors import InputError, SsjaxWarning
+from ssjax.families.constant import constant
 from ssjax.families.definition import Values
 from ssjax.families.family import Family, as_family, public_family
 from ssjax.models.accuracy import checked_accuracy, from_logarithms, one_tail
@@ -32,6 +33,7 @@ from ssjax.models.structure import Structure
 from ssjax.models.systems import System, checked_system
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.derivatives import forward_mode
+from ssjax.numerics.precision import is_traced
 from ssjax.numerics.variates import Stream, root_stream
 from ssjax.samples.inputs import misalignment
 from ssjax.sides import Side, Sides
@@ -174,7 +176,10 @@ class Model:
         return self._probability("increments", params)
 
     def _probability(self, what: str, params: Params) -> Array:
-        value, error = _probability(what, self._joint, self._joint.checked(params))
+        values = self._joint.checked(params)
+        value, error = _probability(what, self._joint, values)
+        if not is_traced(value) and np.isnan(value).any():
+            self._joint.check_reliability(values)
         return checked_accuracy(value, error, what)
 
     def distributions(self, params: Params) -> tuple[Any, Any]:
@@ -259,7 +264,9 @@ def joint_of(model: object, estimable: bool = False) -> JointModel:
     structure = model._joint.structure
     for family in (structure.families[side] for side in structure.needed if estimable):
         if family is constant:
-            raise InputError('A constant cannot be estimated. Fix it, as in fixed={"stress.value": 5}.')
+            raise InputError(
+                'A constant cannot be estimated. Fix it, as in fixed={"stress.value": 5}.'
+            )
         if family.is_discrete:
             raise InputError(
                 f"The family {family.name} is discrete: its cdf is a step function, and has no "

@@ -147,8 +147,15 @@ def nodes_at(
     blocks: ArrayLike = MOST_BLOCKS,
     span: ArrayLike = WIDEST_SPAN,
 ) -> Nodes:
-    """Nodes at `centre + width * sinh(s)` for even steps of s, to `span` times the reach."""
+    """The nodes of R's integral."""
     coordinate = Coordinate.of(joint.law(params, outer_side(joint, params)))
+    return nodes_on(coordinate, placement, blocks, span)
+
+
+def nodes_on(
+    coordinate: Coordinate, placement: Placement, blocks: ArrayLike, span: ArrayLike
+) -> Nodes:
+    """Nodes at `centre + width * sinh(s)` for even steps of s, to `span` times the reach."""
     begin, low, centre, high, end = placement.marks
     direction = jnp.where(placement.inner_below, 1.0, -1.0)
     width = _EVEN_RANGES * (high - low) * direction

@@ -16,8 +16,10 @@ from ssjax.families.definition import FamilyDefinition, Values
 from ssjax.families.generated import root_of
 from ssjax.laws.law import EXPLICIT
 from ssjax.models.ends import sides_with_ends
+from ssjax.models.expectation_nodes import expectation_nodes, reliability_on
 from ssjax.models.joint import JointModel, integrates
-from ssjax.models.nodes import Nodes, compared_laws, nodes_at, outer_side, placement_at
+from ssjax.models.nodes import Nodes, Placement, compared_laws, nodes_at, outer_side, placement_at
+from ssjax.models.own_reliability import as_failure
 from ssjax.models.structure import Structure
 from ssjax.models.systems import Standby
 from ssjax.models.trapezoid import integral
@@ -41,10 +43,10 @@ class NodeModel(JointModel):
     """Its R is NaN where the nodes leave it a relative error above the `tolerance`.
 
     The caller then turns to more nodes or to the adaptive rule. Without `nodes`, they are placed
-    at the parameters for which R is wanted.
+    at the parameters for which R is wanted. An own reliability function has a list of them.
     """
 
-    nodes: Nodes | None = None
+    nodes: Nodes | list[Nodes] | None = None
     tolerance: float = static(default=_FIT_TOLERANCE)
 
     is_approximate = True
@@ -58,13 +60,20 @@ class NodeModel(JointModel):
         if nodes is None and integrates(self.structure):
             about = lax.stop_gradient(params)
             size = _FEWER_NODES if tolerance else ()
-            nodes = nodes_at(self.plain, about, placement_at(self.plain, about), *size)
+            nodes = place_nodes(self.plain, about, None, *size)
         return replace(self, nodes=nodes, tolerance=tolerance or self.tolerance)
 
     def failure(self, params: Values, rule: Rule | None = None) -> Average:
         joint, nodes = self.plain, self.near(params).nodes
         if nodes is None:
             return joint.failure(params, rule)
+        if isinstance(nodes, list):
+            value, coarser, missed = reliability_on(joint, params, nodes)
+            smaller = lax.stop_gradient(jnp.abs(jnp.minimum(value, 1 - value)))
+            error = self._error(coarser / smaller) + missed / smaller
+            return as_failure(
+                value * jnp.where(error < self.tolerance, 1.0, jnp.nan), error * smaller
+            )
         value, coarser, missed = integral(joint, params, nodes)
         about, smaller = lax.stop_gradient((params, jnp.abs(jnp.minimum(value, 1 - value))))
         error = self._error(coarser / smaller) + missed / smaller
@@ -80,6 +89,15 @@ class NodeModel(JointModel):
     def _error(self, of_half_the_nodes: Array) -> Array:
         """A single fit has nodes to spare, and takes no credit for the other half."""
         return of_half_the_nodes
+
+
+def place_nodes(
+    joint: JointModel, params: Values, placement: Placement | None, *size: ArrayLike
+) -> Nodes | list[Nodes]:
+    """For R near `params`. `size` is the blocks and the span, if they are not to be the most."""
+    if joint.structure.custom is not None:
+        return expectation_nodes(joint, params, *size)
+    return nodes_at(joint, params, placement or placement_at(joint, params), *size)
 
 
 def is_own(family: FamilyDefinition) -> bool:
@@ -116,6 +134,8 @@ def nodes_first(
 def _inverts_own_cdf(structure: Structure) -> bool:
     if not (any(map(is_own, structure.families)) and suits_nodes(structure)):
         return False
+    if structure.custom is not None:
+        return integrates(structure)
     kinds: list[object] = []
 
     def look(values: Values) -> None:

@@ -12,6 +12,7 @@ from ssjax.errors import InputError
 from ssjax.families.constraints import Constraint
 from ssjax.families.definition import FamilyDefinition
 from ssjax.models.copulas import CopulaDefinition
+from ssjax.models.own_reliability import outline
 from ssjax.models.systems import System
 from ssjax.numerics.purity import PurityWatch
 from ssjax.sides import Side, Sides
@@ -68,8 +69,8 @@ class Structure:
     def purity(self) -> PurityWatch | None:
         if self.custom is None:
             return None
-        example = dict.fromkeys(self.constraints, 0.5)
-        return PurityWatch("the reliability function", self.custom, example)
+        example, custom = dict.fromkeys(self.constraints, 0.5), self.custom
+        return PurityWatch("the reliability function", lambda p: outline(custom, p)[0], example)
 
     @cached_property
     def free(self) -> tuple[str, ...]:

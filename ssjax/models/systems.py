@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ssjax.sides import STRESS, Side
 from ssjax.arguments import whole_number
 from ssjax.errors import InputError
 from ssjax.laws.law import Law
@@ -22,6 +21,7 @@ from ssjax.models.interference import Coupling, failure
 from ssjax.numerics.quadrature import Average
 from ssjax.numerics.special import binomial_tails
 from ssjax.numerics.tails import Tails, log_between
+from ssjax.sides import STRESS, Side
 
 __all__ = ["System", "cascade", "k_out_of_n", "parallel", "repeated_loads", "series", "standby"]
 MOST_COMPONENTS = 10_000

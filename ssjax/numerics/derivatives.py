@@ -5,7 +5,9 @@ The package differentiates in forward mode only. That mode passes through `while
 branches need no guards. Public functions are wrapped in `forward_mode` to make reverse mode work.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import jax
@@ -13,6 +15,22 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
+
+_forward_only = ContextVar("forward_only", default=False)
+
+
+@contextmanager
+def forward_only() -> Iterator[None]:
+    """Promise that what is traced here meets only the package's own forward mode."""
+    token = _forward_only.set(True)
+    try:
+        yield
+    finally:
+        _forward_only.reset(token)
+
+
+def is_forward_only() -> bool:
+    return _forward_only.get()
 
 
 def value_and_jacobian(function: Callable[[Array], Any], x: Array) -> tuple[Any, Any]:

@@ -71,14 +71,19 @@ def _clenshaw_curtis() -> _PanelRule:
 _LOW, _HIGH, _INTEGRAL, _ERROR = range(4)
 
 
-def _measure(low: Array, high: Array, log_value: Array, log_weight: Array) -> Array:
-    """The table of these panels, from the probability and the logistic density at their nodes."""
+def _measure(
+    low: Array, high: Array, log_value: Array, log_weight: Array, sign: Array | None = None
+) -> Array:
+    """The table of these panels, from the integrand's size and the logistic density at their nodes."""
     # A node that gave NaN could hold any probability, so its whole weight counts as error.
     undefined = jnp.where(jnp.isnan(log_value), log_weight, -jnp.inf).max(-1)
     log_value = jnp.where(jnp.isnan(log_value), -jnp.inf, log_value)
     terms = log_value + log_weight
     peak = jnp.maximum(terms.max(-1), -1e30)  # Finite, so that an empty panel gives no NaN.
-    sums = jnp.exp(terms - peak[..., None]) @ _clenshaw_curtis().rows.T
+    sizes, rows = jnp.exp(terms - peak[..., None]), _clenshaw_curtis().rows
+    sums = sizes @ rows.T
+    if sign is not None:
+        sums = (sign * sizes @ rows.T).at[..., 0].set(sums[..., 0])
     scale = peak + jnp.log(high - low)
     integral, error = scale + jnp.log(sums[..., 0]), scale + jnp.log(abs(sums[..., 1:]).sum(-1))
     # In a wide panel a peak can lie between nodes, but no higher than this bound. It matters if
@@ -127,7 +132,7 @@ class _Refinement(NamedTuple):
 
 
 def _refine(
-    integrand: Callable[[Tails], Tails], is_lower: Array, first: Array, most_panels: int
+    measure: Callable[[Array, Array], Array], first: Array, most_panels: int
 ) -> _Refinement:
     """Halve the worst panel until the error is a tenth of that promised, or room runs out."""
 
@@ -139,9 +144,7 @@ def _refine(
         a, b = state.panels[:_INTEGRAL, worst]
         # A very wide panel is far out on one side, with its mass near its inner end.
         middle = jnp.where(b - a > 100, jnp.sign(a) * jnp.sqrt(a * b), (a + b) / 2)
-        low, high = jnp.stack([a, middle]), jnp.stack([middle, b])
-        tails, log_weight = _at_nodes(integrand, low, high)
-        halves = _measure(low, high, _one_tail(tails, is_lower), log_weight)
+        halves = measure(jnp.stack([a, middle]), jnp.stack([middle, b]))
         slot = jnp.arange(most_panels)
         panels = jnp.where(slot == state.used, halves[:, 1:], state.panels)
         panels = jnp.where(slot == worst, halves[:, :1], panels)
@@ -187,8 +190,12 @@ def adaptive_average(
     rough = jnp.nan_to_num(jnp.exp(tails.lower + log_weight)) @ _clenshaw_curtis().rows[0]
     is_lower = rough @ (high - low) < 0.5
 
+    def measure(low: Array, high: Array) -> Array:
+        tails, log_weight = _at_nodes(held, low, high)
+        return _measure(low, high, _one_tail(tails, is_lower), log_weight)
+
     first = _measure(low, high, _one_tail(tails, is_lower), log_weight)
-    refined = _refine(held, is_lower, first, most_panels)
+    refined = _refine(measure, first, most_panels)
     integral, _ = _totals(refined.panels)
     twin = _by_gauss(partial(probability, inputs), is_lower, refined.panels, integral)
     beyond_reach = jnp.exp(-REACH - jnp.maximum(integral, -REACH))
@@ -196,6 +203,59 @@ def adaptive_average(
         tails=from_one_tail(with_derivatives_of(integral, twin), is_lower),
         error=refined.error + beyond_reach,
     )
+
+
+def adaptive_mean(
+    function: Callable[[_Inputs, Tails], Array], inputs: _Inputs, most_panels: int, kinks: Array
+) -> tuple[Array, Array, Array]:
+    """The mean of a `function(inputs, p)` of any sign and size, that of its size, and the error.
+
+    The error is relative to the second. Panels end at the logits in `kinks`, which may be NaN, and
+    move with them, as second derivatives need.
+    """
+    held_inputs, held_kinks = lax.stop_gradient((inputs, kinks))
+    # The nodes stay just inside their panel, and so on one side of a jump.
+    nodes = _clenshaw_curtis().nodes.clip(tolerance(1e-11, 1e-4), 1 - tolerance(1e-11, 1e-4))
+
+    def measure(low: Array, high: Array) -> Array:
+        p = from_logit(low[:, None] + (high - low)[:, None] * nodes)
+        values, log_weight = function(held_inputs, p), p.lower + p.upper
+        is_finite = jnp.isfinite(values)
+        sizes, sign = (
+            jnp.where(is_finite, jnp.log(abs(values)), jnp.nan),
+            jnp.where(values < 0, -1, 1),
+        )
+        table = _measure(low, high, sizes, log_weight, sign)
+        # Where the values overflow, what is cut off may be many times the last term that did not.
+        last = jnp.where(is_finite, sizes + log_weight, -jnp.inf).max(-1) + np.log(30)
+        return table.at[_ERROR].max(jnp.where(is_finite.all(-1), -jnp.inf, last))
+
+    # A sliver of a panel beside a kink would leave its side of the kink to rounding.
+    edges = jnp.append(np.array(_EDGES), jnp.nan_to_num(held_kinks))
+    if len(kinks):
+        is_near = (
+            abs(edges[:, None] - held_kinks)
+            < np.append(np.full(len(_EDGES), 1e-3), np.full(len(kinks), 1e-9))[:, None]
+        )
+        edges = jnp.where(is_near.any(1), held_kinks[is_near.argmax(1)], edges)
+    edges = jnp.sort(edges)
+    refined = _refine(measure, measure(edges[:-1], edges[1:]), most_panels + len(kinks))
+    log_size, log_error = log_sum(refined.panels[_INTEGRAL:])
+
+    ends = refined.panels[:_INTEGRAL]
+    is_at = abs(ends[..., None] - held_kinks) < 1e-9
+    low, high = ends + jnp.where(is_at, kinks - held_kinks, 0.0).sum(-1) / jnp.maximum(
+        is_at.sum(-1), 1
+    )
+    points, weights = gauss_legendre(_GAUSS_POINTS)
+    p = from_logit(low[:, None] + (high - low)[:, None] * points)
+    values, log_weight = function(inputs, p), p.lower + p.upper
+    # Far nodes that add nothing may have derivatives that are NaN.
+    counts = (log_weight > -60) | (log_weight + jnp.log(abs(values)) > log_size - 70)
+    counts &= jnp.isfinite(values) & (ends[_HIGH] > ends[_LOW])[:, None]
+    terms = (high - low)[:, None] * weights * jnp.exp(log_weight) * values
+    error = jnp.where(log_error < tolerance(-700, -80), 0.0, refined.error)
+    return jnp.where(counts, terms, 0.0).sum(), jnp.exp(log_size), error
 
 
 class Rule(NamedTuple):

@@ -49,10 +49,19 @@ def batches(
     ax, colour, low, high = style.axes(ax), style.COLOURS[which], sample.low, sample.high
     values = np.where(np.isinf(low), high, np.where(np.isinf(high), low, low / 2 + high / 2))
     rows = np.arange(len(values))
-    x, shown = scheme.batch + 0.4 * (rows * GOLDEN_RATIO % 1 - 0.5), rows % (len(rows) // _MOST_POINTS + 1) == 0
-    for marker, kept in (("o", np.isfinite(high - low)), ("^", np.isinf(high)), ("v", np.isinf(low))):
+    x, shown = (
+        scheme.batch + 0.4 * (rows * GOLDEN_RATIO % 1 - 0.5),
+        rows % (len(rows) // _MOST_POINTS + 1) == 0,
+    )
+    for marker, kept in (
+        ("o", np.isfinite(high - low)),
+        ("^", np.isinf(high)),
+        ("v", np.isinf(low)),
+    ):
         face = colour if marker == "o" else "none"
-        ax.plot(x[kept & shown], values[kept & shown], marker, color=colour, mfc=face, ms=4, alpha=0.7)
+        ax.plot(
+            x[kept & shown], values[kept & shown], marker, color=colour, mfc=face, ms=4, alpha=0.7
+        )
     places = np.arange(len(scheme.labels))
     groups = np.split(values[np.argsort(scheme.batch)], np.cumsum(np.bincount(scheme.batch))[:-1])
     ax.hlines(list(map(np.median, groups)), places - 0.3, places + 0.3, color=style.INK, lw=1.5)

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import ArrayLike
 
-from ssjax.families.known import Known
 from ssjax.families.definition import FamilyDefinition, Values
+from ssjax.families.known import Known
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.laws.law import Point
 from ssjax.models.model import joint_of

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssjax.families.constant import constant
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
+from ssjax.families.constant import constant
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.regression.results import at_some_condition
 from ssjax.plots import style

@@ -12,6 +12,7 @@ from ssjax.errors import InputError
 from ssjax.numerics.precision import is_traced
 from ssjax.samples.origin import Origin, origin_of, origin_of_rows, with_origin
 from ssjax.samples.sample import Censored, Sample, refuse
+from ssjax.sides import SIDES
 from ssjax.text import quoted
 
 # Above this, floats no longer tell one whole number from the next.
@@ -49,7 +50,11 @@ def as_column(given: Any, name: str) -> np.ndarray:
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim != 1:
-        raise InputError(f"{name} must be one column of numbers, not of shape {values.shape}.")
+        hint = " A table with a row for each system needs a model with that system=."
+        raise InputError(
+            f"{name} must be one column of numbers, not of shape {values.shape}."
+            + hint * (values.ndim == 2 and name in SIDES)
+        )
     return values
 
 

@@ -22,6 +22,9 @@ class Recording(Protocol):
     def is_life_test(self) -> bool: ...
 
     @property
+    def is_ranked(self) -> bool: ...
+
+    @property
     def is_identically_distributed(self) -> bool: ...
 
     @property

@@ -31,10 +31,12 @@ class Scheme:
     Without `has_independent_rows`, a sample makes sense only whole, and is never thinned or
     tabulated. Its recorded law is then that of each row given those before it. `is_life_test`
     promises exact and right-censored values of the population's law, which some fit directly.
+    With `is_ranked`, each value's density is the population's times a function of its cdf.
     """
 
     has_independent_rows: ClassVar[bool] = True
     is_life_test: ClassVar[bool] = False
+    is_ranked: ClassVar[bool] = False
     takes_covariates: ClassVar[bool] = False
     has_covariates: ClassVar[bool] = False
     has_batches: ClassVar[bool] = False

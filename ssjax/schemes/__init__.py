@@ -1,7 +1,7 @@
 """Sampling schemes: how a sample is observed. Pass one as `scheme=` to a study."""
 
-from ssjax.schemes.batches import batch_scheme as batched
 from ssjax.samples.scheme import Scheme
+from ssjax.schemes.batches import batch_scheme as batched
 from ssjax.schemes.design import design
 from ssjax.schemes.progressive_censoring import progressive_scheme as progressive
 from ssjax.schemes.ranked_sets import ranked_set_scheme as ranked_set

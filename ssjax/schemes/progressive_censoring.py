@@ -4,10 +4,11 @@ A sample is a counted, right-censored one, and has that likelihood. The scheme a
 which it is resampled, and the fact that its limits move with its failures.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
-from typing import Self
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,11 +21,13 @@ from ssjax.laws.law import Law, Point
 from ssjax.numerics.tails import Tails
 from ssjax.numerics.variates import Stream
 from ssjax.pytrees import record, static
+from ssjax.samples.constructors import is_table
 from ssjax.samples.observations import EXACT, RIGHT, Observations
 from ssjax.samples.sample import Sample, refuse
 from ssjax.samples.scheme import Scheme
 from ssjax.schemes.planned import exact_values, expected_life_test, whole_column
 from ssjax.schemes.removal_plan import ADAPTIVE, HYBRID_1, HYBRID_2, RULES, RemovalPlan
+from ssjax.schemes.several_tests import SeveralTests
 from ssjax.text import plural
 
 _WORDS = {
@@ -35,6 +38,7 @@ _WORDS = {
 # The expected information solves an equation for each failure, which past this takes too long.
 _MOST_FAILURES_INTEGRATED = 2000
 _MOST_RUNS_SHOWN = 12
+_MOST_SYSTEMS = 10_000
 # Plans with up to this many failures share compiled code, as do longer ones within a factor of 2.
 _FEW_FAILURES = 128
 
@@ -183,20 +187,48 @@ def _chances_of_waiting(at_risk: np.ndarray, hazard: np.ndarray) -> np.ndarray:
 
 
 def progressive_scheme(
-    removed: ArrayLike, group_size: int = 1, *, time: float | None = None, rule: str | None = None
-) -> Progressive:
+    removed: ArrayLike,
+    group_size: int = 1,
+    *,
+    time: float | None = None,
+    rule: str | None = None,
+    systems: int | None = None,
+) -> Scheme:
     """Progressive type-II censoring. n is the units on test, or else the groups or the failures.
 
-    Args:
-        removed: How many survivors, or groups, leave at each failure. The last ends the test.
-        group_size: Units are tested in groups of this size, each until its first failure.
-        time: When the `rule` acts.
-        rule: "hybrid_1" ends the test at `time` if the last failure has not come. "hybrid_2" runs
-            on to `time` if it has. "adaptive" withdraws no one from `time` to the last failure.
+    Parameters
+    ----------
+    removed : array_like
+        How many survivors, or groups, leave at each failure. The last ends the test.
+    group_size : int
+        Units are tested in groups of this size, each until its first failure.
+    time : float, optional
+        When the `rule` acts.
+    rule : {"hybrid_1", "hybrid_2", "adaptive"}, optional
+        "hybrid_1" ends the test at `time` if the last failure has not come. "hybrid_2" runs on to
+        `time` if it has. "adaptive" withdraws no one from `time` to the last failure.
+    systems : int, optional
+        Run this test on the components of each of so many systems. n may then be this number.
 
+    Returns
+    -------
+    Scheme
+
+    Examples
+    --------
     >>> progressive_scheme([2, 0, 3])
     Scheme(progressively censored (3 failures of 8; removed 2, 0, 3))
     """
+    test = _one_test(removed, group_size, time, rule)
+    if systems is None:
+        return test
+    count = whole_number("systems", systems, most=_MOST_SYSTEMS)
+    return SeveralTests(tests=(test,) * count, units=count * test.groups * test.group_size)
+
+
+def _one_test(
+    removed: ArrayLike, group_size: int, time: float | None, rule: str | None
+) -> Progressive:
     plan = whole_column(removed, "removed", least=0)
     if (time is None) != (rule is None):
         raise InputError(f"time and rule go together. The rules are {', '.join(RULES)}.")
@@ -239,15 +271,40 @@ def progressive(
 ) -> Sample:
     """A progressively censored sample: `removed[i]` units, or groups, left at `failures[i]`.
 
-    `group_size`, `time` and `rule` are as in `ss.schemes.progressive`. With a rule, `removed` is
-    the plan, from which the real withdrawals are worked out. `n`, if given, is the number of units
-    or groups on test, against which the removals are checked.
+    Parameters
+    ----------
+    failures : array_like
+        In increasing order. For multicomponent data, a table with a row for each system.
+    removed : array_like
+        One for each failure. With a `rule` it is the plan, from which the real withdrawals are
+        worked out. For a table it is one row for all the systems, or a row for each.
+    group_size, time, rule
+        As in `ss.schemes.progressive`.
+    n : int, optional
+        The units or groups in a test, against which the removals are checked.
 
+    Returns
+    -------
+    Sample
+
+    Examples
+    --------
     >>> progressive([0.19, 0.78, 0.96], [2, 0, 3]).n
     8
+
+    Two systems of four components, each tested until its second failure:
+
+    >>> progressive([[1.2, 1.9], [0.8, 2.4]], [0, 2]).n
+    8
     """
+    if is_table(failures):
+        return _of_systems(
+            np.asarray(failures),
+            removed,
+            partial(progressive, group_size=group_size, time=time, rule=rule, n=n),
+        )
     seen = exact_values(failures, "failures", "Progressive censoring")
-    scheme = progressive_scheme(removed, group_size, time=time, rule=rule)
+    scheme = _one_test(removed, group_size, time, rule)
     _check_failures(seen, scheme)
     if n is not None and whole_number("n", n) not in (scheme.groups, scheme.groups * group_size):
         raise InputError(
@@ -260,3 +317,22 @@ def progressive(
     low = np.asarray(rows.value.x)[used]
     high = np.where(np.asarray(rows.kind)[used] == EXACT, low, np.inf)
     return Sample(low=low, high=high, counts=rows.weight[used].astype(float), scheme=scheme)
+
+
+def _of_systems(failures: np.ndarray, removed: ArrayLike, make: Callable[..., Sample]) -> Sample:
+    plans: Any = np.asarray(removed) if is_table(removed) else [removed] * len(failures)
+    if len(plans) != len(failures):
+        raise InputError(f"There are {len(failures)} systems, but removed has {len(plans)} rows.")
+    tests = []
+    for number, (seen, plan) in enumerate(zip(failures, plans, strict=True)):
+        try:
+            tests.append(make(seen, plan))
+        except InputError as error:
+            raise InputError(f"In the system at position {number}: {error}") from None
+    low, high, counts = (
+        np.concatenate(x) for x in zip(*((t.low, t.high, t.weights) for t in tests), strict=True)
+    )
+    scheme = SeveralTests(
+        tests=tuple(t.scheme for t in tests if t.scheme), units=round(counts.sum())
+    )
+    return Sample(low=low, high=high, counts=counts, scheme=scheme)

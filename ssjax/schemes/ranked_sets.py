@@ -35,6 +35,8 @@ class RankedSets(Scheme):
     set_size: int = static()
     cycles: int | None = static(default=None)
 
+    is_ranked = True
+
     @property
     def label(self) -> str:
         return f"measured in ranked sets of {self.set_size}"

@@ -52,8 +52,7 @@ def run_resamples(
         falls_back=False,
         is_bootstrap=True,
     )
-    if program.cost * resampling.count < _BRIEF:
-        program = replace(program, optimisation=0)
+    program = replace(program, is_brief=program.cost * resampling.count < _BRIEF)
     params, direction = jax.device_get(_at_estimate(inputs, estimate))
     truth = np.asarray(estimate.log_odds)
     if estimate.posterior is not None:

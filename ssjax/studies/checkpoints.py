@@ -77,7 +77,7 @@ def _identity(rows: list[_Row]) -> dict[str, object]:
 
 
 def _other_designs(rows: list[_Row]) -> list[object]:
-    """The estimator and schemes of each row, where they are not the first row's."""
+    """The estimator, schemes and system of each row, where they are not the first row's."""
     designs = {
         job: [
             job.options.estimator.name,
@@ -85,6 +85,9 @@ def _other_designs(rows: list[_Row]) -> list[object]:
         ]
         for job in dict.fromkeys(job for job, _ in rows)
     }
+    for job, design in designs.items():
+        system, usual = (each.settings.joint.structure.system for each in (job, rows[0].job))
+        design += [repr(system)] * (system != usual)
     first = designs[rows[0].job]
     return [[place, designs[job]] for place, (job, _) in enumerate(rows) if designs[job] != first]
 

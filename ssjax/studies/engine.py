@@ -1,6 +1,5 @@
 """Running a study's calls on every core and device of every process."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import TypeVar
@@ -8,7 +7,7 @@ from typing import TypeVar
 import jax
 import numpy as np
 
-from ssjax.numerics.compiling import OLD_EMITTERS, UNOPTIMISED, WIDE_VECTORS
+from ssjax.numerics.compiling import UNOPTIMISED, WIDE_VECTORS
 from ssjax.numerics.heartbeat import RUNNING, beat
 from ssjax.studies import cluster, hardware
 from ssjax.studies.batching import Batching, settings_in_each_call, span_length
@@ -26,10 +25,8 @@ _Item = TypeVar("_Item")
 # The third would split each sum into short scalar loops, where a whole one is vectorised.
 _UNWANTED_PASSES = ("cpu-parallel-task-assigner", "cse_barrier_expander", "tree_reduction_rewriter")
 CPU_OPTIONS = (("xla_disable_hlo_passes", ",".join(_UNWANTED_PASSES)), WIDE_VECTORS)
-_LEVEL = "xla_backend_optimization_level"
-# For each `Program.optimisation`. The first runs four times slower than the last, and the second
-# about a fifth slower.
-_OPTIMISATIONS = (UNOPTIMISED, ((_LEVEL, 1), OLD_EMITTERS), ())
+# This pass makes one kernel of a small loop, and then fails on a barrier in it.
+_NO_HOISTING = (("xla_disable_hlo_passes", f"{CPU_OPTIONS[0][1]},small-while-loop-hoisting"),)
 # Processes exchange results after this many calls on each CPU thread, a fraction of a second.
 _CALLS_BETWEEN_EXCHANGES = 8
 _IDLE = Spans(rows=np.zeros(0, int), starts=np.zeros(0, int), counts=np.zeros(0, int))
@@ -80,8 +77,7 @@ def compiled_for(
 ) -> StudyCode:
     """The code that `run` calls. It is compiled before the threads start, which would all wait."""
     example = _arguments([_IDLE] * jax.local_device_count(), batching, settings_at, any_row)
-    is_set = program.optimisation and _LEVEL in os.environ.get("XLA_FLAGS", "")
-    options = (*CPU_OPTIONS, *(() if is_set else _OPTIMISATIONS[program.optimisation]))
+    options = (*CPU_OPTIONS, *_NO_HOISTING * program.fast, *UNOPTIMISED * program.is_brief)
     code = code_for(program, batching, hardware.available().memory, options, example)
     code.compile(example)
     return code

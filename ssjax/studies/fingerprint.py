@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ssjax.families.constant import constant
 from ssjax.families.builtin import BUILTIN
+from ssjax.families.constant import constant
 from ssjax.families.definition import Values
 from ssjax.laws.law import Law
 from ssjax.models.joint import JointModel

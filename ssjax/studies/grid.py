@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssjax.arguments import one_of, sample_sizes
+from ssjax.arguments import one_of, sample_sizes, whole_number
 from ssjax.errors import InputError
 from ssjax.families.definition import Values
 from ssjax.inference.intervals.method import Sizes
@@ -18,6 +18,7 @@ from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, Params, joint_of
 from ssjax.models.on_nodes import is_own
 from ssjax.models.structure import Structure
+from ssjax.models.systems import System
 from ssjax.numerics.variates import seed_words
 from ssjax.samples.scheme import Schemes
 from ssjax.schemes.censoring import Censoring
@@ -36,8 +37,8 @@ from ssjax.studies.setting import take
 Point = Mapping[str, object]
 Grid = Mapping[str, Sequence[object]] | Sequence[Point]
 
-_SIZES = ("n", "n_strength", "n_stress")
-_DESIGNS = ("estimator", "scheme")
+_SIZES = ("n", "n_strength", "n_stress", "n_systems")
+_DESIGNS = ("system", "estimator", "scheme")
 # About what one more compilation takes, in the unit of `Program.cost`.
 _COMPILE_NANOSECONDS = 4e9
 # How many times as long it takes with a user's own family.
@@ -47,7 +48,7 @@ _OWN_FAMILY = 4
 class Part(NamedTuple):
     """One job of a sweep, and the `places` of its settings in the sweep's table.
 
-    `design` names its estimator and its scheme, where the grid varies them.
+    `design` names its system, its estimator and its scheme, where the grid varies them.
     """
 
     job: Job
@@ -58,6 +59,7 @@ class Part(NamedTuple):
 class CheckedPart(NamedTuple):
     """A `Part` before anything is computed for it, with stacks of its models and true values."""
 
+    model: Model
     options: Options
     program: Program
     schemes: Schemes
@@ -68,9 +70,9 @@ class CheckedPart(NamedTuple):
     design: dict[str, str]
 
 
-def parts_of(model: Model, checked: list[CheckedPart], seed: Seed) -> list[Part]:
+def parts_of(checked: list[CheckedPart], seed: Seed) -> list[Part]:
     parts = []
-    for options, program, schemes, joints, params, sizes, places, design in checked:
+    for model, options, program, schemes, joints, params, sizes, places, design in checked:
         truths = true_log_odds(joints, params)
         settings = make_settings(joints, params, truths, sizes, schemes, seed, options, program)
         job = Job(model=model, options=options, program=program, settings=settings, seed=seed)
@@ -97,13 +99,13 @@ def checked_parts(
     varied = [name for name in _DESIGNS if name in keys]
     if "estimator" in varied and options.estimator.candidates:
         raise InputError('fitted="auto" has an estimator of its own. Leave it out of the grid.')
-    if varied and options.sampling == "auto":
+    if set(varied) - {"system"} and options.sampling == "auto":
         # Sufficient statistics would give some rows other random numbers than the rest.
         options = replace(options, sampling="raw")
 
     seed_words(seed)
     groups = _by_design(points)
-    default = {"estimator": options.estimator, "scheme": scheme}
+    default = {"system": model.system, "estimator": options.estimator, "scheme": scheme}
     designs: list[dict[str, Any]] = [default | dict(points[places[0]]) for places in groups]
     all_schemes = [_schemes(design["scheme"], censoring) for design in designs]
 
@@ -113,18 +115,23 @@ def checked_parts(
         rivals = zip(*all_schemes, strict=True)
         schemes = Sides(*(s and s.beside(rest) for s, rest in zip(schemes, rivals, strict=True)))
         names = {"estimator": own.estimator.name, "scheme": _describe(design["scheme"])}
-        for part in _of_design(model, params, [points[k] for k in places], n, schemes, own):
+        drawn, system = model, design["system"]
+        names["system"] = "one component" if system is None else repr(system)
+        if system != model.system:
+            drawn = model.replace(system=system)
+            own = replace(own, fitted=own.fitted and own.fitted.replace(system=system))
+        for part in _of_design(drawn, params, [points[k] for k in places], n, schemes, own):
             named = {key: names[key] for key in varied}
             parts.append(part._replace(places=places[part.places], design=named))
     return sorted(parts, key=lambda part: part.places[0])
 
 
 def _by_design(points: list[Point]) -> list[np.ndarray]:
-    """The places of the points that have each estimator and scheme."""
+    """The places of the points that have each system, estimator and scheme."""
     places: dict[tuple[object, ...], list[int]] = {}
     for place, point in enumerate(points):
         given = (point.get(name, ...) for name in _DESIGNS)
-        key = tuple(each if isinstance(each, str) else id(each) for each in given)
+        key = tuple(each if isinstance(each, str | System) else id(each) for each in given)
         places.setdefault(key, []).append(place)
     return [np.array(own) for own in places.values()]
 
@@ -159,7 +166,7 @@ def _of_design(
 ) -> Iterator[CheckedPart]:
     """The parts of one estimator and scheme, with their places among these points."""
     joint = joint_of(model)
-    sizes = _sizes(points, n, paired=joint.structure.copula is not None)
+    sizes = _sizes(points, n, joint.structure)
     values = _values(joint, params or {}, points)
     lengths = _padded_lengths(joint.structure, sizes, schemes, options)
 
@@ -170,7 +177,7 @@ def _of_design(
         own_sizes = [sizes[place] for place in places]
         for program, rows in _by_program(structure, own_sizes, lengths, schemes, options).items():
             numbers, pairs = take((joints, free), np.array(rows)), [own_sizes[row] for row in rows]
-            yield CheckedPart(options, program, schemes, *numbers, pairs, places[rows], {})
+            yield CheckedPart(model, options, program, schemes, *numbers, pairs, places[rows], {})
 
 
 def _points(grid: Grid) -> list[Point]:
@@ -186,11 +193,19 @@ def _points(grid: Grid) -> list[Point]:
     return list(grid)
 
 
-def _sizes(points: list[Point], default: int | Sizes | None, paired: bool) -> list[Sizes]:
+def _sizes(points: list[Point], default: int | Sizes | None, structure: Structure) -> list[Sizes]:
     """The sample sizes at each point. Each way of giving them is checked once."""
+    paired, system = structure.copula is not None, structure.system
 
     def checked(given: Point) -> Sizes:
         both = given.get("n", default)
+        if "n_systems" in given:
+            if set(given) & set(_SIZES) != {"n_systems"}:
+                raise InputError(
+                    "n_systems sets both sample sizes, so the grid cannot set them too."
+                )
+            count = whole_number("n_systems", given["n_systems"])
+            both = tuple(count * (system.values_on(side) if system else 1) for side in Side)
         strength, stress = (None, None) if both is None else sample_sizes(both, paired)
         pair = given.get("n_strength", strength), given.get("n_stress", stress)
         if any(size is None for size in pair):

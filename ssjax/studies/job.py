@@ -84,6 +84,8 @@ def _true_log_odds(joint: JointModel, params: Values) -> tuple[Array, Array, Arr
 def true_log_odds(joints: JointModel, params: Values) -> np.ndarray:
     """At each of a stack of settings; a warning or an error if any is inaccurate."""
     log_odds, reliability, error = at_each(_true_log_odds, (), joints, params)
+    for row in np.flatnonzero(np.isnan(reliability))[:1]:
+        take(joints, row).check_reliability(take(params, row))
     checked_accuracy(reliability, error, "true reliability")
     return np.asarray(log_odds)
 
@@ -271,7 +273,7 @@ class Job:
         is_brief: bool = False,
     ) -> Iterator[Results]:
         """Run the `wanted` rows in groups whose rules have one form, and so one executable."""
-        program = replace(self._program, optimisation=0) if is_brief else self._program
+        program = replace(self._program, is_brief=True) if is_brief else self._program
         rooms = _rooms(blocks, batching)
 
         # A long run asks for the same rows again and again.

@@ -162,7 +162,7 @@ class Program:
         fits_another: Whether what is fitted is not the model that is drawn from.
         parameter_score: If the parameters are measured too, the normal score of their intervals.
         is_bootstrap: Whether its replicates take the random numbers of a bootstrap's resamples.
-        optimisation: From 0 to 2, how much time the compiler spends on making its code fast.
+        is_brief: Whether it has so little to do that optimising its code would not repay.
     """
 
     problem: Problem
@@ -179,7 +179,7 @@ class Program:
     fits_another: bool = False
     parameter_score: float | None = None
     is_bootstrap: bool = False
-    optimisation: int = 2
+    is_brief: bool = False
 
     @property
     def sampling(self) -> str:

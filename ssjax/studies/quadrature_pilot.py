@@ -74,7 +74,8 @@ def with_rules(settings: Setting, blocks: np.ndarray, room: int = MOST_BLOCKS) -
         return settings._replace(rule=None)
     if blocks[0] == UNUSED:
         return settings._replace(rule=NO_NODES)
-    increasing = (settings.fitted or settings.joint).structure.copula is None
+    structure = (settings.fitted or settings.joint).structure
+    increasing = structure.copula is None and structure.custom is None
     alike = [
         fixed_rule(-settings.truth[blocks == count], count, increasing, room)
         for count in np.unique(blocks).tolist()

@@ -77,7 +77,7 @@ def sweep(
     # With nothing to save and no other process to tell, SIGTERM may as well act at once.
     with orderly_stop() if saved is not None or jax.process_count() > 1 else nullcontext():
         checked = checked_parts(model, params, grid, n, censoring, scheme, seed, options)
-        parts = parts_of(model, checked, seed)
+        parts = parts_of(checked, seed)
         table = _run(parts, saved, progress)
 
     table.attrs = {"format_version": RESULTS_VERSION, "model": repr(model)} | environment()

@@ -8,7 +8,6 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ssjax.samples.observations import Observations
 from ssjax.errors import InputError
 from ssjax.families import builtin
 from ssjax.families.definition import FamilyDefinition, Values
@@ -20,6 +19,7 @@ from ssjax.families.tfp.recipes import Recipe, build, describe
 from ssjax.families.tfp.subclasses import CDF, MAPS
 from ssjax.laws.law import Law
 from ssjax.numerics.precision import is_traced
+from ssjax.samples.observations import Observations
 
 _DISCRETE = (tfd.Deterministic, tfd.Inflated, tfd.PoissonLogNormalQuadratureCompound)
 _MIXTURES = (tfd.Mixture, tfd.MixtureSameFamily)

@@ -15,7 +15,7 @@ from ssjax.families.definition import FamilyDefinition, Values
 from ssjax.families.tfp.library import Distribution, TfpObject, tfb, tfd, tfp
 from ssjax.laws.law import Law, Point
 from ssjax.numerics.compiling import compiled
-from ssjax.numerics.derivatives import forward_mode
+from ssjax.numerics.derivatives import forward_mode, is_forward_only
 from ssjax.numerics.precision import as_float
 from ssjax.numerics.tails import from_probability
 from ssjax.numerics.variates import root_stream
@@ -55,7 +55,13 @@ def _evaluate(
     def scalar(values: Values, x: Array) -> Array:
         return jnp.where(jnp.isnan(x), x, method(family.law(values), x))
 
-    return _each(forward_mode(scalar), values, jnp.asarray(x, dtype=float))
+    def showing_kinks(values: Values, x: Array) -> Array:
+        """The comparisons change nothing, but show `ss.expectation` the ends of the support."""
+        for end in () if method is _quantile else family.law(values).support():
+            x = x if end is None else jnp.where(x < end, x, x)
+        return forward_mode(scalar)(values, x)
+
+    return _each(showing_kinks, values, jnp.asarray(x, dtype=float))
 
 
 class FamilyMember(Distribution):
@@ -98,8 +104,23 @@ class FamilyMember(Distribution):
     def _log_survival_function(self, x: Array) -> Array:
         return _evaluate(_log_survival, self.definition, self.parameter_values, x)
 
+    def _cdf(self, x: Array) -> Array:
+        return self._in_a_rule(x)[0] if self._is_in_a_rule(x) else jnp.exp(self._log_cdf(x))
+
     def _survival_function(self, x: Array) -> Array:
-        return jnp.exp(self._log_survival_function(x))
+        return (
+            self._in_a_rule(x)[1]
+            if self._is_in_a_rule(x)
+            else jnp.exp(self._log_survival_function(x))
+        )
+
+    def _is_in_a_rule(self, x: Array) -> bool:
+        """Whether a study's quadrature is asking, which needs no logarithms or reverse mode."""
+        return is_forward_only() and not any(map(jnp.ndim, (x, *self.parameter_values.values())))
+
+    def _in_a_rule(self, x: Array) -> tuple[Array, Array]:
+        values = {name: jnp.asarray(value) for name, value in self.parameter_values.items()}
+        return self.definition.law(values).quick().tails(Point.of(x))
 
     def _quantile(self, p: Array) -> Array:
         return _evaluate(_quantile, self.definition, self.parameter_values, p)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,9 @@ class AveragedAnalysis(Analysis):
         sample = self.data[side]
         return np.flatnonzero(sample.high > 0) if sample and self._has_point_mass(side) else None
 
-    def tests_of_fit(self, side: Side, seed: object, screen: bool) -> Iterator[tuple[str, FitTest]]:
+    def tests_of_fit(
+        self, side: Side, seed: object, **options: Any
+    ) -> Iterator[tuple[str, FitTest]]:
         if (sample := self._fitted(side)) is None:
             return
         families, prior = self.problem.estimator.candidates, partial(with_prior, side=side)
@@ -49,7 +52,7 @@ class AveragedAnalysis(Analysis):
         for name, weight in self.by_family.ranked(side).items():
             if weight >= _LEAST_WEIGHT:
                 family = next(each for each in families if each.name == name)
-                found = fit_candidate(family, sample, samples, seed, families, prior, screen)
+                found = fit_candidate(family, sample, samples, seed, families, prior, **options)
                 if found.test is not None:
                     yield name, found.test
 

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ssjax.models.closed_forms import against_constant
 from ssjax.laws.law import Law, Point
 from ssjax.laws.zero_inflated import tiny
+from ssjax.models.closed_forms import against_constant
 from ssjax.numerics.quadrature import Average
 from ssjax.numerics.tails import Tails, from_logit
 from ssjax.samples.observations import Observations
@@ -70,7 +70,11 @@ def failure_on_grid(edges: Array, strength: Law, stress: Law) -> Average:
     if strength.is_constant or stress.is_constant:
         shape = (-1, 1) if stress.is_constant else (1, -1)
         tails = against_constant(
-            strength, stress, lambda law, at: Tails(*(jnp.log(p).reshape(shape) for p in law.tails(Point(at.x[None], at.log[None]))))
+            strength,
+            stress,
+            lambda law, at: Tails(
+                *(jnp.log(p).reshape(shape) for p in law.tails(Point(at.x[None], at.log[None])))
+            ),
         )
         return Average(tails=tails, error=jnp.zeros(()))
     low, high = edges[:-1], edges[1:]

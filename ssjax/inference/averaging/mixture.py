@@ -14,8 +14,6 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
-from ssjax.models.batch_effects import Effect, WithBatchEffect, draw_effect, score_limits
-from ssjax.schemes.batches import batches_of
 from ssjax.families.definition import FamilyDefinition
 from ssjax.inference.averaging.truncated import LogShares, Penalised, WorstShare, cautious_draws
 from ssjax.inference.selection.point_mass import PointMass
@@ -23,6 +21,7 @@ from ssjax.inference.selection.switched_fit import Families, Mode
 from ssjax.inference.selection.switched_law import SwitchedLaw
 from ssjax.laws.law import Law, Point
 from ssjax.laws.zero_inflated import ZeroInflated
+from ssjax.models.batch_effects import Effect, WithBatchEffect, draw_effect, score_limits
 from ssjax.numerics.importance import (
     Moments,
     Target,
@@ -37,6 +36,7 @@ from ssjax.numerics.importance import (
 from ssjax.numerics.tails import Tails
 from ssjax.pytrees import record
 from ssjax.samples.observations import EXACT, INTERVAL, Observations
+from ssjax.schemes.batches import batches_of
 from ssjax.sides import STRESS, Side
 
 # Up to this many values, the plain Akaike weights hold their level.

@@ -9,8 +9,6 @@ import jax
 import numpy as np
 from jax import Array
 
-from ssjax.schemes.batches import batches_of
-from ssjax.samples.observations import Observations
 from ssjax.errors import FitError, Status
 from ssjax.families.builtin import BUILTIN
 from ssjax.families.definition import FamilyDefinition, Values
@@ -42,7 +40,9 @@ from ssjax.models.observing import Data, observe
 from ssjax.models.systems import System, checked_system
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.elementary import expit
+from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample, to_observations
+from ssjax.schemes.batches import batches_of
 from ssjax.sides import Side, Sides, each_side
 
 # With more rows than this, sampling a family of no weight costs more than compiling without it.
@@ -73,7 +73,10 @@ def analyse_average(given: Sides[Any], listed: object, system: System | None) ->
             return None
         sampled = _worth_sampling(candidates[side], sample)
         modes = [each.mode or _unfitted(each.family, families) for each in sampled]
-        menu, resolution = tuple(each.family for each in sampled), FOR_DATA.for_sides(len(samples), batched)
+        menu, resolution = (
+            tuple(each.family for each in sampled),
+            FOR_DATA.for_sides(len(samples), batched),
+        )
         observed = with_prior(in_common_shape(sample, samples, positive=False), side)
         own = SideData(sample=observed, zeros=zeros[side], side=int(side))
         return jax.device_get(_mixture(menu, resolution, modes, own, extents))

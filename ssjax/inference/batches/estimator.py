@@ -72,7 +72,9 @@ class InBatches(EstimatorDefinition):
         )
 
 
-def _posterior(inputs: FitInputs, fit: Estimate, count: int, cells: int) -> importance.WeightedDraws:
+def _posterior(
+    inputs: FitInputs, fit: Estimate, count: int, cells: int
+) -> importance.WeightedDraws:
     """The log-odds of R at importance-sampled parameters, each with a draw of the batch effects."""
     joint, samples, system = inputs.joint, inputs.samples, inputs.joint.structure.system
 
@@ -82,7 +84,9 @@ def _posterior(inputs: FitInputs, fit: Estimate, count: int, cells: int) -> impo
 
     rows = sum(len(samples[side].weight) for side in joint.structure.needed)
     target = importance.Target(log_density=log_density, terms=rows)
-    moments = importance.adapted(target, importance.Moments(fit.theta, fit.covariance), count // 4, 2)
+    moments = importance.adapted(
+        target, importance.Moments(fit.theta, fit.covariance), count // 4, 2
+    )
     proposal = importance.joint_student_proposal(importance.lattice(count, len(fit.theta)))
     thetas, log_weights = importance.weigh(target, moments, proposal)
     fitted = joint.laws(joint.to_params(fit.theta))
@@ -90,7 +94,10 @@ def _posterior(inputs: FitInputs, fit: Estimate, count: int, cells: int) -> impo
 
     def log_odds(theta: Array, index: Array) -> Array:
         def population(side: Side) -> Law:
-            law, sample = joint.law(joint.to_params(theta), side).at_condition().quick(), samples[side]
+            law, sample = (
+                joint.law(joint.to_params(theta), side).at_condition().quick(),
+                samples[side],
+            )
             if batches_of(sample) is None:
                 return law
             effect = draw_effect(sample, int(side), index, *score_limits(law.tails, sample))

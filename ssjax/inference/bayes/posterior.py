@@ -7,10 +7,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from ssjax.models.known_sides import ModelArgument, model_and_samples
 from ssjax.arguments import one_of, whole_number
 from ssjax.errors import FitError, InputError, Status
-from ssjax.families.family import Family
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.bayes.approximation import (
     LINDLEY,
@@ -26,13 +24,14 @@ from ssjax.inference.bayes.locating import locate
 from ssjax.inference.bayes.mode import Mode
 from ssjax.inference.bayes.result import Posterior, analysis_of_posterior, summarized
 from ssjax.inference.bayes.sampling import AUTO, IMPORTANCE, NUTS, sample_posterior
+from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.estimators.estimator import Estimate, FitInputs
 from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
 from ssjax.inference.fitting import prepare
-from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.regression.preparing import at_its_condition, covariate_warnings
 from ssjax.inference.severity import Severity, raise_serious, with_severity
-from ssjax.models.model import Model, joint_of
+from ssjax.models.known_sides import ModelArgument, model_and_samples
+from ssjax.models.model import joint_of
 from ssjax.models.observing import sizes_of
 from ssjax.numerics.compiling import compiled, is_top_level
 from ssjax.numerics.precision import as_float

@@ -50,7 +50,7 @@ def lacks_derivative(analysis: Analysis) -> bool:
 def run_tests(analysis: Analysis, seed: object = 0, screen: bool = True) -> Tests:
     """Each side's test of fit. With `screen`, a plainly good fit passes without a p-value."""
     analysis = jax.device_get(analysis)
-    return each_side(lambda side: side_test(analysis.tests_of_fit(side, seed, screen)))
+    return each_side(lambda side: side_test(analysis.tests_of_fit(side, seed, screen=screen)))
 
 
 def all_warnings(

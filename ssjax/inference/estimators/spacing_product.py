@@ -139,6 +139,9 @@ def factors_of(
 
 def log_product(law: Law, sample: Observations, factors: Factors) -> Array:
     """The logarithm of the product, with the probability of what was seen of each censored unit."""
+    if sample.scheme is not None and sample.scheme.is_ranked:
+        of_ranks = sample.log_terms(law) - law.log_pdf(sample.value)
+        return _log_product(law, factors) + sample.sum_of_logs(of_ranks)
     product = _log_product(sample.recorded_law(law), factors)
     if sample.kind is None:
         return product

@@ -2,13 +2,15 @@
 
 The n + 1 spacings are the probabilities between neighbouring values. None exceeds 1, so their
 product has a maximum even where the likelihood is unbounded. A censored unit adds the probability
-of what was seen of it, as in Ng, Luo, Hu and Duan (2012).
+of what was seen of it, as in Ng, Luo, Hu and Duan (2012). In ranked sets and pairs the spacings take
+the place of the population's densities, and the factors of the ranks or of the copula stay.
 """
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from ssjax.families.definition import Values
 from ssjax.inference.estimators.estimator import (
     BiasAndCovariance,
     Estimate,
@@ -25,7 +27,9 @@ from ssjax.inference.estimators.likelihood import (
 )
 from ssjax.inference.estimators.minimum_loss import MinimumLoss
 from ssjax.inference.estimators.spacing_product import factors_of, log_product
-from ssjax.sides import Side
+from ssjax.samples.sample import Sample
+from ssjax.samples.scheme import Scheme
+from ssjax.sides import STRENGTH, STRESS, Side
 
 
 class ProductOfSpacings(MinimumLoss):
@@ -46,6 +50,33 @@ class ProductOfSpacings(MinimumLoss):
         joint, sample = inputs.joint, inputs.samples[side]
         factors = factors_of(joint, sample, side, start, self._end_power)
         return lambda params: -log_product(joint.law(params, side), sample, factors)
+
+    def losses(self, problem: Problem, inputs: FitInputs, start: Array) -> Losses:
+        """Pairs have one term, whose whole loss is filed under the strength."""
+        joint, alone = inputs.joint, super().losses(problem, inputs, start)
+        if (copula := joint.structure.copula) is None:
+            return alone
+
+        def of_pairs(params: Values) -> Array:
+            u, v = (joint.law(params, side).log_tails(inputs.samples[side].value) for side in Side)
+            coupling = copula.log_density(u, v, joint.dependence(params))
+            return (
+                alone[STRENGTH](params)
+                + alone[STRESS](params)
+                - inputs.samples[STRENGTH].total(coupling)
+            )
+
+        return {STRENGTH: of_pairs, STRESS: lambda params: jnp.zeros(())}
+
+    def why_unsupported(self, problem: Problem) -> str | None:
+        return None
+
+    def why_unsupported_sample(
+        self, side: Side, scheme: Scheme | None, sample: Sample | None
+    ) -> str | None:
+        return super().why_unsupported_sample(
+            side, None if scheme and scheme.is_ranked else scheme, sample
+        )
 
     def covariance(
         self, problem: Problem, inputs: FitInputs, theta: Array, losses: Losses, held: ArrayLike

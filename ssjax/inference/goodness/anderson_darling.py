@@ -8,6 +8,7 @@ one, which keeps the test's size (Besag and Clifford's sequential p-value).
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -35,7 +36,7 @@ from ssjax.inference.goodness.single_sample import (
     one_sample_model,
     row_tails,
 )
-from ssjax.inference.goodness.statistic import complete_distance
+from ssjax.inference.goodness.statistic import Distance, anderson_darling
 from ssjax.models.joint import JointModel
 from ssjax.models.observing import Data, observe
 from ssjax.numerics.variates import seed_words
@@ -126,14 +127,14 @@ def _why_untestable(sample: Sample, free: int, positive: bool) -> str | None:
     return None
 
 
-def _pivotal_test(pivot: Pivot, sample: Sample, seed: object) -> FitTest:
+def _pivotal_test(pivot: Pivot, sample: Sample, seed: object, kind: Distance) -> FitTest:
     words = tuple(np.asarray(seed_words(seed)).tolist())
     size, tails = min(sample.n, SETTLED), pivot.fitted(sample.low, sample.counts)
-    statistic = float(complete_distance(tails, sample.counts))
+    statistic = float(kind(tails, None, sample.counts))
     # A generator, so that a hopeless sample is not simulated.
-    test = _judge(statistic, (pivot.null(size, count, words) for count in [RESAMPLES]))
+    test = _judge(statistic, (pivot.null(size, count, words, kind) for count in [RESAMPLES]))
     if test.p_value is not None and _CLOSE_CALL[0] < test.p_value < _CLOSE_CALL[1]:
-        further = np.count_nonzero(pivot.null(size, _MORE_RESAMPLES, words) >= statistic)
+        further = np.count_nonzero(pivot.null(size, _MORE_RESAMPLES, words, kind) >= statistic)
         p = (further + 1) / (_MORE_RESAMPLES + 1)
         test = FitTest(statistic=statistic, p_value=p, fits=bool(p > SIGNIFICANCE))
     return test.at(*tails)
@@ -170,12 +171,14 @@ def goodness_of_side(
     others: Sequence[Sample] = (),
     screen: bool = False,
     refit: Refit | None = None,
+    kind: Distance = anderson_darling,
 ) -> FitTest:
     """Test one side of a model, given its maximum-likelihood `estimates` or None to find them.
 
     `others` are samples that will be tested against the same one-sample model, and should share its
     compiled code. With `screen`, a sample that is plainly close to its law passes unsimulated.
-    `refit` fits the simulated samples, if there is compiled code for that already.
+    `refit` fits the simulated samples, if there is compiled code for that already. `kind` is the
+    distance that is measured.
     """
     structure, sample = joint.structure, data[side]
     assert sample is not None
@@ -185,33 +188,34 @@ def goodness_of_side(
         return _untested(np.nan, reason)
     unconstrained = free == len(family.parameters) and data.stress is None
     if unconstrained and family in PIVOTS and sample.is_complete:
-        return _pivotal_test(PIVOTS[family], sample, seed)
+        return _pivotal_test(PIVOTS[family], sample, seed, kind)
 
     if (fitted := _as_fit(joint, estimates, data, others)) is None:
         return _untested(np.nan, "the family has no fit to this sample alone")
     params, tails = fitted
-    statistic = float(distance(tails[side], len(sample.low), sample.counts))
+    statistic = float(distance(tails[side], len(sample.low), sample.counts, kind))
     if screen and _is_plainly_close(statistic, sample, free):
         test = FitTest(statistic=statistic, p_value=None, fits=True, remark="no sign of misfit")
     elif statistic <= _HOPELESS and any(each and simulated_size(each) > LARGEST for each in data):
         test = _untested(statistic, "the sample is too large and too heavily censored to simulate")
     else:
         refit = refit or partial(fit_batch, joint)
-        null = null_batches(joint, params, data, side, seed, others, refit)
+        null = null_batches(joint, params, data, side, seed, others, refit, kind)
         test = _judge(statistic, null)
     return test.at(*np.asarray(tails[side][0])[:, : len(sample.low)])
 
 
 def goodness_of_model(
-    joint: JointModel, params: Values | None, data: Data, side: Side, seed: object, screen: bool
+    joint: JointModel, params: Values | None, data: Data, side: Side, seed: object, **options: Any
 ) -> FitTest:
     """Test the family of one side of a model. A copula is not tested.
 
     `params` are the model's maximum-likelihood estimates, or None if they are still to be found.
+    The `options` are the `screen` and `kind` of `goodness_of_side`.
     """
     structure = joint.structure
     if structure.tied:
-        return goodness_of_side(joint, params, data, side, seed, screen=screen)
+        return goodness_of_side(joint, params, data, side, seed, **options)
     own = one_sample_model(structure.families[side], joint.side_values({}, side))
     if not own.structure.free:
         return _untested(np.nan, "all its parameters are fixed")
@@ -227,5 +231,5 @@ def goodness_of_model(
         STRENGTH,
         seed,
         others=[each for each in data if each and same_family],
-        screen=screen,
+        **options,
     )

@@ -1,4 +1,4 @@
-"""The Anderson-Darling distances of samples that are simulated from a fit, and fitted again."""
+"""The distances of samples that are simulated from a fit, and fitted again."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from jax import Array, lax
 from ssjax.errors import Status
 from ssjax.families.definition import Values
 from ssjax.inference.goodness.single_sample import BATCH, SETTLED, Refit, RowTails
-from ssjax.inference.goodness.statistic import LogTails, censored_distance, complete_distance
+from ssjax.inference.goodness.statistic import Distance, LogTails, anderson_darling
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.observing import Data, sizes_of
 from ssjax.models.sampling import SampleLayout, draw_samples
@@ -30,14 +30,15 @@ LARGEST = 4096
 _SETTLED_INFORMATIVE = 100
 
 
-def distance(tails: RowTails, rows: int, counts: np.ndarray | None = None) -> np.ndarray:
-    """A² of the first `rows` rows; the others are padding."""
-    ends = [LogTails(*np.moveaxis(np.asarray(end, float)[..., :rows], -2, 0)) for end in tails]
+def distance(
+    tails: RowTails, rows: int, counts: np.ndarray | None = None, kind: Distance = anderson_darling
+) -> np.ndarray:
+    """Of the first `rows` rows; the others are padding."""
+    low, *high = (
+        LogTails(*np.moveaxis(np.asarray(end, float)[..., :rows], -2, 0)) for end in tails
+    )
     with np.errstate(invalid="ignore"):
-        if len(ends) == 1:
-            return complete_distance(ends[0], counts)
-        low, high = ends
-        return censored_distance(low, high, counts)
+        return kind(low, high[0] if high else None, counts)
 
 
 def informative_units(sample: Sample) -> int:
@@ -132,6 +133,7 @@ def null_batches(
     seed: object,
     others: Sequence[Sample],
     refit: Refit,
+    kind: Distance,
 ) -> Iterator[np.ndarray]:
     """One side's distances, a batch at a time, with NaN for a sample that had no fit."""
     small = _miniatures(data)
@@ -143,7 +145,7 @@ def null_batches(
         fits = jax.device_get(refit(batch, np.asarray(BATCH)))
         if sample is not None and sample.scheme is not None:
             # A scheme may draw any number of rows, with weights of its own.
-            distances = distance(fits.tails[side], layout.lengths[side], batch[side].weight)
+            distances = distance(fits.tails[side], layout.lengths[side], batch[side].weight, kind)
         else:
-            distances = distance(fits.tails[side], sizes[side])
+            distances = distance(fits.tails[side], sizes[side], None, kind)
         yield np.where(fits.status == Status.OK, distances, np.nan)[: RESAMPLES - start]

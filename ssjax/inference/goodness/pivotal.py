@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ssjax.families import builtin
 from ssjax.families.definition import FamilyDefinition
-from ssjax.inference.goodness.statistic import LogTails, complete_distance
+from ssjax.inference.goodness.statistic import Distance, LogTails, anderson_darling
 
 # Of a fit, in units of its own spread: far finer than can move a p-value.
 _ACCURACY = 1e-8
@@ -99,13 +99,21 @@ class Pivot(NamedTuple):
         first, second = self.coordinate(np.array([1.0, 2.0]))
         return found if first < second else found.flipped()
 
-    def null(self, n: int, count: int, words: tuple[int, ...]) -> np.ndarray:
+    def null(
+        self, n: int, count: int, words: tuple[int, ...], kind: Distance = anderson_darling
+    ) -> np.ndarray:
         """The distances of `count` samples of `n` from the family, for the seed `words`."""
-        return _null(self.tails, n, count, words)
+        return _null(self.tails, n, count, words, kind)
 
 
 @lru_cache(maxsize=32)
-def _null(tails: FittedTails, n: int, count: int, words: tuple[int, ...]) -> np.ndarray:
+def _null(
+    tails: FittedTails,
+    n: int,
+    count: int,
+    words: tuple[int, ...],
+    kind: Distance = anderson_darling,
+) -> np.ndarray:
     random = np.random.default_rng([*words, n])
     draws: dict[FittedTails, Callable[..., ArrayLike]] = {
         _exponential: random.exponential,
@@ -114,7 +122,7 @@ def _null(tails: FittedTails, n: int, count: int, words: tuple[int, ...]) -> np.
         _smallest_extreme: lambda size: -random.gumbel(size=size),
     }
     samples = np.asarray(draws[tails](size=(count, n)))
-    return complete_distance(tails(samples, None))
+    return kind(tails(samples, None), None, None)
 
 
 PIVOTS: dict[FamilyDefinition, Pivot] = {

@@ -1,10 +1,12 @@
-"""The Anderson-Darling distance between a sample and a fitted law, censored or not.
+"""The Anderson-Darling and Kolmogorov-Smirnov distances between a sample and a fitted law.
 
 A² = n ∫ (G(u) - u)² / (u (1 - u)) du, where G is the empirical cdf of the values u = F(x) under the
-law F. A censored value spreads its step evenly over the range that its u may have.
-Everything here is NumPy, along the last axis, and a row with a count stands for that many units.
+law F, and D is the largest |G(u) - u|. A censored value spreads its step evenly over the range that
+its u may have. Everything here is NumPy, along the last axis, and a row with a count stands for
+that many units.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -60,10 +62,10 @@ def _off_zero(tails: LogTails) -> LogTails:
     )
 
 
-def censored_distance(
-    low: LogTails, high: LogTails, counts: np.ndarray | None = None
-) -> np.ndarray:
-    """A² of values that each lie between two cdf values, which are equal for an exact value."""
+def _between_knots(
+    low: LogTails, high: LogTails, counts: np.ndarray | None
+) -> tuple[np.ndarray, ...]:
+    """The knots' log u and log(1 - u), the p and q with G - u = p (1 - u) + q u after each, and n."""
     a, b = np.exp(low.lower), np.exp(high.lower)
     counts = np.ones(a.shape) if counts is None else counts
     n = counts.sum(-1, keepdims=True)
@@ -85,7 +87,43 @@ def censored_distance(
         np.take_along_axis(each, order, -1) for each in (lower, upper, at_zero, at_one)
     )
     p, q = np.cumsum(at_zero, -1)[..., :-1] / n, np.cumsum(at_one, -1)[..., :-1] / n - 1
+    return lower, upper, p, q, n[..., 0]
+
+
+def censored_distance(
+    low: LogTails, high: LogTails, counts: np.ndarray | None = None
+) -> np.ndarray:
+    """A² of values that each lie between two cdf values, which are equal for an exact value."""
+    lower, upper, p, q, n = _between_knots(low, high, counts)
     inner = p * p * np.diff(lower) - q * q * np.diff(upper) - (p - q) ** 2 * np.diff(np.exp(lower))
     first = -upper[..., 0] - np.exp(lower[..., 0])
     last = -lower[..., -1] - np.exp(upper[..., -1])
-    return n[..., 0] * (first + inner.sum(-1) + last)
+    return n * (first + inner.sum(-1) + last)
+
+
+def anderson_darling(low: LogTails, high: LogTails | None, counts: np.ndarray | None) -> np.ndarray:
+    """A². `high` is None if every value is exact."""
+    return complete_distance(low, counts) if high is None else censored_distance(low, high, counts)
+
+
+def kolmogorov_smirnov(
+    low: LogTails, high: LogTails | None, counts: np.ndarray | None
+) -> np.ndarray:
+    """√n D + 1 / (6 √n), whose null distribution hardly depends on n, as that of A² does not."""
+    if high is None and counts is None:
+        u, n = np.exp(np.sort(low.lower)), np.asarray(low.lower.shape[-1])
+        largest = abs(u - (np.arange(n) + 0.5) / n).max(-1) + 0.5 / n
+    else:
+        lower, _, p, q, n = _between_knots(low, low if high is None else high, counts)
+        u = np.exp(lower)
+        gaps = [abs(p * (1 - at) + q * at) for at in (u[..., :-1], u[..., 1:])]
+        largest = np.concatenate([*gaps, u[..., :1], 1 - u[..., -1:]], -1).max(-1)
+    return np.sqrt(n) * largest + 1 / (6 * np.sqrt(n))
+
+
+def largest_gap(statistic: float, n: float) -> float:
+    """D, from the statistic of `kolmogorov_smirnov`."""
+    return statistic / n**0.5 - 1 / (6 * n)
+
+
+Distance = Callable[[LogTails, LogTails | None, np.ndarray | None], np.ndarray]

@@ -19,7 +19,12 @@ from ssjax.inference.intervals.method import (
     follows_component,
     through_system,
 )
-from ssjax.inference.intervals.normal import exact_against_constant, is_normal_against_constant, exact_for_pairs, needs_pairs
+from ssjax.inference.intervals.normal import (
+    exact_against_constant,
+    exact_for_pairs,
+    is_normal_against_constant,
+    needs_pairs,
+)
 from ssjax.laws.location_scale import LocationScale
 from ssjax.numerics.derivatives import value_and_derivative
 from ssjax.numerics.precision import tolerance

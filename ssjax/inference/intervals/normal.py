@@ -12,9 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ssjax.families.constant import constant
-from ssjax.laws.location_scale import LocationScale
 from ssjax.families.builtin import lognormal, normal
+from ssjax.families.constant import constant
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.intervals.method import (
@@ -26,6 +25,7 @@ from ssjax.inference.intervals.method import (
     through_system,
 )
 from ssjax.inference.intervals.wald import shifted
+from ssjax.laws.location_scale import LocationScale
 from ssjax.models.closed_forms import against_constant, safety_index
 from ssjax.models.copulas import gaussian
 from ssjax.numerics.compiling import materialize

@@ -11,7 +11,6 @@ from ssjax.display import is_single, table
 from ssjax.errors import InputError, Status
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.fit_warnings import all_warnings
-from ssjax.inference.estimators.estimator import EstimatorDefinition
 from ssjax.inference.fit import Fit, analysis_of, result_of, sizes_in_words
 from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.regression.analysis import analyse_regression
@@ -20,7 +19,6 @@ from ssjax.inference.severity import texts_of
 from ssjax.models.covariates.condition import is_setting, uses_of
 from ssjax.models.model import Model, joint_of
 from ssjax.pytrees import record, static
-from ssjax.sides import Sides
 
 # What a `Fit` says of R, and a regression therefore cannot.
 _OF_R = (

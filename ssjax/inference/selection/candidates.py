@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import numpy as np
@@ -109,12 +110,12 @@ def fit_candidate(
     seed: object | None,
     among: Families = (),
     prior: Prior | None = None,
-    screen: bool = False,
+    **options: Any,
 ) -> Candidate:
     """Fit `family`, and given a `seed` test it. Nothing is raised for one that cannot be used.
 
     The `others` are samples, and `among` are families, that share its compiled code. With a `prior`
-    the fit is the posterior's mode. With `screen`, a plainly good fit passes without a p-value.
+    the fit is the posterior's mode. The `options` are those of `goodness_of_side`.
     """
     group = group_of(family, among)
 
@@ -124,7 +125,7 @@ def fit_candidate(
         return fit_batch_among(group, np.asarray(group.index(family)), batch, count)
 
     try:
-        return _fit_and_test(family, refit, sample, others, seed, screen)
+        return _fit_and_test(family, refit, sample, others, seed, options)
     except Exception as error:
         if family in BUILTIN.values():
             raise
@@ -162,7 +163,7 @@ def _fit_and_test(
     sample: Sample,
     others: Sequence[Sample],
     seed: object | None,
-    screen: bool,
+    options: dict[str, Any],
 ) -> Candidate:
     if reason := _why_unusable(family, sample):
         return Candidate(family=family, reason=reason)
@@ -177,7 +178,7 @@ def _fit_and_test(
         data = Sides[Sample | None](strength=sample, stress=None)
         joint = one_sample_model(family)
         test = goodness_of_side(
-            joint, fit, data, STRENGTH, seed, others=others, screen=screen, refit=refit
+            joint, fit, data, STRENGTH, seed, others=others, refit=refit, **options
         )
     return Candidate(
         family=family,

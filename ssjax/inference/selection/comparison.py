@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax
 import numpy as np
 
-from ssjax.models.known_sides import known_sides
-from ssjax.models.observing import sample_of_system
 from ssjax.errors import FitError, InputError, SsjaxWarning
 from ssjax.families.family import Family
-from ssjax.families.known import Known, as_known
+from ssjax.families.known import Known
 from ssjax.inference.selection.candidates import (
     Candidate,
     Prior,
@@ -22,10 +20,12 @@ from ssjax.inference.selection.candidates import (
 from ssjax.inference.selection.pairings import Pairing, all_pairings
 from ssjax.inference.selection.switched_fit import Families
 from ssjax.models.copulas import Copula, as_copula
+from ssjax.models.known_sides import known_sides
+from ssjax.models.observing import sample_of_system
 from ssjax.models.systems import System, checked_system
 from ssjax.numerics.precision import is_traced
 from ssjax.numerics.variates import seed_words
-from ssjax.samples.inputs import as_sample, check_pairs, misalignment
+from ssjax.samples.inputs import check_pairs, misalignment
 from ssjax.samples.sample import Sample
 from ssjax.sides import Side, Sides, each_side
 

@@ -1,6 +1,6 @@
 """A copula fitted to every pairing of families, from one compilation.
 
-The margins' own estimates give the copula a start, and then all the parameters move together.
+The two-stage estimate is the start, and then all the parameters move together.
 """
 
 from functools import partial
@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from ssjax.errors import Status
+from ssjax.inference.estimators.two_stage import fit_dependence
 from ssjax.inference.selection.switched_law import SwitchedLaw
 from ssjax.models.copulas import CopulaDefinition
 from ssjax.numerics.compiling import compiled
@@ -32,20 +33,6 @@ def _margins(laws: SwitchedLaw, pairs: Observations) -> tuple[Array, Tails, Tail
     totals, cdfs = lax.map(one, (laws, pairs))
     u, v = (Tails(*(column[side] for column in cdfs[:3])) for side in Side)
     return totals.sum(), u, v
-
-
-def _copula_alone(
-    copula: CopulaDefinition, u: Tails, v: Tails, weight: Array
-) -> tuple[Array, Array]:
-    start, constraints = copula.start(u, v, weight.dot, {}), copula.constraints
-    return maximize(
-        partial(
-            value_gradient_hessian, lambda t: weight @ copula.log_density(u, v, copula.values_at(t))
-        ),
-        jnp.stack(list(start.values())),
-        np.array([c.logarithmic for c in constraints.values()]),
-        np.array([c.lower for c in constraints.values()]),
-    )
 
 
 @compiled(2)
@@ -71,7 +58,7 @@ def fit_copula(
         return jnp.where(own == -jnp.inf, own, total)
 
     _, u, v = margins(laws, pairs)
-    dependence, status = _copula_alone(copula, u, v, weight)
+    dependence, status = fit_dependence(copula, u, v, weight, {})
     theta = jnp.append(laws.theta, dependence)
     if together:
         theta, status = maximize(

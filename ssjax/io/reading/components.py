@@ -29,13 +29,18 @@ def pooled(columns: Sequence[SideValues]) -> SideValues:
     def joined(parts: Sequence[np.ndarray | None]) -> np.ndarray:
         return np.concatenate([part for part in parts if part is not None])[order]
 
-    name, cells = ", ".join(own.name for own in columns), [c for own in columns for c in own.column.cells]
+    name, cells = (
+        ", ".join(own.name for own in columns),
+        [c for own in columns for c in own.column.cells],
+    )
     return replace(
         first,
         name=name,
         column=Column(name=name, cells=cells, rows=rows).take(order),
         limits=Limits(*map(joined, zip(*(own.limits for own in columns), strict=True))),
         counts=None if first.counts is None else joined([own.counts for own in columns]),
-        covariates={key: joined([own.covariates[key] for own in columns]) for key in first.covariates},
+        covariates={
+            key: joined([own.covariates[key] for own in columns]) for key in first.covariates
+        },
         batches=None if first.batches is None else joined([own.batches for own in columns]),
     )

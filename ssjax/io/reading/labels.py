@@ -45,7 +45,9 @@ def batch_indices(layout: Layout, options: Options) -> dict[Side, int]:
         own, index = options.sides[side].batch, None
         if own is not None:
             index = _index_of(own, f"--{side}-batch", layout, replace(options, one_of_two=False))
-        elif options.batch is not None and not (layout.is_wide and str(side.other) in words(options.batch)):
+        elif options.batch is not None and not (
+            layout.is_wide and str(side.other) in words(options.batch)
+        ):
             index = _index_of(options.batch, "--batch", layout, options)
         if index is not None:
             found[side] = index
@@ -56,7 +58,9 @@ def _matching(cells: Iterable[str], wanted: str) -> set[str]:
     """The spellings of a label: in any letter case, or else of the same number."""
     number = number_in(wanted)
     return {cell for cell in cells if fold(cell) == fold(wanted)} or {
-        cell for cell in cells if number is not None and number_in(clean(cell).replace(",", ".")) == number
+        cell
+        for cell in cells
+        if number is not None and number_in(clean(cell).replace(",", ".")) == number
     }
 
 
@@ -93,7 +97,9 @@ def rows_where(body: Body, layout: Layout, options: Options, messages: Messages)
 def read_batches(column: Column, present: np.ndarray, side: Side, alone: bool) -> np.ndarray | None:
     """Each row's label. A side without any has no batches, unless it is the only one `alone`."""
     spellings: dict[str, str] = {}
-    labels = {cell: spellings.setdefault(fold(cell), clean(cell)) for cell in dict.fromkeys(column.cells)}
+    labels = {
+        cell: spellings.setdefault(fold(cell), clean(cell)) for cell in dict.fromkeys(column.cells)
+    }
     blank = {cell for cell in labels if is_missing(cell)}
     missing = [at for at in present.tolist() if column.cells[at] in blank]
     if len(missing) == len(present) and not alone:
@@ -121,9 +127,7 @@ def _p_value(cells: list[str], limits: Limits) -> float | None:
     return math.erfc(score / math.sqrt(2)) / 2
 
 
-def label_warnings(
-    unused: Mapping[Side, list[Column]], limits: Mapping[Side, Limits]
-) -> list[str]:
+def label_warnings(unused: Mapping[Side, list[Column]], limits: Mapping[Side, Limits]) -> list[str]:
     """For each side, a warning of the unused columns between whose labels its values differ."""
     tests = {
         side: [(own, p) for own in columns if (p := _p_value(own.cells, limits[side])) is not None]

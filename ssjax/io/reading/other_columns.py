@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from ssjax.io.reading.labels import batch_indices, where_indices
 from ssjax.io.reading import bins, censoring, counts, size_limits
 from ssjax.io.reading.covariate_columns import covariate_indices
 from ssjax.io.reading.design_names import design_column, may_be_removals, may_be_truncation
+from ssjax.io.reading.labels import batch_indices, where_indices
 from ssjax.io.reading.layout import Layout
 from ssjax.io.reading.names import column_named, find, words
 from ssjax.io.reading.options import Messages, Options

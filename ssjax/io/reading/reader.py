@@ -3,21 +3,19 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import tee
 from dataclasses import replace
+from itertools import tee
 from typing import Literal
 
 import numpy as np
 
-from ssjax.io.reading.components import pooled
-from ssjax.io.reading.layout import Layout
-from ssjax.io.reading.value_columns import ValueColumns
-from ssjax.schemes.batches import batched
 from ssjax.errors import InputError, SsjaxWarning
+from ssjax.io.reading.components import pooled
 from ssjax.io.reading.covariate_columns import in_rows
 from ssjax.io.reading.data import Data, Values
 from ssjax.io.reading.header_search import locate
 from ssjax.io.reading.kept_rows import Kept, keep_rows
+from ssjax.io.reading.layout import Layout
 from ssjax.io.reading.names import column_named, compare_units
 from ssjax.io.reading.options import (
     DesignOptions,
@@ -37,8 +35,10 @@ from ssjax.io.reading.options import (
 from ssjax.io.reading.side_values import SideValues, read_sides
 from ssjax.io.reading.source import File, Source, decode, load
 from ssjax.io.reading.table import Table, text_tables
+from ssjax.io.reading.value_columns import ValueColumns
 from ssjax.models.covariates.terms import as_covariate
 from ssjax.samples.sample import BadValue, Sample
+from ssjax.schemes.batches import batched
 from ssjax.schemes.truncation import truncated
 from ssjax.sides import SIDES, STRENGTH, STRESS, Side, each_side
 from ssjax.text import printable, quoted
@@ -355,7 +355,11 @@ def _reading_strength(options: Options, name: str) -> Options:
 def _with_components(
     first: SideValues, layout: Layout, options: Options, messages: Messages
 ) -> SideValues:
-    if options.paired or layout.group is not None or len(set(options.components)) < len(options.components):
+    if (
+        options.paired
+        or layout.group is not None
+        or len(set(options.components)) < len(options.components)
+    ):
         raise InputError("several strengths must be different columns of a wide table, not paired.")
     columns = [first]
     for name in options.components[1:]:

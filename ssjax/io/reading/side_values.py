@@ -119,7 +119,9 @@ def read_sides(layout: Layout, options: Options, messages: Messages) -> dict[Sid
     batches = labels.batch_indices(layout, options)
     for side, index in batches.items():
         messages.found.add(options.batch or "")
-        named = labels.read_batches(rows.column(side, index), present[side], side, len(batches) == 1)
+        named = labels.read_batches(
+            rows.column(side, index), present[side], side, len(batches) == 1
+        )
         sides[side] = replace(sides[side], batches=named)
     _account_for_the_rest(companions, others, sides, flag_indices, set(tallies.values()))
     if not (options.paired or options.covariates or tallies or tables or designs):
@@ -127,7 +129,10 @@ def read_sides(layout: Layout, options: Options, messages: Messages) -> dict[Sid
         pooled = {side: own for side, own in sides.items() if own.batches is None}
         messages.warnings += labels.label_warnings(
             {side: [companions.cells(side, index) for index in spare] for side in pooled},
-            {side: Limits(*(end[present[side]] for end in own.limits)) for side, own in pooled.items()},
+            {
+                side: Limits(*(end[present[side]] for end in own.limits))
+                for side, own in pooled.items()
+            },
         )
     for side, table in tables.items():
         numbers = read_life_table(companions, side, table, mark)

@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ssjax.inference.tolerance import Limit
-from ssjax.families.constant import constant
 from ssjax.display import format_reliability, percent
 from ssjax.errors import SsjaxWarning
+from ssjax.families.constant import constant
 from ssjax.inference.averaging.weights import in_words
 from ssjax.inference.bayes.as_fit import as_fit
 from ssjax.inference.bayes.estimator import Bayes
@@ -30,6 +29,7 @@ from ssjax.inference.registry import AUTO, label_of, resolve
 from ssjax.inference.selection.comparison import Pairing
 from ssjax.inference.selection.disagreement import beyond_interval, spread_in_words
 from ssjax.inference.severity import FitWarning, Severity, notes_of, texts_of, with_severity
+from ssjax.inference.tolerance import Limit
 from ssjax.io.reading.data import Data, Usage, usage_of
 from ssjax.io.reports.bayes_wording import posterior_rows
 from ssjax.io.reports.requirement import Verdict
@@ -258,7 +258,9 @@ class Findings:
             joined += f" by a {model.dependence.name} copula"
         names = ", ".join(f"{getattr(model, str(side)).name} {side}" for side in random)
         if self.fit.weights:
-            return f"averaged over families{joined}; the likeliest{' pair' * bool(joined)} is {names}"
+            return (
+                f"averaged over families{joined}; the likeliest{' pair' * bool(joined)} is {names}"
+            )
         return f"{names}{joined}"
 
     @property

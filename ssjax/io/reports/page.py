@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from jax import Array
 
-from ssjax.plots.by_batch import batches
 from ssjax.atomic_files import replacing
 from ssjax.display import format_error, format_reliability
 from ssjax.errors import FitError, InputError
@@ -34,6 +33,7 @@ from ssjax.io.reports.findings import Findings
 from ssjax.io.reports.requirement import checked_requirement
 from ssjax.io.writing.targets import check_target
 from ssjax.plots import fitted, regression, uncertainty
+from ssjax.plots.by_batch import batches
 from ssjax.plots.posterior_density import posterior
 from ssjax.plots.style import checked_fit
 from ssjax.samples.inputs import as_sample
@@ -178,7 +178,9 @@ def _call(findings: Findings) -> str:
         model += f", estimator={analysis_of(fit).problem.estimator.name!r}"
     if analysis_of(fit).problem.allow_limit:
         model += ", allow_limit=True"
-    sides = ", ".join(name if n or not fit.model else "None" for name, n in zip(SIDES, fit.n, strict=True))
+    sides = ", ".join(
+        name if n or not fit.model else "None" for name, n in zip(SIDES, fit.n, strict=True)
+    )
     if (estimator := analysis_of(fit).problem.estimator).candidates and fit.model:
         sides, model = ", ".join(SIDES), f"families={[each.name for each in estimator.candidates]}"
         model += f", system=ss.systems.{fit.model.system}" if fit.model.system else ""

@@ -10,7 +10,7 @@ from ssjax.arguments import one_of
 from ssjax.errors import InputError
 from ssjax.inference.bayes.estimator import Bayes
 from ssjax.inference.bayes.losses import SQUARED
-from ssjax.io.specs.models import parse_model, parse_scheme
+from ssjax.io.specs.models import parse_model, parse_scheme, parse_system
 from ssjax.io.specs.priors import parse_loss, parse_priors
 from ssjax.models.model import Model
 from ssjax.samples.scheme import Scheme
@@ -220,28 +220,33 @@ def _bayes(document: Table, model: Model) -> Bayes:
 def _grid(document: Table, model: Model) -> Table | list[Table]:
     if ("grid" in document) == ("settings" in document):
         raise InputError("Give either a [grid] or a list of [[settings]].")
-    kinds = {"n": _PER_SIDE, "estimator": _TEXT, "scheme": _SECTIONS["scheme"]} | dict.fromkeys(
-        ["n_strength", "n_stress", *model.names, *model.fixed], _NUMBER
-    )
+    kinds = {
+        "n": _PER_SIDE,
+        "estimator": _TEXT,
+        "system": _TEXT,
+        "scheme": _SECTIONS["scheme"],
+    } | dict.fromkeys(["n_strength", "n_stress", "n_systems", *model.names, *model.fixed], _NUMBER)
+    parsed: dict[tuple[str, str], object] = {}
+
+    def parse(name: str, value: Any) -> object:
+        """Settings that name the same scheme are given one object, and so run as one job."""
+        if name not in ("scheme", "system"):
+            return value
+        found = _scheme(value) if name == "scheme" else parse_system(value)
+        return parsed.setdefault((name, repr(value)), found)
+
     if "grid" in document:
         lists = {
             name: _list_of(kind, f"a list in which each value is {kind.wording}", 1)
             for name, kind in kinds.items()
         }
         grid = _checked(_flat(document["grid"], "[grid]"), lists, "[grid]")
-        return grid | ({"scheme": list(map(_scheme, grid["scheme"]))} if "scheme" in grid else {})
+        return {name: [parse(name, each) for each in values] for name, values in grid.items()}
     settings = [
         _checked(_flat(setting, f"setting {k}"), kinds, f"setting {k}")
         for k, setting in enumerate(document["settings"], 1)
     ]
-    # Settings that name the same scheme are given one object, and so run as one job.
-    schemes = {
-        repr(each["scheme"]): _scheme(each["scheme"]) for each in settings if "scheme" in each
-    }
-    return [
-        each | ({"scheme": schemes[repr(each["scheme"])]} if "scheme" in each else {})
-        for each in settings
-    ]
+    return [{name: parse(name, value) for name, value in each.items()} for each in settings]
 
 
 def _arguments(document: Table) -> dict[str, Any]:

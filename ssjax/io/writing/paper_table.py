@@ -1,4 +1,4 @@
-"""A sweep's results as a table for a paper, in LaTeX or Markdown."""
+"""A sweep's results, or a test of fit, as a table for a paper, in LaTeX or Markdown."""
 
 import math
 import re
@@ -16,6 +16,18 @@ if TYPE_CHECKING:
 
 # A number with more decimals than this is written with a power of ten.
 _MOST_DECIMALS = 6
+_S_OUT_OF_K = re.compile(r"k_out_of_n(\(\d+, \d+\))")
+# The columns of a test of fit, with their titles and formats.
+_GOODNESS = {
+    "n": ("n", "d"),
+    "log_likelihood": ("Log-likelihood", ".2f"),
+    "aic": ("AIC", ".2f"),
+    "bic": ("BIC", ".2f"),
+    "ks": ("K-S", ".4f"),
+    "ks_p_value": ("K-S p-value", ".2g"),
+    "anderson_darling": ("A-D", ".3f"),
+    "anderson_darling_p_value": ("A-D p-value", ".2g"),
+}
 
 
 def rounded(value: float, error: float) -> str:
@@ -43,7 +55,9 @@ def _settings(table: "pd.DataFrame") -> Iterator[Column]:
     names = list(table.columns[: table.columns.get_loc("reliability")])
     sizes = ["n_strength", "n_stress"] if "n_strength" in names else ["n"]
     for name in names:
-        if name in sizes or (name != "n" and table[name].nunique() > 1):
+        if name == "system" and all(map(_S_OUT_OF_K.fullmatch, table[name])):
+            yield Column("(s, k)", [_S_OUT_OF_K.sub(r"\1", each) for each in table[name]], True)
+        elif name in sizes or (name != "n" and table[name].nunique() > 1):
             is_text = isinstance(table[name].iloc[0], str)
             yield Column(name, [v if is_text else f"{v:.10g}" for v in table[name]], is_text)
 
@@ -72,6 +86,17 @@ def _of_parameter(table: "pd.DataFrame", name: str) -> Iterator[Column]:
     yield _measure(table, f"coverage_{name}", "Coverage (%)", 100)
 
 
+def _of_goodness(table: "pd.DataFrame") -> tuple[list[Column], list[Column]]:
+    labels = [
+        Column("Sample", list(map(str, table.index)), True),
+        Column("Family", list(table["family"]), True),
+    ]
+    return labels, [
+        Column(title, [format(x, form) if math.isfinite(x) else "n/a" for x in table[name]])
+        for name, (title, form) in _GOODNESS.items()
+    ]
+
+
 def _suffixes(table: "pd.DataFrame", prefix: str) -> list[str]:
     named = (name for name in table.columns if name.startswith(prefix) and f"{name}_se" in table)
     return [name.removeprefix(prefix) for name in named]
@@ -93,17 +118,33 @@ _FORMATS = {"markdown": _markdown, "latex": latex_table}
 
 
 def paper_table(table: "pd.DataFrame", format: str = "markdown") -> str:
-    """The result of `ss.sweep` as "markdown" or "latex", rounded as its Monte Carlo errors allow.
+    """A table of results as Markdown or LaTeX.
 
-    Each measure ends at the first significant digit of its standard error. If the sweep had
-    `parameters=True`, a table for each parameter follows that for R. The LaTeX needs no package,
-    and a table too wide for the `article` class is split into panels.
+    A sweep's measures end at the first significant digit of their Monte Carlo errors. If it had
+    `parameters=True`, a table for each parameter follows that for R. A grid of k-out-of-n systems
+    is laid out by (s, k).
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of `ss.sweep`, or of `Fit.goodness_of_fit`, or several of those concatenated.
+    format : {"markdown", "latex"}
+        The LaTeX needs no package, and a table too wide for the `article` class is split into
+        panels.
+
+    Returns
+    -------
+    str
     """
     write = _FORMATS[one_of("format", format, _FORMATS)]
+    if {"family", *_GOODNESS} <= set(getattr(table, "columns", ())) and len(table):
+        return write(*_of_goodness(table)) + "\n"
     if not {"reliability", "bias_se", "rmse_se"} <= set(getattr(table, "columns", ())) or not len(
         table
     ):
-        raise InputError("table must be a result of ss.sweep, with at least one row.")
+        raise InputError(
+            "table must be a result of ss.sweep or goodness_of_fit, with at least one row."
+        )
     settings = list(_settings(table))
     parts = [_of_reliability(table), *(_of_parameter(table, p) for p in _suffixes(table, "mse_"))]
     gap = "\n\n\\bigskip\n" if write is latex_table else "\n\n"

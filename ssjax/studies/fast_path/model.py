@@ -12,9 +12,9 @@ from ssjax.families.definition import Values
 from ssjax.laws.law import Law
 from ssjax.laws.simplified import SimplifiedLaw, knowing_log
 from ssjax.laws.tabulated import TabulatedLaw
-from ssjax.models.joint import JointModel, Samples
-from ssjax.models.nodes import Placement, nodes_at
-from ssjax.models.on_nodes import NodeModel, is_own
+from ssjax.models.joint import JointModel, Samples, integrates
+from ssjax.models.nodes import Placement
+from ssjax.models.on_nodes import NodeModel, is_own, place_nodes
 from ssjax.numerics.taylor import polynomial, together, with_derivatives
 from ssjax.pytrees import record, static
 from ssjax.samples.observations import Observations
@@ -60,7 +60,10 @@ class FastModel(NodeModel):
     def of_pass(
         joint: JointModel, centre: Values, placement: Placement | None, attempt: Pass
     ) -> "FastModel":
-        nodes = placement and nodes_at(joint, centre, placement, attempt.blocks, attempt.span)
+        size = attempt.blocks, attempt.span
+        nodes = (
+            place_nodes(joint, centre, placement, *size) if integrates(joint.structure) else None
+        )
         return FastModel(
             structure=joint.structure,
             fixed=joint.fixed,

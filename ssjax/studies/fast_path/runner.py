@@ -1,6 +1,5 @@
 """`FastPath`: a job's plans, and their runs, with what they leave finished by the general path."""
 
-from bisect import bisect
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -22,8 +21,8 @@ from ssjax.studies.quadrature_pilot import PILOT_SEED
 from ssjax.studies.setting import Setting, concatenated, repeated, stacked, take
 from ssjax.studies.totals import Totals
 
-# The work, in `Program.cost`'s nanoseconds, from which each level of optimisation repays its time.
-_WORK_TO_OPTIMISE = (1.5e8, 1e9)
+# Unoptimised code compiles twice as fast and runs four times slower. It wins below this much work.
+_BRIEF = 1.5e8
 # Replicates that are left over are unlike each other, so each runs alone. A call takes several.
 _ONE_BY_ONE = Batching(batch=1, chunk=1, settings=8)
 
@@ -40,7 +39,7 @@ class FastPath:
         self._suits &= not options.as_version_1
         fast = replace(program, fast=True)
         work = fast.cost * options.replicates * len(settings.truth)
-        self._program = replace(fast, optimisation=bisect(_WORK_TO_OPTIMISE, work))
+        self._program = replace(fast, is_brief=work < _BRIEF)
         self._options, self._settings = options, settings
         self._plans: dict[int, Plan] = {}
         self._is_planned = np.zeros(len(settings.truth), bool)

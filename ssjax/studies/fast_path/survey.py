@@ -91,7 +91,7 @@ def _of_true_model(
         return Coordinate.of(laws[side]).at(quantiles(side)) if is_inverted else None
 
     placement = None
-    if integrates(joint.structure):
+    if integrates(joint.structure) and joint.structure.custom is None:
         placement = placement_at(joint, params, logits, quantiles(outer_side(joint, params)))
     return each_side(to_tabulate), ~ends_move(joint, params), placement
 

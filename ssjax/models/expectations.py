@@ -1,0 +1,147 @@
+"""`expectation`, and the means by which a model takes over those in its reliability function."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.extend import core
+
+from ssjax.errors import InputError
+from ssjax.families.known import law_of
+from ssjax.laws.law import Law
+from ssjax.models.accuracy import checked_accuracy
+from ssjax.numerics.compiling import UNOPTIMISED, is_top_level, supported
+from ssjax.numerics.derivatives import forward_mode
+from ssjax.numerics.kinks import moving_roots, switches
+from ssjax.numerics.precision import tolerance
+from ssjax.numerics.quadrature import adaptive_mean
+from ssjax.numerics.tails import Tails, from_logit
+
+Function = Callable[[Array], Any]
+# From a function and a law to the function's mean.
+Integrator = Callable[[Function, Law], Array]
+
+_MOST_PANELS = 96
+_ADVICE = (
+    "It may not exist, or the function may be NaN or oscillate where the distribution has mass, or "
+    "the distribution may be too coarse in a far tail."
+)
+# The integrator in force, and the trace to which its arrays belong.
+_in_force: ContextVar[tuple[Integrator, object] | None] = ContextVar("integrator", default=None)
+
+
+def expectation(function: Function, distribution: Any) -> Array:
+    """The mean of `function(Y)`, where Y has this distribution.
+
+    It is twice differentiable in the distribution's parameters and in any value that the function
+    uses, and works under `jit`, `vmap` and `grad`. With it, a `Model`'s own reliability function
+    takes a few lines.
+
+    Parameters
+    ----------
+    function : callable
+        From one number to one number, written in `jax.numpy`.
+    distribution : distribution or float
+        One of ours, a continuous scalar one of TFP's, or a frozen one of SciPy's with a twin here.
+
+    Returns
+    -------
+    Array
+        One number. Under `jit` it is NaN where there would be a warning or an error.
+
+    Warns
+    -----
+    SsjaxWarning
+        If the error may exceed 1e-8 of the mean of the function's absolute value.
+
+    Raises
+    ------
+    AccuracyError
+        If not even two digits are known, as when the mean does not exist.
+
+    Notes
+    -----
+    The integral is :math:`\\int_0^1 g(F^{-1}(p))\\,dp`, by the adaptive rule that R uses. Kinks and
+    jumps from `maximum`, `minimum`, `abs`, `clip` or a comparison are found, up to two for each, and
+    so are those at the ends of our distributions' supports. The second derivative leaves out any
+    other, such as those of `interp`.
+
+    Examples
+    --------
+    >>> from ssjax.families import exponential
+    >>> excess = expectation(lambda load: jnp.maximum(load - 3, 0), exponential(scale=2))
+    >>> round(float(excess), 9)
+    0.44626032
+    """
+    if not callable(function):
+        raise InputError(
+            "The first argument of expectation is a function, and the second a distribution."
+        )
+    law, function = law_of(distribution, "distribution"), partial(_one_number, function)
+    if law.is_constant:
+        return function(law.ends()[0])
+    if (in_force := _in_force.get()) and in_force[1] == core.get_opaque_trace_state():
+        return in_force[0](function, law)
+    value, _, error = adaptive_expectation(function, law)
+    return checked_accuracy(value, error, "expectation", _ADVICE)
+
+
+@contextmanager
+def integrating_by(integrator: Integrator) -> Iterator[None]:
+    """Hand this integrator each `expectation` but those inside a further `jit`, `vmap` or loop."""
+    token = _in_force.set((integrator, core.get_opaque_trace_state()))
+    try:
+        yield
+    finally:
+        _in_force.reset(token)
+
+
+def _one_number(function: Function, x: Array) -> Array:
+    try:
+        value = jnp.asarray(function(x), float)
+    except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+        raise InputError(
+            "The function must be written in jax.numpy, without NumPy, SciPy or math, and with "
+            "jnp.where or jnp.maximum in place of if and max."
+        ) from error
+    if value.shape != ():
+        raise InputError(f"The function must return one number, not {value.shape}. Use jax.vmap.")
+    return value
+
+
+def adaptive_expectation(function: Function, law: Law) -> tuple[Array, Array, Array]:
+    """The mean, the mean of the function's absolute value, and the error relative to that."""
+    program = jax.make_jaxpr(function)(jnp.zeros(()))
+    compute, inputs = forward_mode(partial(_of_program, program.jaxpr)), (list(program.consts), law)
+    if is_top_level(inputs):
+        return jax.jit(compute, compiler_options=supported(*UNOPTIMISED))(inputs)
+    return jax.jit(compute)(inputs)
+
+
+def _of_program(jaxpr: core.Jaxpr, inputs: tuple[list[Array], Law]) -> tuple[Array, Array, Array]:
+    def value_at(inputs: tuple[list[Array], Law], p: Tails) -> Array:
+        x = inputs[1].quantile(p).x
+        (values,) = jax.vmap(core.jaxpr_as_fun(core.ClosedJaxpr(jaxpr, inputs[0])))(x.ravel())
+        # The search for a quantile stops at about these values.
+        farthest = tolerance(1e300, 1e36) if inputs[1].positive else tolerance(1e149, 1e17)
+        return jnp.where(abs(x) < farthest, values.reshape(x.shape), jnp.nan)
+
+    def switches_at(inputs: tuple[list[Array], Law], logit: Array) -> Array:
+        x = inputs[1].quantile(from_logit(logit)).x
+        own = switches(core.ClosedJaxpr(jaxpr, inputs[0]), x)
+        return jnp.concatenate([own, jnp.array([x - each for each in inputs[1].breakpoints()])])
+
+    value, size, error = adaptive_mean(
+        value_at, inputs, _MOST_PANELS, moving_roots(switches_at, inputs)
+    )
+    # A cdf that rounds to 0 or 1 says nothing of what lies beyond that point.
+    for unresolved, logit in zip(inputs[1].tail_errors(), (-34.0, 34.0), strict=True):
+        if not (isinstance(unresolved, float) and unresolved == 0):
+            beyond = 30 * unresolved * abs(value_at(inputs, from_logit(jnp.full(1, logit)))[0])
+            error += jnp.where(beyond == 0, 0.0, beyond / size)
+    return value, *jax.lax.stop_gradient((size, jnp.nan_to_num(error, nan=jnp.inf)))

@@ -1,0 +1,112 @@
+"""A user's own reliability function, with its expectations taken as the model's R would be."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ssjax.errors import InputError
+from ssjax.families.definition import Values
+from ssjax.laws.law import Law
+from ssjax.models.expectations import Function, adaptive_expectation, integrating_by
+from ssjax.numerics.derivatives import forward_only
+from ssjax.numerics.precision import epsilon, is_traced, tolerance
+from ssjax.numerics.quadrature import Average, Rule
+from ssjax.numerics.tails import Tails, from_probability
+
+Reliability = Callable[[Values], Any]
+# From a function and a law to the function's mean, and any estimates of its absolute error.
+Quadrature = Callable[[Function, Law], tuple[Array, ...]]
+
+
+def evaluate(reliability: Reliability, values: Values, quadrature: Quadrature) -> tuple[Array, ...]:
+    """R, and how far each kind of error in its expectations moves it."""
+    found: list[tuple[Array, ...]] = []
+
+    def integrate(function: Function, law: Law) -> Array:
+        found.append(quadrature(function, law))
+        return found[-1][0]
+
+    with integrating_by(integrate):
+        value = jnp.asarray(reliability(values), float)
+    if value.shape != ():
+        raise InputError(f"The reliability function must return one number, not {value.shape}.")
+
+    def shift(errors: tuple[Array, ...]) -> Array:
+        moved = iter([each[0] + error for each, error in zip(found, errors, strict=True)])
+        with integrating_by(lambda *_: next(moved)):
+            return lax.stop_gradient(abs(reliability(values) - value))
+
+    return value, *map(shift, list(zip(*found, strict=True))[1:])
+
+
+def as_failure(value: Array, error: Array | float = 0.0) -> Average:
+    """From R with this absolute error. It is NaN if R is not a probability, rounding aside."""
+    slack = tolerance(1e-9, 1e-4)
+    value = jnp.where(
+        abs(value - 0.5) > 0.5,
+        jnp.where(abs(value - 0.5) < 0.5 + slack, jnp.round(value), jnp.nan),
+        value,
+    )
+    error += jnp.where(value > 0.5, epsilon() / 2, 0.0)
+    relative = jnp.where(error == 0, 0.0, error / jnp.maximum(jnp.minimum(value, 1 - value), 1e-30))
+    return Average(tails=from_probability(value).flipped(), error=lax.stop_gradient(relative))
+
+
+def own_failure(reliability: Reliability, values: Values, rule: Rule | None) -> Average:
+    """By a study's fixed `rule` if there is one, and otherwise adaptively."""
+
+    def quadrature(function: Function, law: Law) -> tuple[Array, ...]:
+        if rule is not None and rule.weights is not None:
+            return (_by_rule(function, law.quick(), rule),)
+        value, size, error = adaptive_expectation(function, law)
+        return value, size * error
+
+    return as_failure(*evaluate(reliability, values, quadrature))
+
+
+def _by_rule(function: Function, law: Law, rule: Rule) -> Array:
+    lower, upper, weights = map(jnp.asarray, (rule.lower, rule.upper, rule.weights))
+
+    def add(block: Array, total: Array) -> Array:
+        with forward_only():
+            value = jax.vmap(function)(law.quantile(Tails(lower[block], upper[block])).x)
+        # A node of no weight may give NaN, and a probability of 0 or 1 may for its derivative.
+        value = jnp.where((value == 0) | (value == 1), lax.stop_gradient(value), value)
+        return total + jnp.where(weights[block] < 1e-30, 0.0, weights[block] * value).sum()
+
+    return lax.fori_loop(0, rule.blocks, add, jnp.zeros((), weights.dtype))
+
+
+def outline(reliability: Reliability, values: Values) -> tuple[Array, list[Law]]:
+    """R with each expectation taken at a single point, and the laws of those expectations.
+
+    It shows all that the function reads, and costs little to trace.
+    """
+    laws: list[Law] = []
+
+    def at_one_point(function: Function, law: Law) -> Array:
+        laws.append(law)
+        with forward_only():
+            return function(sum(map(jnp.sum, jax.tree.leaves(law)), jnp.zeros(())))
+
+    with integrating_by(at_one_point):
+        return reliability(values), laws
+
+
+def check_probability(reliability: Reliability | None, values: Values) -> None:
+    """Raise an error if a user's function gives no probability at these single parameters."""
+    if reliability is None or is_traced(values) or any(map(np.ndim, values.values())):
+        return
+    if np.isnan(list(values.values())).any():
+        return
+    value = float(reliability({name: jnp.asarray(each) for name, each in values.items()}))
+    if not abs(value - 0.5) < 0.5 + tolerance(1e-9, 1e-4):
+        at = ", ".join(f"{name} = {float(each):.6g}" for name, each in values.items())
+        raise InputError(
+            f"The reliability function must return a probability, from 0 to 1, but gives "
+            f"{value:.6g} at {at}."
+        )

@@ -2,17 +2,24 @@
 
 from typing import Any
 
+from docutils import nodes
+from latex2mathml.converter import convert
 from sphinx.application import Sphinx
 
 import ssjax
 
 project, release = "ssjax", ssjax.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title = "furo", f"ssjax {release}"
 html_show_copyright = html_show_sourcelink = False
 
 # The pages are also read as plain Markdown, so they link to each other's headings as it does.
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
+# Browsers set MathML themselves, so formulas need no script and no network.
+html_math_renderer = "mathml"
+# The notebooks are stored with their output, and the tests run them.
+nb_execution_mode = "off"
 # Docstrings mark code with single backticks.
 default_role = "code"
 autodoc_member_order, autodoc_typehints = "bysource", "none"
@@ -27,5 +34,22 @@ def _keep_bars(app: Sphinx, *arguments: Any) -> None:
     ]
 
 
+def _write_math(writer: Any, node: nodes.Element) -> None:
+    if isinstance(node, nodes.math_block):
+        formula = convert(node.astext(), display="block")
+        writer.body.append(f'<div style="overflow-x: auto; padding: 0.5em 0">{formula}</div>')
+    else:
+        writer.body.append(convert(node.astext()))
+    raise nodes.SkipNode
+
+
+def _link_from_notebooks(app: Sphinx, name: str, source: list[str]) -> None:
+    """In the site the notebooks lie inside the manual's folder, and not beside it."""
+    if name.startswith("notebooks/"):
+        source[0] = source[0].replace("](../docs/", "](../")
+
+
 def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-docstring", _keep_bars)
+    app.connect("source-read", _link_from_notebooks)
+    app.add_html_math_renderer("mathml", (_write_math, None), (_write_math, None))

@@ -175,8 +175,10 @@ def _families_of_summaries(flags: inputs.Flags) -> str | None:
 
 def _fit(flags: inputs.Flags, given: samples.Given, families: str) -> Fit:
     is_ranked = is_nonparametric(families)
+    strength, stress = inputs.to_compare(flags, given.samples)[0] if is_ranked else given.samples
     fit = fit_model(
-        *(inputs.to_compare(flags, given.samples)[0] if is_ranked else given.samples),
+        strength,
+        stress,
         families if is_ranked else inputs.build_model(flags, families),
         paired=inputs.dependence(flags) is not None,
         estimator="mle" if flags["estimator"] is None else flags["estimator"],

@@ -39,7 +39,7 @@ def refuse(flags: Flags, names: Sequence[str], reason: str) -> None:
 
 
 def files(flags: Flags) -> list[str]:
-    return [flags[name] for name in _FILES if flags[name] is not None]
+    return [flags[name] for name in _FILES if flags.get(name) is not None]
 
 
 def dependence(flags: Flags) -> str | None:
@@ -74,7 +74,8 @@ def known_sides(flags: Flags) -> Sides[Known | None]:
 
 def known_notes(flags: Flags) -> list[str]:
     return [
-        f"The {side} is taken as known, {flags[f'{side}_dist'] or known}. No {side} values were read."
+        f"The {side} is taken as known, {flags[f'{side}_dist'] or known}. "
+        f"No {side} values were read."
         for side, known in zip(Side, known_sides(flags), strict=True)
         if known is not None
     ]

@@ -76,7 +76,7 @@ _ENTRIES = {
         "composite_tape.csv",
         {"only": "strength"},
         "Tensile strength of graphite/epoxy tape, in ksi.",
-        "Vangel (1996), Composite Materials Handbook meeting, by way of NIST's Dataplot (VANGEL31).",
+        "Vangel (1996), Composite Materials Handbook meeting, through NIST's Dataplot (VANGEL31).",
     ),
     "composite_batches": _Entry(
         "composite_batches.csv",

@@ -23,15 +23,28 @@ _SUPPORTS: dict[str, Support] = {"real": (None, None), "positive": (0.0, None), 
 class Family:
     """A parametric family of continuous distributions. Call it to get one member.
 
-    Args:
-        name: What results call it.
-        distribution: A function from the parameters, by keyword, to a scalar TFP distribution.
-        params: Each parameter's constraint: "real", "positive", "unit" or a TFP bijector.
-        start: Starting values for fits: a dict, or a JAX function from an array of data to one.
-            Any that are left out are searched for.
-        smooth: False if the log-density has a kink, as the Laplace's has. Fits then use no
-            derivatives. TFP's own distributions of that kind are recognised.
+    Parameters
+    ----------
+    name : str
+        What results call it.
+    distribution : callable
+        A function from the parameters, by keyword, to a scalar TFP distribution.
+    params : dict
+        Each parameter's constraint: "real", "positive", "unit" or a TFP bijector.
+    start : dict or callable, optional
+        Starting values for fits, or a JAX function from an array of data to them. Any that are left
+        out are searched for.
+    smooth : bool
+        False if the log-density has a kink, as the Laplace's has. Fits then use no derivatives.
+        TFP's own distributions of that kind are recognised.
 
+    See Also
+    --------
+    Family.from_cdf : A family from its distribution function alone.
+    check_family : Tests a family for faults.
+
+    Examples
+    --------
     >>> from ssjax.families.tfp.library import tfd
     >>> cauchy = Family("cauchy", tfd.Cauchy, params={"loc": "real", "scale": "positive"})
     >>> float(cauchy(loc=1, scale=2).cdf(1))
@@ -73,13 +86,40 @@ class Family:
     ) -> "Family":
         """A family from its distribution function `cdf(x, **params)`, written in `jax.numpy`.
 
-        It must be pure: if a constant that it reads is changed after its first use, that is an
-        error. The density comes from differentiation, and quantiles and samples from inversion.
-        `support` is "real", "positive", "unit", a pair of numbers, or a function from the
-        parameters to such a pair. A formula such as 1 - g, G ** a or exp(-h) keeps the digits of
-        both its tails. Of any other, 1 - cdf cannot resolve less than 1e-16, so give
-        `log_survival` (and `log_cdf`) where far tails matter.
+        The density comes from differentiation, and quantiles and samples from inversion.
 
+        Parameters
+        ----------
+        name : str
+            What results call it.
+        cdf : callable
+            It must be pure: if a constant that it reads is changed after its first use, that is an
+            error.
+        params : dict
+            Each parameter's constraint: "real", "positive", "unit" or a TFP bijector.
+        support : str, pair or callable
+            "real", "positive", "unit", a pair of numbers, or a function from the parameters to such
+            a pair.
+        log_cdf, log_survival : callable, optional
+            The logarithms of the two tails, with the arguments of `cdf`.
+        start : dict or callable, optional
+            Starting values for fits, or a JAX function from an array of data to them. Any that are
+            left out are searched for.
+        smooth : bool
+            False if the log-density has a kink. Fits then use no derivatives.
+
+        Returns
+        -------
+        Family
+
+        Notes
+        -----
+        A formula such as 1 - g, G ** a or exp(-h) keeps the digits of both its tails. Of any other,
+        1 - cdf cannot resolve less than 1e-16, so give `log_survival` and `log_cdf` where far tails
+        matter.
+
+        Examples
+        --------
         >>> import jax.numpy as jnp
         >>> lomax = Family.from_cdf(
         ...     "lomax", lambda x, shape, scale: -jnp.expm1(-shape * jnp.log1p(x / scale)),

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from ssjax.arguments import finite
 from ssjax.errors import InputError
@@ -34,7 +35,7 @@ def is_distribution(given: object) -> bool:
 
 
 def is_number(given: object) -> bool:
-    is_scalar = getattr(given, "shape", None) == () and hasattr(given, "dtype")
+    is_scalar = isinstance(given, np.ndarray | np.generic | Array) and given.ndim == 0
     return (is_scalar or isinstance(given, Real)) and jnp.result_type(given).kind in "iuf"
 
 

@@ -1,4 +1,4 @@
-"""The nonparametric analysis: of two samples, or of one against a number or a known distribution."""
+"""The nonparametric analysis: of two samples, or of one against a known side."""
 
 from dataclasses import replace
 from typing import Any

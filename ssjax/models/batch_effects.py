@@ -28,7 +28,7 @@ from ssjax.schemes.batches import Batches, batches_of, effective_size
 
 # The grid in t has this many cells, and reaches so many standard errors below and above its centre.
 _CELLS, _BELOW, _ABOVE = 32, 5.0, 7.0
-# Censored scores are filled in by Gibbs sampling. It has settled by then with half of them censored.
+# Censored scores are filled in by Gibbs sampling. With half censored, so many sweeps suffice.
 _SWEEPS = 24
 # Multiples of these, modulo 1, fill the unit square evenly. Each side has a pair.
 _STEPS = np.sqrt([[2.0, 3.0], [7.0, 11.0]]) % 1
@@ -43,7 +43,7 @@ class Effect(NamedTuple):
 
 @record
 class WithBatchEffect(Law):
-    """`base` with its normal scores moved. If it holds many laws, `effect` has an entry for each."""
+    """`base` with its normal scores moved. If it holds many laws, `effect` has one for each."""
 
     base: Law
     effect: Effect

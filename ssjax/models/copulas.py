@@ -16,11 +16,17 @@ __all__ = ["Copula", "CopulaDefinition", "as_copula", "gaussian", "public_copula
 class Copula:
     """A family of copulas, from its distribution function alone.
 
-    Args:
-        name: What results call it.
-        cdf: `cdf(u, v, **params)` in `jax.numpy`, with u the strength's cdf value.
-        params: Each parameter's constraint, as for `Family`.
+    Parameters
+    ----------
+    name : str
+        What results call it.
+    cdf : callable
+        `cdf(u, v, **params)` in `jax.numpy`, with u the strength's cdf value.
+    params : dict
+        Each parameter's constraint, as for `Family`.
 
+    Examples
+    --------
     >>> fgm = Copula("fgm", lambda u, v, theta: u * v * (1 + theta * (1 - u) * (1 - v)),
     ...              params={"theta": "unit"})
     >>> round(float(fgm.kendall_tau(theta=0.9)), 6)

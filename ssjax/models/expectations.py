@@ -67,9 +67,9 @@ def expectation(function: Function, distribution: Any) -> Array:
     Notes
     -----
     The integral is :math:`\\int_0^1 g(F^{-1}(p))\\,dp`, by the adaptive rule that R uses. Kinks and
-    jumps from `maximum`, `minimum`, `abs`, `clip` or a comparison are found, up to two for each, and
-    so are those at the ends of our distributions' supports. The second derivative leaves out any
-    other, such as those of `interp`.
+    jumps from `maximum`, `minimum`, `abs`, `clip` or a comparison are found, up to two for each,
+    and so are those at the ends of our distributions' supports. The second derivative leaves out
+    any other, such as those of `interp`.
 
     Examples
     --------

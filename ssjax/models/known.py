@@ -36,14 +36,35 @@ def reliability(
 ) -> Any:
     """R = P(strength > stress) for two independent distributions.
 
-    Each is one of ours, any continuous scalar TFP distribution, or a frozen one of SciPy's that has
-    a twin here; batches broadcast. For a standby `system` either may be a list, with a
-    distribution for each component. Works under `jit`, `vmap` and `grad`.
+    It works under `jit`, `vmap` and `grad`. The relative error is under 1e-8. Where it may not be,
+    there is a warning or an `AccuracyError`, or under `jit` a NaN.
 
-    The relative error is under 1e-8. Where it may not be, there is a warning or an
-    `AccuracyError`, or under `jit` a NaN; `return_error=True` instead returns the value with its
-    estimated relative error.
+    Parameters
+    ----------
+    strength, stress : distribution
+        Each is one of ours, any continuous scalar one of TFP's, or a frozen one of SciPy's that has
+        a twin here. Batches broadcast. For a standby `system` either may be a list, with one for
+        each component.
+    system : System, optional
+        One of `ss.systems`, if R is that of several components or loads.
+    return_error : bool
+        Return the value with its estimated relative error, in place of any warning or error.
 
+    Returns
+    -------
+    Array
+
+    See Also
+    --------
+    failure_probability : 1 - R, with all its digits.
+
+    Notes
+    -----
+    :math:`R = \\int (1 - F(y)) \\, dG(y)`, where F and G are the distribution functions of strength
+    and stress.
+
+    Examples
+    --------
     >>> from ssjax.families import exponential
     >>> round(float(reliability(exponential(scale=3), exponential(scale=1))), 12)
     0.75
@@ -56,8 +77,17 @@ def failure_probability(
 ) -> Any:
     """P(strength < stress), computed directly so that it keeps its digits down to 1e-300.
 
-    The arguments are those of `reliability`.
+    Parameters
+    ----------
+    strength, stress, system, return_error
+        As in `reliability`.
 
+    Returns
+    -------
+    Array
+
+    Examples
+    --------
     >>> from ssjax.families import normal
     >>> f"{failure_probability(normal(loc=50, scale=3), normal(loc=0, scale=4)):.6e}"
     '7.619853e-24'
@@ -70,6 +100,20 @@ def increments(strength: object, stress: object, *, system: System) -> Array:
 
     R(i) is the chance that the first i - 1 components fail and the i-th survives.
 
+    Parameters
+    ----------
+    strength, stress : distribution or list
+        As in `reliability`.
+    system : System
+        From `ss.systems.standby` or `ss.systems.cascade`.
+
+    Returns
+    -------
+    Array
+        One entry for each component.
+
+    Examples
+    --------
     >>> from ssjax.families import exponential
     >>> from ssjax.models.systems import standby
     >>> increments(exponential(scale=1), exponential(scale=1), system=standby(3)).round(9).tolist()

@@ -48,18 +48,28 @@ class Model:
     Parameters are a flat dict with dotted names, such as "strength.scale"; `names` lists the free
     ones. The methods work under `jit`, `vmap` and `grad`.
 
-    Args:
-        strength: A family or its name.
-        stress: Likewise; the strength's family if left out.
-        fixed: Known parameters and their values.
-        shared: Parameters that both sides have in common, which then go by their bare name.
-        dependence: For paired data, "gaussian", "clayton", "frank", "gumbel" or a `Copula`.
-        system: One of `ss.systems`, if R is that of several components or loads.
-        reliability: Your own R(params), in place of P(strength > stress). It is given the fixed
-            parameters too.
-        covariates: For a parameter such as "strength.scale", the columns in which it is linear, on
-            its own coordinate. `at` then states the condition.
+    Parameters
+    ----------
+    strength : Family or str
+        A family or its name.
+    stress : Family or str, optional
+        Likewise; the strength's family if left out.
+    fixed : dict, optional
+        Known parameters and their values.
+    shared : list of str
+        Parameters that both sides have in common, which then go by their bare name.
+    dependence : str or Copula, optional
+        For paired data, "gaussian", "clayton", "frank", "gumbel" or a `Copula`.
+    system : System, optional
+        One of `ss.systems`, if R is that of several components or loads.
+    reliability : callable, optional
+        Your own R(params), in place of P(strength > stress). It is given the fixed parameters too.
+    covariates : dict, optional
+        For a parameter such as "strength.scale", the columns in which it is linear, on its own
+        coordinate. `at` then states the condition.
 
+    Examples
+    --------
     >>> model = Model("normal", "normal", fixed={"stress.loc": 0}, shared=["scale"])
     >>> model.names
     ('strength.loc', 'scale')
@@ -197,7 +207,20 @@ class Model:
         return self.strength(**x), self.stress(**y)
 
     def log_likelihood(self, params: Params, strength: Any, stress: Any) -> Array:
-        """The log-likelihood of two samples, which may be censored. A known side may be None."""
+        """The log-likelihood of two samples, which may be censored. A known side may be None.
+
+        Parameters
+        ----------
+        params : dict
+            The values of the model's free parameters, by name.
+        strength, stress : array_like or sample
+            The samples, which may be censored. A known side may be None.
+
+        Returns
+        -------
+        Array
+            One number.
+        """
         structure = self._joint.structure
         samples = observe(structure, checked_samples(structure, strength, stress))
         for text in misalignment(Sides(strength, stress)) if structure.copula else ():
@@ -205,7 +228,21 @@ class Model:
         return _log_likelihood(self._joint, self._joint.checked(params), samples)
 
     def sample(self, params: Params, n: int | tuple[int, int], seed: Any) -> tuple[Array, Array]:
-        """Draw strengths and stresses of single components; under a copula they come in pairs."""
+        """Draw strengths and stresses of single components; under a copula they come in pairs.
+
+        Parameters
+        ----------
+        params : dict
+            The values of the model's free parameters, by name.
+        n : int or pair of int
+            The size of both sides, or of each.
+        seed : int or JAX key
+            Seeds the simulation.
+
+        Returns
+        -------
+        strength, stress : Array
+        """
         sizes = sample_sizes(n, self.dependence is not None)
         return _sample(sizes, self._joint, self._joint.checked(params), root_stream(seed))
 

@@ -186,7 +186,18 @@ def _voting(call: str, k: int, n: int, common_stress: bool) -> System:
 def k_out_of_n(k: int, n: int, *, common_stress: bool = True) -> System:
     """Survives if at least `k` of `n` like components do.
 
-    They all meet one stress, or each its own independent one with `common_stress=False`.
+    Parameters
+    ----------
+    k : int
+        The number that must survive.
+    n : int
+        The number of components.
+    common_stress : bool
+        True if all meet one stress, and False if each meets its own independent one.
+
+    Returns
+    -------
+    System
     """
     n = _size(n)
     k = whole_number("k", k, most=n)
@@ -194,25 +205,71 @@ def k_out_of_n(k: int, n: int, *, common_stress: bool = True) -> System:
 
 
 def series(n: int, *, common_stress: bool = True) -> System:
-    """Survives if all `n` components do."""
+    """Survives if all `n` components do.
+
+    Parameters
+    ----------
+    n : int
+        The number of components.
+    common_stress : bool
+        True if all meet one stress, and False if each meets its own independent one.
+
+    Returns
+    -------
+    System
+    """
     n = _size(n)
     return _voting(f"series({n}", n, n, common_stress)
 
 
 def parallel(n: int, *, common_stress: bool = True) -> System:
-    """Survives if any of `n` components does."""
+    """Survives if any of `n` components does.
+
+    Parameters
+    ----------
+    n : int
+        The number of components.
+    common_stress : bool
+        True if all meet one stress, and False if each meets its own independent one.
+
+    Returns
+    -------
+    System
+    """
     n = _size(n)
     return _voting(f"parallel({n}", 1, n, common_stress)
 
 
 def repeated_loads(m: int) -> System:
-    """One strength against the largest of `m` independent stresses."""
+    """One strength against the largest of `m` independent stresses.
+
+    Parameters
+    ----------
+    m : int
+        The number of loads.
+
+    Returns
+    -------
+    System
+    """
     m = whole_number("The number of loads", m)
     return _RepeatedLoads(label=f"repeated_loads({m})", n=m)
 
 
 def cascade(n: int, attenuation: float) -> System:
-    """Standby in which each failure passes the same stress on, multiplied by `attenuation`."""
+    """Standby in which each failure passes the same stress on, multiplied by `attenuation`.
+
+    Parameters
+    ----------
+    n : int
+        The number of components.
+    attenuation : float
+        A positive factor.
+
+    Returns
+    -------
+    System
+    """
     n, attenuation = _size(n), _positive("attenuation", attenuation)
     return _Cascade(label=f"cascade({n}, {attenuation!r})", n=n, attenuation=attenuation)
 
@@ -225,8 +282,17 @@ def standby(
 ) -> System:
     """`n` components tried in turn, each against a fresh stress, until one survives.
 
-    For unlike components, give the known factors by which each one's strength or stress is
-    multiplied, or pass `ss.reliability` a list of distributions.
+    Parameters
+    ----------
+    n : int
+        The number of components.
+    strength_factors, stress_factors : list of float, optional
+        For unlike components, the known factor by which each one's strength or stress is
+        multiplied. `ss.reliability` also takes a list of distributions.
+
+    Returns
+    -------
+    System
     """
     n = _size(n)
     label, ratios = f"standby({n}", np.ones(n)

@@ -80,4 +80,4 @@ def moving_roots(function: Callable[[Any, Array], Array], inputs: Any) -> Array:
         return jnp.where(is_root, moved, jnp.nan)
 
     cells = jnp.concatenate([changes.argmax(1), changes.shape[1] - 1 - changes[:, ::-1].argmax(1)])
-    return jax.vmap(root)(np.tile(np.arange(len(values)), 2), cells)
+    return jax.vmap(root)(jnp.tile(jnp.arange(len(values)), 2), cells)

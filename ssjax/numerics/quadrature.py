@@ -74,7 +74,7 @@ _LOW, _HIGH, _INTEGRAL, _ERROR = range(4)
 def _measure(
     low: Array, high: Array, log_value: Array, log_weight: Array, sign: Array | None = None
 ) -> Array:
-    """The table of these panels, from the integrand's size and the logistic density at their nodes."""
+    """The panels' table, from the integrand's size and the logistic density at their nodes."""
     # A node that gave NaN could hold any probability, so its whole weight counts as error.
     undefined = jnp.where(jnp.isnan(log_value), log_weight, -jnp.inf).max(-1)
     log_value = jnp.where(jnp.isnan(log_value), -jnp.inf, log_value)

@@ -157,15 +157,27 @@ def reproduce(
 ) -> Reproduction:
     """Recompute the papers' tables and figures, and judge every printed number.
 
-    Args:
-        paper: "patowary2015", "patowary2012", "barbiero", a table's number such as "3.2" or "II",
-            or a list of these. Everything, if left out.
-        replicates: For each study, from 100 to ten million. By default 100,000, or 1,000 for the
-            gamma tables. With few, the ranges widen to allow for our own error.
-        seed: An integer or a JAX key.
-        out: A folder to `save` into. It is made and checked before the studies begin.
-        progress: Called with the work done and its total.
+    Parameters
+    ----------
+    paper : str or list of str, optional
+        "patowary2015", "patowary2012", "barbiero", a table's number such as "3.2" or "II", or a
+        list of these. Everything, if left out.
+    replicates : int, optional
+        For each study, from 100 to ten million. By default 100,000, or 1,000 for the gamma tables.
+        With few, the ranges widen to allow for our own error.
+    seed : int or JAX key
+        An integer or a JAX key.
+    out : path, optional
+        A folder to `save` into. It is made and checked before the studies begin.
+    progress : callable, optional
+        Called with the work done and its total.
 
+    Returns
+    -------
+    Reproduction
+
+    Examples
+    --------
     >>> result = reproduce("3.1.1", replicates=2_000)
     >>> result.ok, result.counts
     (True, {'agrees': 43, 'misprint': 34, 'disagrees': 0})

@@ -49,6 +49,23 @@ def fewest_components(
     R must rise with n. Each n compiles anew, so the search extrapolates and tries only a few.
     Any system that the model already has is set aside.
 
+    Parameters
+    ----------
+    model : Model
+        The model.
+    params : dict
+        The values of the model's free parameters, by name.
+    system : callable
+        From n to a system, such as `ss.systems.parallel`.
+    reliability, failure_probability : float, optional
+        The target. Give one of the two.
+    most : int
+        The largest n to try.
+
+    Returns
+    -------
+    int
+
     Raises
     ------
     InputError

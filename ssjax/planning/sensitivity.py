@@ -88,6 +88,19 @@ def sensitivity(model: Model, params: Params) -> Sensitivity:
 
     Both come from the logarithm of the smaller of R and 1 - R, so they hold in the far tail.
 
+    Parameters
+    ----------
+    model : Model
+        The model.
+    params : dict
+        The values of the model's free parameters, by name.
+
+    Returns
+    -------
+    Sensitivity
+
+    Examples
+    --------
     >>> found = sensitivity(Model("exponential"), {"strength.scale": 3, "stress.scale": 1})
     >>> round(found.derivative["strength.scale"], 9), round(found.elasticity["strength.scale"], 9)
     (0.0625, -0.75)

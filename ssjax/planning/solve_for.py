@@ -84,9 +84,23 @@ def solve_for(
 ) -> float:
     """The value of the parameter `name`, free or fixed, at which R meets a target.
 
-    The search covers the parameter's whole range, or `between` two values. It starts from the
-    value in `params`, which may be left out. Where it finds several answers it returns the one
-    nearest the start, with a warning that lists the others.
+    Parameters
+    ----------
+    model : Model
+        The model.
+    params : dict
+        The parameters' values. That of `name` is the search's start, and may be left out.
+    name : str
+        The parameter to solve for.
+    reliability, failure_probability : float, optional
+        The target. Give one of the two.
+    between : pair of float, optional
+        The range to search. By default it is the parameter's whole range.
+
+    Returns
+    -------
+    float
+        Of several answers, the one nearest the start, with a warning that lists the others.
 
     Raises
     ------

@@ -1,6 +1,6 @@
 """A sample's batches side by side."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -69,7 +69,7 @@ def batches(
         ax.axhline(known.values["value"], color=style.COLOURS[which.other], ls="--", lw=1.5)
     step = -(-len(places) // _MOST_LABELS)
     labels = list(map(style.literal, scheme.labels[::step]))
-    slanted = {"rotation": 45, "ha": "right"} if sum(map(len, labels)) > 30 else {}
+    slanted: dict[str, Any] = {"rotation": 45, "ha": "right"} if sum(map(len, labels)) > 30 else {}
     ax.set_xticks(places[::step], labels, **slanted)
     ax.set(xlabel="Batch", ylabel=style.side_label(side, name))
     return ax

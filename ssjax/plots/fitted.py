@@ -43,7 +43,20 @@ def densities(
 
     The overlap is not shaded, because its area is not the failure probability. A censored sample's
     histogram is that of its Kaplan-Meier or Turnbull estimate. A truncated one's should follow the
-    dotted density, of what could be recorded. A summary has none. `names` are the sides' own.
+    dotted density, of what could be recorded. A summary has none.
+
+    Parameters
+    ----------
+    fit : Fit
+        A result of `ss.estimate`.
+    ax : Axes, optional
+        Axes to draw on, in place of a new figure.
+    names : pair of str, optional
+        The sides' own names, for the legend.
+
+    Returns
+    -------
+    Axes
     """
     fit, labels = style.checked_fit(fit), _labels(names)
     ax = style.axes(ax)
@@ -143,6 +156,21 @@ def probability(
     its upper edge. Under truncation, records or ranked sets, the paper is that of such values. With
     covariates, or truncation limits that differ by row, the points are residuals: each value's
     normal score under its own row's law.
+
+    Parameters
+    ----------
+    fit : Fit
+        A result of `ss.estimate`.
+    side : {"strength", "stress"}
+        Which sample.
+    ax : Axes, optional
+        Axes to draw on, in place of a new figure.
+    name : str, optional
+        Its own name, for the axis.
+
+    Returns
+    -------
+    Axes
     """
     fit = style.checked_fit(at_some_condition(fit), "probability plot")
     which = Side[one_of("side", side, SIDES).upper()]

@@ -21,6 +21,19 @@ def normal_probability(values: ArrayLike, ax: "Axes | None" = None) -> "Axes":
     The i-th of n values stands at the normal score of (i - 1/2) / n. Of more than 2,000 values
     only those far enough apart to be seen are drawn, which keeps the tails whole.
 
+    Parameters
+    ----------
+    values : array_like
+        The values, in any order.
+    ax : Axes, optional
+        Axes to draw on, in place of a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> normal_probability([0.48, 0.51, 0.50, 0.53, 0.47]).get_ylabel()
     'Cumulative probability'
     """

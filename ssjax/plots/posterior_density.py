@@ -32,9 +32,22 @@ def posterior(
 ) -> "Axes":
     """Draw the posterior density of R, with its median and a credible interval shaded.
 
-    `result` is from `ss.posterior`, or a fit by `ss.Bayes`. The interval is the equal-tailed one
-    at `level` unless another is given. A median failure probability under 0.01 is drawn in R's
-    place, as the density of its logarithm.
+    A median failure probability under 0.01 is drawn in R's place, as the density of its logarithm.
+
+    Parameters
+    ----------
+    result : Posterior or Fit
+        From `ss.posterior`, or a fit by `ss.Bayes`.
+    ax : Axes, optional
+        Axes to draw on, in place of a new figure.
+    level : float
+        The probability of the equal-tailed interval.
+    interval : Interval, optional
+        Another interval to shade.
+
+    Returns
+    -------
+    Axes
     """
     draws, interval = _draws_of(result), interval or result.interval(level)
     first, median, last = np.asarray(draws.quantiles(np.array([_CUT, 0.5, 1 - _CUT])))

@@ -46,9 +46,30 @@ def against(
 ) -> "Axes":
     """Draw R against a covariate, with the interval at each value as a band.
 
-    The other covariates are `at` the values given, or at the fit's own condition. The plot runs
-    `between` two values, by default over the tested range and on to the fit's condition. What was
-    not tested is shaded. A category gets a bar for each level.
+    What was not tested is shaded. A category gets a bar for each level.
+
+    Parameters
+    ----------
+    fit : Fit or Regression
+        A fit with covariates.
+    covariate : str
+        The one for the horizontal axis.
+    ax : Axes, optional
+        Axes to draw on, in place of a new figure.
+    at : dict, optional
+        The other covariates' values. By default they are the fit's own condition.
+    between : pair of float, optional
+        The axis's range. By default it is the tested range, and on to the fit's condition.
+    level : float
+        The confidence level.
+    method : str
+        The interval method, as in `Fit.interval`.
+    side : {"two-sided", "lower", "upper"}
+        An interval, or a one-sided bound on R.
+
+    Returns
+    -------
+    Axes
     """
     if not isinstance(fit, HasCovariates):
         raise InputError("This plot needs the result of ss.estimate for a model with covariates.")

@@ -95,12 +95,22 @@ def coverage(
 ) -> "Axes":
     """Each interval's coverage over a sweep, against its nominal level.
 
-    Args:
-        table: From `ss.sweep`, or read back from the CSV of `ssjax sweep`.
-        x: The column for the horizontal axis; the first setting that varies if left out.
-        by: Columns whose values get a line each. Other settings that vary are added to them.
-        intervals: The methods to show; all if left out.
-        ax: Axes to draw on, in place of a new figure.
+    Parameters
+    ----------
+    table : DataFrame
+        From `ss.sweep`, or read back from the CSV of `ssjax sweep`.
+    x : str, optional
+        The column for the horizontal axis. By default it is the first setting that varies.
+    by : str or list of str, optional
+        Columns whose values get a line each. Other settings that vary are added to them.
+    intervals : list of str, optional
+        The methods to show; all if left out.
+    ax : Axes, optional
+        Axes to draw on, in place of a new figure.
+
+    Returns
+    -------
+    Axes
     """
     from matplotlib.ticker import PercentFormatter
 
@@ -130,7 +140,17 @@ def coverage(
 def bias(
     table: "pd.DataFrame", x: str | None = None, *, by: Names = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """The bias of the estimate of R over a sweep. The arguments are those of `coverage`."""
+    """The bias of the estimate of R over a sweep.
+
+    Parameters
+    ----------
+    table, x, by, ax
+        As in `coverage`.
+
+    Returns
+    -------
+    Axes
+    """
     x, groups = _arrange(table, x, by)
     ax = axes(ax, _SIZE)
     ax.axhline(0, color="0.3", linewidth=0.9)

@@ -46,6 +46,19 @@ def profile(fit: Fit, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes
     """Draw the profile log-likelihood of R, with the cut that gives its interval at `level`.
 
     A failure probability under 0.01 is drawn in R's place, on a logarithmic axis.
+
+    Parameters
+    ----------
+    fit : Fit
+        A result of `ss.estimate`.
+    ax : Axes, optional
+        Axes to draw on, in place of a new figure.
+    level : float
+        The confidence level.
+
+    Returns
+    -------
+    Axes
     """
     fit, level = style.checked_fit(fit, "likelihood"), probability("level", level)
     small, cut = _is_small(fit), -NormalDist().inv_cdf((1 - level) / 2)
@@ -109,9 +122,27 @@ def intervals(
 ) -> "Axes":
     """Draw the intervals of several `methods`, given by name or already computed, one a row.
 
-    By default they are `auto` and whichever of profile, logit, wald and delong apply. A method that
-    finds no interval keeps its row, and says so. Where `auto` falls back it warns, and its row is
-    named for the method that was used.
+    A method that finds no interval keeps its row, and says so. Where `auto` falls back it warns,
+    and its row is named for the method that was used.
+
+    Parameters
+    ----------
+    fit : Fit
+        A result of `ss.estimate`.
+    methods : list of str or Interval, optional
+        By default `auto`, and whichever of profile, logit, wald and delong apply.
+    ax : Axes, optional
+        Axes to draw on, in place of a new figure.
+    level : float
+        The confidence level.
+    side : {"two-sided", "lower", "upper"}
+        An interval, or a one-sided bound on R.
+    seed : int or JAX key
+        Seeds the simulation.
+
+    Returns
+    -------
+    Axes
     """
     fit = style.checked_fit(fit)
     if methods is None:
@@ -156,6 +187,19 @@ def comparison(
     """Draw the failure probability under the `most` best pairs of families in a `compare` table.
 
     The lowest and the highest among all the pairs that fit are drawn too.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `ss.compare`.
+    ax : Axes, optional
+        Axes to draw on, in place of a new figure.
+    most : int
+        The number of best pairs.
+
+    Returns
+    -------
+    Axes
     """
     pairings = table if isinstance(table, list) else as_pairings(table)
     rows = leading(pairings, whole_number("most", most))

@@ -101,6 +101,19 @@ def counted(values: ArrayLike, counts: ArrayLike) -> Sample:
 
     It gives what the repeated values would give, at a cost that follows the number of rows.
 
+    Parameters
+    ----------
+    values : array_like
+        The values.
+    counts : array_like
+        A whole number for each. A row with 0 is left out.
+
+    Returns
+    -------
+    Sample
+
+    Examples
+    --------
     >>> counted([40, 45, 50], [1, 30, 60])
     Sample of 91 values in 3 rows
     """
@@ -111,7 +124,7 @@ def counted(values: ArrayLike, counts: ArrayLike) -> Sample:
 def _opened(values: ArrayLike, censored: ArrayLike, end: float) -> tuple[np.ndarray, np.ndarray]:
     """The values, and a copy with `end` in place of each censored one."""
     if is_table(values) and np.shape(values) == np.shape(censored):
-        values, censored = np.ravel(values), np.ravel(censored)  # type: ignore[arg-type]
+        values, censored = np.ravel(values), np.ravel(censored)
     column, flags = finite_column(values, "values"), as_column(censored, "censored")
     if len(column) != len(flags):
         raise InputError(f"There are {len(column)} values but {len(flags)} censoring flags.")
@@ -125,8 +138,22 @@ def right_censored(
 ) -> Censored | Sample:
     """A sample in which the values flagged as `censored` are only lower limits.
 
-    `counts` says how many units each row stands for.
+    Parameters
+    ----------
+    values : array_like
+        The values and limits.
+    censored : array_like of bool
+        True where the value is only a lower limit.
+    counts : array_like, optional
+        The number of units that each row stands for.
 
+    Returns
+    -------
+    Censored or Sample
+        A `Sample` if there are counts.
+
+    Examples
+    --------
     >>> right_censored([120, 95], [True, False])
     Censored(low=array([120.,  95.]), high=array([inf, 95.]))
     """
@@ -139,7 +166,19 @@ def left_censored(
 ) -> Censored | Sample:
     """A sample in which the values flagged as `censored` are only upper limits.
 
-    `counts` says how many units each row stands for.
+    Parameters
+    ----------
+    values : array_like
+        The values and limits.
+    censored : array_like of bool
+        True where the value is only an upper limit.
+    counts : array_like, optional
+        The number of units that each row stands for.
+
+    Returns
+    -------
+    Censored or Sample
+        A `Sample` if there are counts.
     """
     high, low = _opened(values, censored, -np.inf)
     return _censored(low, high, counts, origin_of(values))
@@ -162,8 +201,18 @@ def interval_censored(
 ) -> Censored | Sample:
     """A sample whose values lie between `low` and `high`.
 
-    Equal limits give an exact value, and -inf or inf an open side, so any mixture can be written.
-    With `counts`, each row is a bin and the number of units in it.
+    Parameters
+    ----------
+    low, high : array_like
+        Equal limits give an exact value, and -inf or inf an open side, so any mixture can be
+        written.
+    counts : array_like, optional
+        The number of units that each row stands for.
+
+    Returns
+    -------
+    Censored or Sample
+        A `Sample` if there are counts.
     """
     return _censored(*checked_limits(low, high), counts, origin_of(low))
 
@@ -174,6 +223,19 @@ def summary(mean: float, sd: float, n: int) -> Sample:
     Under the normal family it gives every estimate and interval that the values would. Nothing
     can be said of how well that family fits.
 
+    Parameters
+    ----------
+    mean, sd : float
+        The sample's mean and standard deviation.
+    n : int
+        The number of values.
+
+    Returns
+    -------
+    Sample
+
+    Examples
+    --------
     >>> summary(mean=520, sd=18, n=30)
     Summary of 30 values: mean 520, sd 18
     """

@@ -4,6 +4,7 @@ The normal scores of two values from one batch have a correlation, and those of 
 none. Each value by itself has the population's law, so R is that of a part from a new batch.
 """
 
+import re
 from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, NamedTuple, Self, cast
@@ -244,8 +245,13 @@ def batched(sample: object, batch: ArrayLike) -> Sample:
 
 
 def _as_labels(batch: Any) -> Any:
-    """Dates, which often name a batch, as text."""
+    """Dates, which often name a batch, become text, and numerals are ordered as numbers."""
     if np.ndim(batch) != 1:
         raise InputError("batch must be one column, with a label for each row of the sample.")
-    dates = np.asarray(batch)
-    return np.where(np.isnat(dates), "", dates.astype(str)) if dates.dtype.kind == "M" else batch
+    labels = np.asarray(batch)
+    if labels.dtype.kind == "M":
+        return np.where(np.isnat(labels), "", labels.astype(str))
+    if isinstance(batch, np.ma.MaskedArray):
+        return batch
+    are_numerals = all(re.fullmatch(r"[1-9]\d{0,14}", str(each)) for each in labels)
+    return labels.astype(float) if are_numerals else batch

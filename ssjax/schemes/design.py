@@ -141,6 +141,17 @@ class Design(Scheme):
 def design(frame: Frame) -> Design:
     """The scheme that tests one unit at each row of `frame`, a DataFrame or dict of columns.
 
+    Parameters
+    ----------
+    frame : DataFrame or dict of columns
+        The conditions, as in `ss.with_covariates`.
+
+    Returns
+    -------
+    Scheme
+
+    Examples
+    --------
     >>> design({"temperature": [150, 150, 175, 175]})
     Scheme(recorded with their temperature)
     """
@@ -197,10 +208,20 @@ def read_column(name: str, given: Any) -> tuple[np.ndarray, tuple[str, ...]] | N
 def with_covariates(sample: object, frame: Frame) -> Sample:
     """A sample with the condition of each of its values, for a `Model` that has `covariates`.
 
-    `frame` is a DataFrame or a dict of columns, matched to the values by position. A column of text
-    is a category, even if its labels look like numbers, and a pandas `Categorical` keeps its order.
-    The sample may be censored, counted or truncated.
+    Parameters
+    ----------
+    sample : array_like or sample
+        The values, which may be censored, counted or truncated.
+    frame : DataFrame or dict of columns
+        It is matched to the values by position. A column of text is a category, even if its labels
+        look like numbers, and a pandas `Categorical` keeps its order.
 
+    Returns
+    -------
+    Sample
+
+    Examples
+    --------
     >>> with_covariates([410, 395, 340], {"temperature": [20, 20, 80]})
     Sample of 3 values in 3 rows, recorded with their temperature
     """

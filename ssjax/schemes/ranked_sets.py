@@ -120,6 +120,21 @@ def ranked_set(values: ArrayLike, ranks: ArrayLike, set_size: int) -> Sample:
 
     The ranking is taken to be perfect. The ranks need not be balanced.
 
+    Parameters
+    ----------
+    values : array_like
+        The values that were measured.
+    ranks : array_like
+        The rank of each in its set.
+    set_size : int
+        The number of units in a set.
+
+    Returns
+    -------
+    Sample
+
+    Examples
+    --------
     >>> ranked_set([14.5, 22.8, 18.3, 27.6], [1, 2, 1, 2], set_size=2)
     Sample of 4 values in 4 rows, measured in ranked sets of 2
     """

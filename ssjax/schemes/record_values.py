@@ -102,6 +102,17 @@ class _Numbered(Scheme):
 def record_scheme(kind: str = "upper") -> Records:
     """The scheme in which only "upper" or "lower" records are kept. n counts the records.
 
+    Parameters
+    ----------
+    kind : {"upper", "lower"}
+        Which records.
+
+    Returns
+    -------
+    Scheme
+
+    Examples
+    --------
     >>> record_scheme("lower")
     Scheme(kept only as lower records)
     """
@@ -113,6 +124,19 @@ def records(values: ArrayLike, kind: str = "upper") -> Sample:
 
     The series' first value is the first record. R is that of the population behind the series.
 
+    Parameters
+    ----------
+    values : array_like
+        The records.
+    kind : {"upper", "lower"}
+        Whether each is above or below all before it.
+
+    Returns
+    -------
+    Sample
+
+    Examples
+    --------
     >>> records([24.1, 30.5, 41.2])
     Sample of 3 values in 3 rows, kept only as upper records
     """

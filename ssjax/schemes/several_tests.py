@@ -4,7 +4,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from ssjax.laws.law import Law
@@ -50,7 +49,7 @@ class SeveralTests(Scheme):
             return plan.draw(law, stream.child(index), weight)._replace(scheme=None)
 
         stacked = jax.tree.map(lambda *fields: jnp.stack(fields), *plans)
-        rows = jax.tree.map(jnp.ravel, jax.vmap(one)(stacked, np.arange(len(plans))))
+        rows = jax.tree.map(jnp.ravel, jax.vmap(one)(stacked, jnp.arange(len(plans))))
         return rows._replace(scheme=self.for_likelihood(0))
 
     def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:

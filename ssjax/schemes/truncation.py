@@ -150,8 +150,17 @@ def _checked(low: Any, high: Any) -> Truncation | None:
 def truncation(low: ArrayLike | None = None, high: ArrayLike | None = None) -> Truncation:
     """The scheme in which only values from `low` to `high` are recorded. n counts those.
 
-    Either limit is one number, or one for each of the n units.
+    Parameters
+    ----------
+    low, high : float or array_like, optional
+        One number, or one for each of the n units.
 
+    Returns
+    -------
+    Scheme
+
+    Examples
+    --------
     >>> truncation(low=22)
     Scheme(recorded only above 22)
     """

@@ -93,6 +93,30 @@ def check_coverage(
     This tests the interval, not the choice of family. A nonparametric fit is simulated from normal
     samples with the same R.
 
+    Parameters
+    ----------
+    fit : Fit
+        A result of `ss.estimate`.
+    level : float
+        The confidence level.
+    method : str
+        The interval method, as in `Fit.interval`.
+    side : {"two-sided", "lower", "upper"}
+        An interval, or a one-sided bound on R.
+    replicates : int
+        The number of simulated samples.
+    seed : int or JAX key
+        Seeds the simulation.
+    resamples : int
+        The size of a bootstrap.
+
+    Returns
+    -------
+    CoverageCheck
+        It is `ok` unless the interval covers too rarely.
+
+    Examples
+    --------
     >>> from ssjax import estimate
     >>> fit = estimate([9.1, 7.4, 12.0, 10.3], [4.2, 6.9, 8.0, 3.3], "exponential")
     >>> fit.check_coverage().ok, fit.check_coverage(method="wald").ok

@@ -43,32 +43,66 @@ def simulate(
 ) -> Study:
     """Draw `replicates` experiments of size `n`, and estimate R from each.
 
-    Args:
-        model: The model that is drawn from, and unless `fitted` is given, fitted.
-        params: The true values of its free parameters. New values compile nothing.
-        n: One sample size for both sides, or a pair.
-        replicates: How many experiments.
-        seed: An integer or a JAX key.
-        intervals: Methods whose coverage and length are wanted.
-        level: Their confidence level.
-        side: "two-sided", "lower" or "upper".
-        sampling: "auto" draws sufficient statistics from their exact law where the model has
-            them; "raw" draws every observation; "sufficient" insists.
-        sampler: "tfp" draws every observation with TFP's samplers, as a check on ssjax's own.
-        estimator: As in `ss.estimate`, or "nonparametric".
-        censoring: An `ss.Censoring` to apply to each sample.
-        scheme: One of `ss.schemes` for both sides, or a pair.
-        allow_limit: As in `ss.estimate`. `study.statuses` counts the fits at a limit.
-        fitted: Another model to fit, or "auto" to name no family, as `ss.estimate` can.
-        parameters: Also measure each parameter's bias, mean squared error and coverage.
-        keep: Keep every estimate, as `study.estimates`.
-        resamples: For each bootstrap interval.
-        dtype: "float32" trades digits for speed on a GPU.
-        generator: "splitmix64", the default in float64, or JAX's "threefry".
-        batch_size: Replicates mapped at once, in place of the choice made for the device.
-        progress: Called with the replicates done and their total, about every second or oftener.
-            If it has a parameter `stage`, that is given "compiling" or "running".
+    Parameters
+    ----------
+    model : Model
+        The model that is drawn from, and unless `fitted` is given, fitted.
+    params : dict
+        The true values of its free parameters. New values compile nothing.
+    n : int or pair of int
+        One sample size for both sides, or a pair.
+    replicates : int
+        How many experiments.
+    seed : int or JAX key
+        An integer or a JAX key.
+    intervals : list of str
+        Methods whose coverage and length are wanted.
+    level : float
+        Their confidence level.
+    side : {"two-sided", "lower", "upper"}
+        "two-sided", "lower" or "upper".
+    sampling : str
+        "auto" draws sufficient statistics from their exact law where the model has them; "raw"
+        draws every observation; "sufficient" insists.
+    sampler : str
+        "tfp" draws every observation with TFP's samplers, as a check on ssjax's own.
+    estimator : str or estimator
+        As in `ss.estimate`, or "nonparametric".
+    censoring : Censoring, optional
+        An `ss.Censoring` to apply to each sample.
+    scheme : Scheme or pair, optional
+        One of `ss.schemes` for both sides, or a pair.
+    allow_limit : bool
+        As in `ss.estimate`. `study.statuses` counts the fits at a limit.
+    fitted : Model or str, optional
+        Another model to fit, or "auto" to name no family, as `ss.estimate` can.
+    parameters : bool
+        Also measure each parameter's bias, mean squared error and coverage.
+    keep : bool
+        Keep every estimate, as `study.estimates`.
+    resamples : int
+        For each bootstrap interval.
+    dtype : str, optional
+        "float32" trades digits for speed on a GPU.
+    generator : str, optional
+        "splitmix64", the default in float64, or JAX's "threefry".
+    batch_size : int, optional
+        Replicates mapped at once, in place of the choice made for the device.
+    progress : callable, optional
+        Called with the replicates done and their total, about every second or oftener. If it has a
+        parameter `stage`, that is given "compiling" or "running".
 
+    Returns
+    -------
+    Study
+        The estimates' bias, spread and coverage, each with its Monte Carlo error.
+
+    See Also
+    --------
+    sweep : The same over a grid of settings.
+
+    Examples
+    --------
     >>> params = {"strength.scale": 3, "stress.scale": 2}
     >>> study = simulate(Model("exponential"), params, n=20, seed=0, intervals=["exact"])
     >>> abs(study.coverage["exact"] - 0.95) < 4 * study.mcse["coverage_exact"]

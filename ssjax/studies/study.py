@@ -44,20 +44,34 @@ class Replicate(NamedTuple):
 class Study:
     """The result of `ss.simulate`. Measures leave out the replicates that failed to give them.
 
-    Attributes:
-        reliability: The true R.
-        failure_probability: The true 1 - R.
-        mean: Of the estimates of R; `sd`, `bias` and `rmse` likewise.
-        coverage: For each interval, the share that held the true R.
-        length: For each interval, its mean length. A one-sided one reaches to 0 or 1.
-        missed: For each interval, the shares that lay wholly above and wholly below the true R.
-        failures: How many replicates had no fit, or lacked any one interval.
-        interval_failures: For each interval, how many replicates lacked it.
-        fallbacks: For each interval, how many were by the method that `auto` falls back to.
-        statuses: How many fits ended with each `Status`, by name.
-        first_failure: The index of the first failed replicate, for `replay`, or None.
-        estimates: With `keep=True`, every estimate of R; NaN where the fit failed.
-        parameters: With `parameters=True`, each one's `bias`, `mse` and `coverage`.
+    Attributes
+    ----------
+    reliability
+        The true R.
+    failure_probability
+        The true 1 - R.
+    mean
+        Of the estimates of R; `sd`, `bias` and `rmse` likewise.
+    coverage
+        For each interval, the share that held the true R.
+    length
+        For each interval, its mean length. A one-sided one reaches to 0 or 1.
+    missed
+        For each interval, the shares that lay wholly above and wholly below the true R.
+    failures
+        How many replicates had no fit, or lacked any one interval.
+    interval_failures
+        For each interval, how many replicates lacked it.
+    fallbacks
+        For each interval, how many were by the method that `auto` falls back to.
+    statuses
+        How many fits ended with each `Status`, by name.
+    first_failure
+        The index of the first failed replicate, for `replay`, or None.
+    estimates
+        With `keep=True`, every estimate of R; NaN where the fit failed.
+    parameters
+        With `parameters=True`, each one's `bias`, `mse` and `coverage`.
     """
 
     reliability: float
@@ -148,7 +162,17 @@ class Study:
         return {name: column.item() for name, column in columns.items()}
 
     def replay(self, index: int) -> Replicate:
-        """Run one replicate again, alone. Its samples can be passed to `ss.estimate`."""
+        """Run one replicate again, alone. Its samples can be passed to `ss.estimate`.
+
+        Parameters
+        ----------
+        index : int
+            Its position, from 0, such as `first_failure`.
+
+        Returns
+        -------
+        Replicate
+        """
         job = self._job
         index = whole_number("index", index, 0, self.replicates - 1)
         outcome = job.outcome_of(index)

@@ -58,13 +58,34 @@ def sweep(
 ) -> "pd.DataFrame":
     """Run `ss.simulate` at each setting, and return a row for each.
 
-    `grid` is a dict of lists, whose every combination is run, or a list of settings. Its keys are
-    parameters (free or fixed), "n", "n_strength", "n_stress", "estimator" or "scheme"; the
-    arguments give the rest.
     Each row equals `simulate` at that setting with the same seed, so rows share their random
-    numbers. With `checkpoint`, progress is saved to that file and a repeated call resumes from it.
-    The other arguments are those of `simulate`.
+    numbers. The arguments that are not listed here are those of `simulate`.
 
+    Parameters
+    ----------
+    model : Model
+        The model.
+    params : dict
+        The free parameters that the grid does not give.
+    grid : dict of lists, or list of dicts
+        Every combination of the lists is run, or each dict. The keys are parameters (free or
+        fixed), "n", "n_strength", "n_stress", "n_systems", "system", "estimator" and "scheme".
+    replicates : int
+        The number of experiments at each setting.
+    seed : int or JAX key
+        Seeds the simulation.
+    n : int or pair of int, optional
+        The sample size, if the grid does not give it.
+    checkpoint : path, optional
+        Progress is saved to this file, and a repeated call resumes from it.
+
+    Returns
+    -------
+    DataFrame
+        A row for each setting, with the measures of a `Study` as its columns.
+
+    Examples
+    --------
     >>> params = {"strength.scale": 3, "stress.scale": 2}
     >>> table = sweep(Model("exponential"), params, {"n": [10, 40]}, seed=0)
     >>> table[["n", "sd"]].round(2).values.tolist()

@@ -116,7 +116,8 @@ def test_every_reader_option_is_a_flag_that_arrives(run, command, monkeypatch):
     monkeypatch.setattr("ssjax.cli.samples.read", read)
     flags = [f"--{name.replace('_', '-')}={text}" for name, text in texts.items()]
     run(command.__name__, "lab.csv", *flags, "--paired", "--ignore-units", "--no-header")
-    assert list(received.pop("ignore_column")) == [texts.pop("ignore_column")]
+    for repeatable in ("ignore_column", "where"):
+        assert list(received.pop(repeatable)) == [texts.pop(repeatable)]
     assert received == texts | switches | derived
 
 

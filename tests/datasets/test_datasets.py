@@ -4,6 +4,7 @@ import pytest
 import ssjax as ss
 
 SIZES = {"zinc": (6, 6), "air_conditioning": (12, 24), "gehan": (21, 21), "shoes": (10, 10)}
+SIZES |= {"composite_tape": (38, 0), "composite_batches": (130, 0), "washington_wind": (0, 33)}
 
 
 @pytest.mark.parametrize("name", SIZES)

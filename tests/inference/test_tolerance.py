@@ -163,7 +163,7 @@ def test_the_commands(run, tmp_path):
     found = run("limit", tape, "--model", "normal", "--reliability", 0.99, "--json").json
     assert found["limit"] == ss.tolerance_limit(TAPE, "normal", 0.99) and found["method"] == "exact"
     text = run("limit", tape, "--model", "normal", "--report", report).out
-    assert "(B-basis)  153.987" in text and "exceeds 153.987" in report.read_text()
+    assert "(B-basis)  153.987" in text and "(B-basis): <b>153.987" in report.read_text()
     upper = run("limit", tape, "--model", "normal", "--side", "upper", "--strength", "strength")
     assert f"stays below {2 * TAPE.mean() - 153.98656:.6g}" in upper.out
     against = run("estimate", tape, "--model", "normal", "--stress-value", 150, "--json").json

@@ -54,6 +54,7 @@ def test_against_mpmath(name):
     np.testing.assert_allclose(found, exact, rtol=1e-8, atol=1e-12)
 
 
+@pytest.mark.wide
 def test_two_derivatives_at_a_kink():
     def excess(p):
         return ss.expectation(lambda y: jnp.maximum(y - p[0], 0), F.normal(p[1], p[2]))

@@ -8,17 +8,18 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from run_page import run_page
 
 import ssjax as ss
 
 plt.switch_backend("Agg")
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [m.name for m in pkgutil.walk_packages(ss.__path__, "ssjax.") if "__main__" not in m.name]
 
 
-def python_blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+# `.ci/run` runs the tutorials, from a wheel.
+EXAMPLES = [p for p in PAGES if "```python" in p.read_text("utf-8") and "tutorial" not in p.name]
 
 
 @pytest.mark.wide
@@ -29,20 +30,11 @@ def test_docstring_examples(tmp_path, monkeypatch):
     assert sum(result.attempted for result in results) > 30
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if python_blocks(p)], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
 @pytest.mark.wide
 def test_manual_examples(page, tmp_path, monkeypatch):
-    """A line that ends in `# 0.951...` must have a value that begins so."""
     monkeypatch.chdir(tmp_path)
-    scope = {"__name__": "example"}
-    for block in python_blocks(page):
-        checked = re.sub(
-            r"^(\S.*?)  # (-?\d[\d.]*)\.\.\.(e-\d+)?$",
-            lambda m: f"assert re.fullmatch(r'{m[2]}\\d*{m[3] or ''}', str(float({m[1]}))), {m[1]}",
-            block,
-            flags=re.M,
-        )
-        exec(compile("import re\n" + checked, page.name, "exec"), scope)
+    scope = run_page(page)
     plt.close("all")
     assert "ss" in scope
 

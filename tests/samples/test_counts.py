@@ -142,8 +142,6 @@ def test_scipys_censored_data():
     assert [fit.params["strength.loc"], fit.params["strength.scale"]] == pytest.approx(
         [loc, scale], rel=1e-4
     )
-    with pytest.raises(ss.InputError, match="is a distribution"):
-        ss.estimate(LOAD, stats.norm(0, 1), "normal")
 
 
 def test_series_with_other_indexes_are_not_paired_in_silence():

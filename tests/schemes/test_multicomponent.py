@@ -39,7 +39,7 @@ def test_a_table_has_a_row_for_each_system():
 def test_censoring_within_systems_and_among_them():
     among = np.array([2] + [0] * 10 + [3])
     stress, load = ss.progressive(LOADS, among), by_scipy(LOADS, among)
-    stopped = ss.right_censored(np.minimum(TABLE, TABLE[:, 2:3]), TABLE > TABLE[:, 2:3])
+    stopped = ss.right_censored(np.minimum(TABLE, TABLE[:, 2:3]), TABLE[:, 2:3] < TABLE)
     varied = np.array([[1, 0, 0], [0, 0, 1]] * 6)
     for strength, removed in (
         (stopped, np.array([0, 0, 1])),

@@ -105,9 +105,27 @@ def delta_method(
 ) -> Moments:
     """The moments of `function` of unbiased estimates with mean `params` and this `covariance`.
 
-    The variance is gᵀΣg and the bias tr(HΣ)/2. The rows of `covariance` follow the order of
-    `params`. JAX sorts a dict passed through `jit`, so build `params` inside a compiled function.
+    Parameters
+    ----------
+    function : callable
+        A JAX function from a dict of parameters to one number.
+    params : dict
+        The estimates' means. JAX sorts a dict that is passed through `jit`, so build this one
+        inside a compiled function.
+    covariance : array_like
+        Their covariance matrix, with its rows in the order of `params`.
 
+    Returns
+    -------
+    Moments
+
+    Notes
+    -----
+    With gradient :math:`g` and Hessian :math:`H`, the variance is :math:`g^T \\Sigma g` and the
+    bias is :math:`\\operatorname{tr}(H \\Sigma) / 2`.
+
+    Examples
+    --------
     >>> ratio = lambda p: p["a"] / (p["a"] + p["b"])
     >>> round(delta_method(ratio, {"a": 3, "b": 1}, [[0.09, 0], [0, 0.01]]).sd, 6)
     0.026517
@@ -176,6 +194,23 @@ def moments(
     to the Cox-Snell bias of the parameters; it is NaN for a family that is not smooth, and
     for an estimator that minimises a loss.
 
+    Parameters
+    ----------
+    model : Model
+        The model.
+    params : dict
+        The values of the model's free parameters, by name.
+    n : int or pair of int
+        The size of both sides, or of each.
+    estimator : str or estimator
+        As in `ss.estimate`.
+
+    Returns
+    -------
+    Moments
+
+    Examples
+    --------
     >>> m = moments(Model("exponential"), {"strength.scale": 3, "stress.scale": 1}, n=10)
     >>> round(m.bias, 9), round(m.variance, 9)
     (-0.009375, 0.00703125)

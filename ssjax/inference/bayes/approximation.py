@@ -63,7 +63,19 @@ class Approximation:
         return texts_of(all_warnings(self._analysis))
 
     def estimate(self, loss: str = SQUARED, c: float | None = None) -> float:
-        """The approximate Bayes estimate under "squared", "linex" or "entropy" loss."""
+        """The approximate Bayes estimate under "squared", "linex" or "entropy" loss.
+
+        Parameters
+        ----------
+        loss : {"squared", "linex", "entropy"}
+            The loss, as in `Posterior.estimate`.
+        c : float, optional
+            The constant of the last two.
+
+        Returns
+        -------
+        float
+        """
         chosen = Loss.checked(loss, c)
         if chosen.name == ABSOLUTE:
             self._refuse("a median")

@@ -58,12 +58,19 @@ class Bayes(EstimatorDefinition):
     Its `auto` interval is the equal-tailed credible one, and "hpd" applies too. It weights a fixed
     lattice of points, and so needs no seed. For one real sample `ss.posterior` says more.
 
-    Args:
-        prior: As in `ss.posterior`.
-        loss: "squared", "absolute", "linex" or "entropy".
-        c: The constant of the last two.
-        points: The lattice's size in a study, rounded up to a multiple of 256.
+    Parameters
+    ----------
+    prior : dict, optional
+        As in `ss.posterior`.
+    loss : str
+        "squared", "absolute", "linex" or "entropy".
+    c : float, optional
+        The constant of the last two.
+    points : int
+        The lattice's size in a study, rounded up to a multiple of 256.
 
+    Examples
+    --------
     >>> from ssjax import estimate
     >>> fit = estimate([9.1, 7.4, 12.0], [4.2, 6.9, 8.0], "exponential", estimator=Bayes())
     >>> round(fit.reliability, 3), fit.interval().method

@@ -112,7 +112,19 @@ class Posterior:
     def probability(
         self, at_least: float | None = None, *, failure_at_most: float | None = None
     ) -> float:
-        """The probability that R is `at_least` a target, or that 1 - R is `failure_at_most` one."""
+        """The probability that R is `at_least` a target, or that 1 - R is `failure_at_most` one.
+
+        Parameters
+        ----------
+        at_least : float, optional
+            A target for R.
+        failure_at_most : float, optional
+            A target for 1 - R, in place of the other.
+
+        Returns
+        -------
+        float
+        """
         if (at_least is None) == (failure_at_most is None):
             raise InputError("Give one target: at_least= for R, or failure_at_most= for 1 - R.")
         name, sign = ("at_least", 1) if failure_at_most is None else ("failure_at_most", -1)
@@ -128,8 +140,20 @@ class Posterior:
     ) -> float:
         """The Bayes estimate of R, or with `failure` 1 minus it, with all its digits.
 
-        `loss` is "squared" (the mean), "absolute" (the median), "linex" (-log E[exp(-cR)] / c) or
-        "entropy" (E[R^-c]^(-1/c)). With c > 0 an overestimate costs more than an underestimate.
+        Parameters
+        ----------
+        loss : str
+            "squared" (the mean), "absolute" (the median), "linex" (-log E[exp(-cR)] / c) or
+            "entropy" (E[R^-c]^(-1/c)).
+        c : float, optional
+            The constant of the last two. With c > 0 an overestimate costs more than an
+            underestimate.
+        failure : bool
+            Return 1 minus the estimate.
+
+        Returns
+        -------
+        float
 
         Raises
         ------
@@ -147,7 +171,18 @@ class Posterior:
     ) -> Interval:
         """A credible interval for R: "equal_tailed", or "hpd", the shortest.
 
-        With `side` "lower" or "upper" it is a one-sided bound, the same by either method.
+        Parameters
+        ----------
+        level : float
+            The posterior probability.
+        method : str
+            Which of those two.
+        side : {"two-sided", "lower", "upper"}
+            A one-sided bound is the same by either method.
+
+        Returns
+        -------
+        Interval
         """
         one_of("credible interval", method, LIMITS)
         closed, scores = both_scores(level, side)

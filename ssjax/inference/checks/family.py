@@ -79,10 +79,23 @@ def check_family(
 ) -> FamilyCheck:
     """Test one member of a family for the faults that would make R or a fit wrong.
 
-    `params` uses the family's own names, such as "scale". Try values like those that the data will
-    have: further members of the same family compile nothing. `seed` is for the sampler's test,
-    which a sound sampler fails less than once in a million.
+    Parameters
+    ----------
+    family : Family or str
+        The family.
+    params : dict
+        Its own parameters, such as "scale". Try values like those that the data will have. Further
+        members of the same family compile nothing.
+    seed : int or JAX key
+        For the sampler's test, which a sound sampler fails less than once in a million.
 
+    Returns
+    -------
+    FamilyCheck
+        With `ok`, `failures` and `notes`.
+
+    Examples
+    --------
     >>> check_family("exponential", {"scale": 2.0}).ok
     True
     """

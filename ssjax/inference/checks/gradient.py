@@ -88,8 +88,23 @@ def check_gradient(
 ) -> GradientCheck:
     """Compare `by_hand(params)`, a dict of partial derivatives, with the gradient of `function`.
 
-    `tolerance` is relative to each partial derivative, however small it is.
+    Parameters
+    ----------
+    function : callable
+        A JAX function from a dict of parameters to one number.
+    by_hand : callable
+        From the same dict to the derivative in each parameter.
+    params : dict
+        Where the two are compared.
+    tolerance : float
+        It is relative to each partial derivative, however small that is.
 
+    Returns
+    -------
+    GradientCheck
+
+    Examples
+    --------
     >>> area = lambda p: p["a"] * p["b"] ** 2
     >>> slip = lambda p: {"a": p["b"] ** 2, "b": p["a"] * p["b"]}
     >>> check_gradient(area, slip, {"a": 2, "b": 3}).disagreements

@@ -38,8 +38,8 @@ def serial_correlation(side: Side, exact: ExactValues) -> list[str]:
         f"Use one peak for each independent event, or maxima of blocks, or keep one value in "
         f"{math.ceil(inflation)}."
         if side is STRESS
-        else "Look for lots, and name them with --batch (ss.batched), or for a drift, and give it as a "
-        "covariate."
+        else "Look for lots, and name them with --batch (ss.batched), or for a drift, and give it "
+        "as a covariate."
     )
     return [
         f"The {side} values are serially correlated (lag-1 rank correlation {first:.2f}), so the "

@@ -91,7 +91,7 @@ class Nonparametric(EstimatorDefinition):
 
 
 class _AgainstKnown(Nonparametric):
-    """Its two samples hold each value's chance of winning, and of losing, against the known side."""
+    """Its two samples hold each value's chances of winning and losing against the known side."""
 
     def _statistic(self, problem: Problem, inputs: FitInputs) -> tuple[Array, Array]:
         (won, lost), n = inputs.samples, inputs.sizes.max()

@@ -247,13 +247,19 @@ class Estimator:
     Where the sides share a parameter, the sum of their losses is minimised. The standard error
     comes from a seeded simulation at the estimate, and is good to about 3%, or 5% with kinks.
 
-    Args:
-        name: What results call it.
-        loss: `loss(distribution, sorted_values)`, one number, written in `jax.numpy`. It is given
-            a TFP distribution and the sample's own n values in increasing order. It must be pure.
-        smooth: False if the loss has kinks, which are then searched without derivatives. One
-            that takes an absolute value, or the greatest of an array, is taken to have them.
+    Parameters
+    ----------
+    name : str
+        What results call it.
+    loss : callable
+        `loss(distribution, sorted_values)`, one number, written in `jax.numpy`. It is given a TFP
+        distribution and the sample's own n values in increasing order. It must be pure.
+    smooth : bool, optional
+        False if the loss has kinks, which are then searched without derivatives. One that takes an
+        absolute value, or the greatest of an array, is taken to have them.
 
+    Examples
+    --------
     >>> def squares(distribution, values):
     ...     n = len(values)
     ...     return jnp.sum((distribution.cdf(values) - jnp.arange(1, n + 1) / (n + 1)) ** 2)

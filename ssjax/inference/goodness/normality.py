@@ -121,6 +121,19 @@ def normality(estimates: ArrayLike, alpha: float = 0.05) -> Normality:
     D = sup |Fₙ(x) - Φ((x - mean) / sd)|. Fitting the mean and SD makes D smaller than Kolmogorov's
     law expects, so the verdict uses Lilliefors's law, from at least 50,000 seeded draws.
 
+    Parameters
+    ----------
+    estimates : array_like
+        The values, such as `study.estimates`.
+    alpha : float
+        The significance level.
+
+    Returns
+    -------
+    Normality
+
+    Examples
+    --------
     >>> result = normality([2.0**k for k in range(20)])
     >>> round(result.kolmogorov_critical, 3), round(result.lilliefors_critical, 2), result.rejected
     (0.294, 0.19, True)

@@ -65,7 +65,7 @@ def _off_zero(tails: LogTails) -> LogTails:
 def _between_knots(
     low: LogTails, high: LogTails, counts: np.ndarray | None
 ) -> tuple[np.ndarray, ...]:
-    """The knots' log u and log(1 - u), the p and q with G - u = p (1 - u) + q u after each, and n."""
+    """Each knot's log u, log(1 - u), and p and q with G - u = p (1 - u) + q u after it; and n."""
     a, b = np.exp(low.lower), np.exp(high.lower)
     counts = np.ones(a.shape) if counts is None else counts
     n = counts.sum(-1, keepdims=True)
@@ -112,7 +112,7 @@ def kolmogorov_smirnov(
     """√n D + 1 / (6 √n), whose null distribution hardly depends on n, as that of A² does not."""
     if high is None and counts is None:
         u, n = np.exp(np.sort(low.lower)), np.asarray(low.lower.shape[-1])
-        largest = abs(u - (np.arange(n) + 0.5) / n).max(-1) + 0.5 / n
+        largest = abs(u - (np.arange(int(n)) + 0.5) / n).max(-1) + 0.5 / n
     else:
         lower, _, p, q, n = _between_knots(low, low if high is None else high, counts)
         u = np.exp(lower)

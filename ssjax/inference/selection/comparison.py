@@ -59,23 +59,37 @@ def compare(
 ) -> "pandas.DataFrame":
     """Estimate R under each pair of families, and rank the pairs by AICc.
 
-    Args:
-        strength: A sample of any kind that `ss.estimate` takes, or a known member of a family such
-            as `ss.families.normal(loc=0, scale=1)`. A summary has only the normal family.
-        stress: Likewise.
-        families: The candidates for either side; all the built-in ones if left out.
-        paired: The i-th strength met the i-th stress. The copula is Gaussian unless `dependence`
-            names another. With more than 2,048 pairs it is fitted after the margins, not with
-            them, and the column `estimator` says "two-stage".
-        system: One of `ss.systems`, if R is that of several components or loads.
-        seed: For the tests' simulations.
+    Parameters
+    ----------
+    strength : array_like, sample or distribution
+        A sample of any kind that `ss.estimate` takes, or a known member of a family such as
+        `ss.families.normal(loc=0, scale=1)`. A summary has only the normal family.
+    stress : array_like, sample or distribution
+        Likewise.
+    families : list, optional
+        The candidates for either side. By default they are the built-in families but for
+        `weibull3`, `gev` and `gumbel_min`.
+    paired : bool
+        The i-th strength met the i-th stress. The copula is Gaussian unless `dependence` names
+        another. With more than 2,048 pairs it is fitted after the margins, not with them, and the
+        column `estimator` says "two-stage".
+    dependence : str or Copula, optional
+        The copula of the pairs.
+    system : System, optional
+        One of `ss.systems`, if R is that of several components or loads.
+    seed : int or JAX key
+        For the tests' simulations.
 
-    Returns:
+    Returns
+    -------
+    DataFrame
         A row for each pair, with the columns `strength`, `stress`, `reliability`,
         `failure_probability`, `aicc`, `delta_aicc`, `strength_p_value`, `stress_p_value`, `fits`,
         `estimator` and `reason`. A pair `fits` if neither side's Anderson-Darling test rejects it
         at 5%. Pairs without an estimate come last, and `reason` says why they have none.
 
+    Examples
+    --------
     >>> x, y = [9.1, 8.4, 12.0, 10.3, 11.1, 9.8], [4.2, 6.9, 8.0, 5.3, 6.1, 7.2]
     >>> table = compare(x, y, ["normal", "exponential"])
     >>> table[table.fits][["strength", "stress", "reliability"]].round(3)

@@ -37,7 +37,7 @@ def exact_limit(values, lots, share):
             stats.nct.cdf(t, n - 1, stats.norm.ppf(share) * size**0.5), weights=weights
         )
 
-    return optimize.brentq(lambda limit: confidence(limit) - 0.95, 200, 380)
+    return optimize.brentq(lambda limit: confidence(limit) - 0.95, 250, 310)
 
 
 def test_the_towpreg_a_basis_is_the_exact_posteriors():
@@ -48,7 +48,9 @@ def test_the_towpreg_a_basis_is_the_exact_posteriors():
     assert fit.interval(side="lower").low == pytest.approx(0.99, abs=2e-5)
     assert fit.methods == ("batches",)
     assert fit.batches["strength"]["correlation"] == pytest.approx(0.4, abs=0.05)
-    assert "effective sample size is about 14. More batches would help most" in fit.notes[0]
+    sizes, rho = np.unique(LOTS, return_counts=True)[1], fit.batches["strength"]["correlation"]
+    effective = np.sum(sizes / (1 + (sizes - 1) * rho))
+    assert f"sample size is about {effective:.0f}. More batches would help most" in fit.notes[0]
     with pytest.raises(ss.InputError, match="values of a batch as independent"):
         fit.interval(method="rstar")
 
@@ -126,7 +128,7 @@ def test_reading_batches_and_rows():
     data = ss.read(PATH, only="strength", batch="batch", where={"form": "Towpreg"})
     assert data.strength.low.tolist() == VALUES.tolist() and data.warnings == ()
     assert data.strength.scheme.labels == tuple(map(str, range(7, 13)))
-    with pytest.raises(ss.InputError, match='no row has "tow".*"prepreg", "towpreg"'):
+    with pytest.raises(ss.InputError, match=r'no row has "tow".*"prepreg", "towpreg"'):
         ss.read(PATH, only="strength", where={"form": "tow"})
     with pytest.warns(ss.SsjaxWarning, match='"batch" and "panel".*--batch "batch"'):
         ss.read(PATH, only="strength", where="form=towpreg")

@@ -110,8 +110,8 @@ def test_what_has_no_meaning_is_refused_by_name():
     censored = ss.left_censored(X, X < 22)
     with pytest.raises(ss.InputError, match=r"least_squares estimator needs the rank.*censored"):
         ss.estimate(censored, Y, "weibull", estimator="least_squares")
-    with pytest.raises(ss.InputError, match="mps estimator fits one side at a time"):
-        ss.estimate(X[:14], Y, "normal", paired=True, estimator="mps")
+    with pytest.raises(ss.InputError, match="least_squares estimator fits one side at a time"):
+        ss.estimate(X[:14], Y, "normal", paired=True, estimator="least_squares")
     with pytest.raises(ss.InputError, match="mps estimator needs the strength values themselves"):
         ss.estimate(ss.summary(30, 5, 12), Y, "normal", estimator="mps")
     fit = ss.estimate(X, Y, "weibull", estimator="mps")

@@ -16,6 +16,7 @@ def log_copula(a, b, theta):
     return np.log1p(theta) - (1 + theta) * np.log(u * v) - (2 + 1 / theta) * inner
 
 
+@pytest.mark.wide
 def test_the_estimate_and_godambes_covariance():
     def equations(p):
         slope = (log_copula(*p[:2], p[2] + 1e-4) - log_copula(*p[:2], p[2] - 1e-4)) / 2e-4

@@ -22,7 +22,7 @@ def test_the_table_is_scipys():
         p = stats.goodness_of_fit(stats.norm, Y, statistic=statistic, rng=0).pvalue
         assert row[f"{name}_p_value"] == pytest.approx(p, abs=4 * (0.25 / 900) ** 0.5)
     assert f"| stress | normal | 25 | {log_likelihood:.2f} |" in ss.paper_table(table)
-    assert "lognormal & 30" in ss.paper_table(table, "latex")
+    assert "lognormal & $30$" in ss.paper_table(table, "latex")
 
 
 def test_counts_give_the_distance_of_the_repeated_values():

@@ -15,7 +15,7 @@ from timing import figure, print_machine, print_table, side_by_side
 
 import ssjax as ss
 
-REPLICATES, SAMPLES = 5000, 1000
+REPLICATES = 5000
 WEIBULL = (3, 1.6, 2, 1)
 CHEN = from_cdf(lambda x, a, b: 1 - jnp.exp(b * (1 - jnp.exp(x**a))))
 TWO_OF_FOUR = ss.Model("weibull", system=ss.systems.k_out_of_n(2, 4))
@@ -78,18 +78,19 @@ def coverage_rows() -> Iterator[list[object]]:
 
 
 def test_rows() -> Iterator[list[object]]:
-    yield ["True family", "Kolmogorov-Smirnov, %", "Anderson-Darling, %"]
-    for name, model, values in (
-        ("weibull", ss.Model("weibull"), WEIBULL),
-        ("Chen's", CHEN, (2, 0.3, 1.5, 1)),
+    yield ["True family", "Samples", "Kolmogorov-Smirnov, %", "Anderson-Darling, %"]
+    for name, model, values, samples in (
+        ("weibull", ss.Model("weibull"), WEIBULL, 10_000),
+        ("Chen's", CHEN, (2, 0.3, 1.5, 1), 1000),
     ):
         params = dict(zip(model.names, values, strict=True))
-        fits = (ss.estimate(*model.sample(params, 30, seed), model) for seed in range(SAMPLES // 2))
+        fits = (ss.estimate(*model.sample(params, 30, seed), model) for seed in range(samples // 2))
         p_values = [
             fit.goodness_of_fit()[["ks_p_value", "anderson_darling_p_value"]] for fit in fits
         ]
         yield [
             name,
+            f"{samples:,}",
             *(f"{100 * share:.1f}" for share in np.mean(np.concatenate(p_values) <= 0.05, 0)),
         ]
 

@@ -56,6 +56,13 @@ TRUTHS = {
     "Generalized logistic(0.7), GEV(−0.1)": Truth(
         stats.genlogistic(0.7, 1, 0.05), stats.genextreme(0.1, 1, 0.2)
     ),
+    # One side is nearly a number, and the other has the heaviest tail of the candidates.
+    "Weibull(14), normal (2%)": Truth(
+        stats.weibull_min(14), stats.norm(1, 0.02), ("weibull", "normal")
+    ),
+    "Normal (2%), Fréchet(5)": Truth(
+        stats.norm(1, 0.02), stats.invweibull(5), ("normal", "frechet")
+    ),
 }
 
 

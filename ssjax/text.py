@@ -1,6 +1,7 @@
 """Small matters of text: users' own made safe to show, plurals, and what counts as a number."""
 
 import re
+from collections.abc import Sequence
 
 PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _CONTROL = re.compile(
@@ -28,3 +29,7 @@ def quoted(text: object) -> str:
 def plural(number: int, noun: str) -> str:
     """Such as "1 value" or "1,200 values"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Sequence[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

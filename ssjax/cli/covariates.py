@@ -4,31 +4,20 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
-import typer
-
+from ssjax.cli.options import option
 from ssjax.errors import InputError
 from ssjax.io.reading.data import Data
 from ssjax.models.covariates.terms import as_covariate
 from ssjax.models.model import Model
 from ssjax.text import number_in, quoted
 
-Covariate = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="[PARAM=]COLUMN",
-        help="A column that a parameter depends on, as in stress.scale=log(size). Without PARAM, "
-        "the strength's loc, or else its scale. May be repeated.",
-        rich_help_panel="Model",
-    ),
-]
-At = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="COLUMN=VALUE",
-        help="The condition at which R is wanted: a value for each covariate. May be repeated.",
-        rich_help_panel="Model",
-    ),
-]
+_COVARIATE = (
+    "A column that a parameter depends on, as in stress.scale=log(size). Without PARAM, the "
+    "strength's loc, or else its scale. May be repeated."
+)
+_AT = "The condition at which R is wanted: a value for each covariate. May be repeated."
+Covariate = Annotated[list[str] | None, option("Model", "[PARAM=]COLUMN", _COVARIATE)]
+At = Annotated[list[str] | None, option("Model", "COLUMN=VALUE", _AT)]
 _WITH_PARAMETER = re.compile(r"\s*((?:strength|stress)\.\w+)\s*=(.*)", re.S)
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
 

@@ -17,7 +17,7 @@ from ssjax.inference.estimate import analyse_unnamed
 from ssjax.inference.estimate import estimate as fit_model
 from ssjax.inference.fit import Fit, fit_of
 from ssjax.inference.intervals.method import normal_scores
-from ssjax.inference.registry import method_names
+from ssjax.inference.registry import ESTIMATORS, method_names
 from ssjax.inference.regression.results import Regression
 from ssjax.inference.severity import Severity, with_severity
 from ssjax.io.reports.findings import Findings
@@ -28,6 +28,13 @@ from ssjax.numerics.variates import seed_words
 # The exit status of an unmet --require. 1 is for errors, and 2 for a malformed command line.
 _NOT_SHOWN = 3
 _OF_THE_INTERVAL = "level", "method", "side", "seed"
+_MODEL = (
+    "A family such as weibull, two as in weibull,normal (strength first), or nonparametric. Left "
+    "out, the interval allows for not knowing the families; best takes the best-fitting pair as "
+    "known."
+)
+_CLASSICAL = [name for name, each in ESTIMATORS.items() if each.parametric and not each.has_prior]
+_ESTIMATORS = f"One of {', '.join(_CLASSICAL)}. Default: mle."
 
 
 @with_sample_flags
@@ -35,16 +42,7 @@ def estimate(
     context: typer.Context,
     file: options.OptionalFile = None,
     stress_file: options.StressFile = None,
-    model: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="A family such as weibull, two as in weibull,normal (strength first), or "
-            "nonparametric. Left out, the interval allows for not knowing the families; best "
-            "takes the best-fitting pair as known.",
-            rich_help_panel="Model",
-        ),
-    ] = None,
+    model: Annotated[str | None, options.option("Model", "NAME", _MODEL)] = None,
     families: options.Families = None,
     family_file: options.FamilyFiles = None,
     paired: options.Paired = False,
@@ -58,15 +56,7 @@ def estimate(
     shared: options.Shared = None,
     covariate: covariates.Covariate = None,
     at: covariates.At = None,
-    estimator: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="mle (the default), mps, least_squares, weighted_least_squares, "
-            "cramer_von_mises, anderson_darling, umvue, two_stage, unbiased or mean.",
-            rich_help_panel="Model",
-        ),
-    ] = None,
+    estimator: Annotated[str | None, options.option("Model", "NAME", _ESTIMATORS)] = None,
     allow_limit: Annotated[
         bool,
         options.flag(

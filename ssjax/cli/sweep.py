@@ -10,6 +10,7 @@ import jax
 import typer
 
 from ssjax.cli import family_files, options
+from ssjax.cli.options import flag, option
 from ssjax.cli.progress import progress_bar
 from ssjax.errors import InputError, SsjaxWarning
 from ssjax.io.specs.study_file import read_study
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MACHINES = "Several machines"
+_DISTRIBUTED = "Run as one of several processes. Under SLURM nothing more is needed."
 # Columns that count replicates which are in the measures, but not in the usual way.
 _NOTEWORTHY = {
     "fallbacks_auto": "took the interval that auto falls back to",
@@ -46,26 +48,12 @@ def sweep(
         Path | None, typer.Option(metavar="FILE.png", help="Draw coverage and bias over the grid.")
     ] = None,
     family_file: options.FamilyFiles = None,
-    distributed: Annotated[
-        bool,
-        typer.Option(
-            "--distributed",
-            help="Run as one of several processes. Under SLURM nothing more is needed.",
-            rich_help_panel=_MACHINES,
-        ),
-    ] = False,
+    distributed: Annotated[bool, flag(_MACHINES, "--distributed", _DISTRIBUTED)] = False,
     coordinator: Annotated[
-        str | None,
-        typer.Option(
-            metavar="HOST:PORT", help="Where process 0 listens.", rich_help_panel=_MACHINES
-        ),
+        str | None, option(_MACHINES, "HOST:PORT", "Where process 0 listens.")
     ] = None,
-    processes: Annotated[
-        int | None, typer.Option(help="How many there are.", rich_help_panel=_MACHINES)
-    ] = None,
-    process_id: Annotated[
-        int | None, typer.Option(help="Which this is, from 0.", rich_help_panel=_MACHINES)
-    ] = None,
+    processes: Annotated[int | None, option(_MACHINES, "N", "How many there are.")] = None,
+    process_id: Annotated[int | None, option(_MACHINES, "N", "Which this is, from 0.")] = None,
 ) -> None:
     """Run a Monte Carlo study at every setting in a study file."""
     if distributed:

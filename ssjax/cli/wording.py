@@ -20,11 +20,8 @@ _SHOWN = 10  # Pairs of families: as many as fit on a screen with the rest.
 
 
 def show(blocks: Sequence[str]) -> None:
-    """Print paragraphs. What the terminal cannot encode is spelled out."""
     lines = "\n\n".join(filter(None, blocks)).split("\n")
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    text = "\n".join(printable(line).rstrip() for line in lines)
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print("\n".join(printable(line).rstrip() for line in lines))
 
 
 def _sentences(texts: Sequence[str], label: str = "") -> str:

@@ -16,20 +16,10 @@ from ssjax.samples.observations import Observations
 Values = dict[str, Array]
 
 
-class FamilyDefinition(ABC):
-    """A law for each value of the parameters, a start for fits, and optional fast paths.
-
-    Attributes:
-        public: The `ss.Family` by which users know it.
-        allows_zero: Whether a positive family can take an observation of exactly 0.
-        has_sufficient: Whether `draw_sufficient` is written.
-        purity: The watch on a user's formulas.
-    """
+class Parametric:
+    """What a family and a copula have in common. `public` is the object by which users know it."""
 
     public: Any
-    allows_zero = True
-    has_sufficient = False
-    purity: PurityWatch | None = None
 
     def __init__(self, name: str, constraints: dict[str, Constraint]) -> None:
         self.name, self.constraints = name, constraints
@@ -37,6 +27,27 @@ class FamilyDefinition(ABC):
     @property
     def parameters(self) -> tuple[str, ...]:
         return tuple(self.constraints)
+
+    def values_at(self, theta: Any) -> Values:
+        """The parameters at these coordinates, of which any beyond its own are ignored."""
+        return {name: c.forward(theta[k]) for k, (name, c) in enumerate(self.constraints.items())}
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "public"}
+
+
+class FamilyDefinition(Parametric, ABC):
+    """A law for each value of the parameters, a start for fits, and optional fast paths.
+
+    Attributes:
+        allows_zero: Whether a positive family can take an observation of exactly 0.
+        has_sufficient: Whether `draw_sufficient` is written.
+        purity: The watch on a user's formulas.
+    """
+
+    allows_zero = True
+    has_sufficient = False
+    purity: PurityWatch | None = None
 
     @property
     @abstractmethod
@@ -52,10 +63,6 @@ class FamilyDefinition(ABC):
     def is_discrete(self) -> bool:
         """Whether its cdf is a step function, which has no density to fit."""
         return False
-
-    def values_at(self, theta: Array) -> Values:
-        """The parameters at these coordinates, of which any beyond its own are ignored."""
-        return {name: c.forward(theta[k]) for k, (name, c) in enumerate(self.constraints.items())}
 
     @abstractmethod
     def law(self, values: Mapping[str, Array]) -> Law:
@@ -95,9 +102,6 @@ class FamilyDefinition(ABC):
             name: constraint.checked(f"{self.name}'s {name}", values[name])
             for name, constraint in self.constraints.items()
         }
-
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "public"}
 
     def __repr__(self) -> str:
         return f"Family({self.name}: {', '.join(self.parameters)})"

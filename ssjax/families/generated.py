@@ -223,12 +223,9 @@ def _can_be_negative(family: FamilyDefinition) -> bool:
     size = len(family.parameters)
     coordinates = np.random.default_rng(0).choice(_FAR_COORDINATES, (256, size))
 
-    def lowest(row: Array) -> Array:
-        pairs = zip(family.constraints.items(), row, strict=True)
-        return family.law({name: each.forward(u) for (name, each), u in pairs}).ends()[0]
-
     with jax.ensure_compile_time_eval():
-        return bool((jax.vmap(lowest)(jnp.asarray(coordinates)) < 0).any())
+        ends = jax.vmap(lambda row: family.law(family.values_at(row)).ends())(coordinates)
+        return bool((ends[:, 0] < 0).any())
 
 
 weibull3 = generate("shifted", weibull)

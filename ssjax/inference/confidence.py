@@ -11,7 +11,7 @@ from ssjax.inference.diagnostics.fit_warnings import NO_DERIVATIVE, lacks_deriva
 from ssjax.inference.estimators.estimator import solved
 from ssjax.inference.intervals.bootstrap import METHODS as BOOTSTRAPS
 from ssjax.inference.intervals.bootstrap import RESAMPLES
-from ssjax.inference.intervals.interval import Interval, interval_of, limits_of
+from ssjax.inference.intervals.interval import Interval, limits_of
 from ssjax.inference.intervals.method import (
     IntervalMethod,
     Resampling,
@@ -56,7 +56,7 @@ def find_interval(
             if np.isnan(limits).any():
                 continue
             limits = np.asarray(limits).tolist()
-        found = interval_of(limits, level, each.name, side)
+        found = Interval(limits[0], limits[1], limits[2], limits[3], float(level), each.name, side)
         return found, () if each is chain[0] else (_fallback_warning(chain[0], each),)
     raise FitError(_why_none(analysis, chain[0]))
 

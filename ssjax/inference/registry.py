@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
-from ssjax.inference.averaging import interval as averaged
+from ssjax.inference.averaging import estimator as averaged
 from ssjax.inference.batches import estimator as batches
 from ssjax.inference.bayes import credible
 from ssjax.inference.bayes.estimator import Bayes

@@ -8,7 +8,7 @@ from jax.scipy.special import gammaln
 from ssjax.laws.law import EXPLICIT, Law, Point, Support
 from ssjax.laws.location_scale import LARGEST
 from ssjax.numerics.elementary import horner, log1p_ratio, log_exprel
-from ssjax.numerics.tails import Tails
+from ssjax.numerics.tails import Tails, at_ends
 from ssjax.pytrees import record
 
 # log Γ(1 - t) = γ t + Σ ζ(k) t^k / k. These are ζ(k) / k from k = 2, enough for |t| < `_SMALL`.
@@ -45,11 +45,7 @@ class ExtremeValue(Law):
         y, outside = self._reduced(at)
         tails = LARGEST.log_tails(y)
         below = (outside & (at.x < self.loc)) | (tails.lower == -jnp.inf)
-        above = outside & (at.x > self.loc)
-        return Tails(
-            jnp.where(below, -jnp.inf, jnp.where(above, 0.0, tails.lower)),
-            jnp.where(below, 0.0, jnp.where(above, -jnp.inf, tails.upper)),
-        )
+        return at_ends(below, outside & (at.x > self.loc), tails)
 
     def quantile(self, p: Tails) -> Point:
         y = LARGEST.quantile(p)

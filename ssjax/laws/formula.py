@@ -69,24 +69,24 @@ class FormulaLaw(Law):
         cdf = jnp.where(below, 0.0, jnp.where(above, 1.0, inside))
         return cdf, 1 - cdf
 
-    def log_pdf(self, at: Point) -> Array:
-        def with_slope(formula: Formula) -> tuple[Array, Array]:
-            return value_and_derivative(lambda x: evaluate(formula, x, self.params), at.x)
+    def with_slope(self, formula: Formula, at: Point) -> tuple[Array, Array]:
+        return value_and_derivative(lambda x: evaluate(formula, x, self.params), at.x)
 
+    def log_pdf(self, at: Point) -> Array:
         if self.log_cdf is None:
-            value = log_tiny(with_slope(self.cdf)[1])
+            value = log_tiny(self.with_slope(self.cdf, at)[1])
         else:
-            lower, slope = with_slope(self.log_cdf)
+            lower, slope = self.with_slope(self.log_cdf, at)
             value = lower + log_tiny(slope)
         if self.log_survival is not None:
-            upper, slope = with_slope(self.log_survival)
+            upper, slope = self.with_slope(self.log_survival, at)
             value = jnp.where(upper > _LOG_HALF, value, upper + log_tiny(-slope))
         return jnp.where(self.outside(at.x), -jnp.inf, value)
 
     def pdf(self, at: Point) -> Array:
         if self.log_cdf is not None or self.log_survival is not None:
             return super().pdf(at)
-        _, slope = value_and_derivative(lambda x: evaluate(self.cdf, x, self.params), at.x)
+        _, slope = self.with_slope(self.cdf, at)
         return jnp.where(self.outside(at.x), 0.0, slope)
 
     def logit_and_derivative(self, coordinate: Array) -> tuple[Array, Array]:

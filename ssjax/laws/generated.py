@@ -6,7 +6,12 @@ from jax import Array
 from ssjax.laws.derived import TransformedLaw
 from ssjax.laws.law import End, Point, Support, TailErrors, within
 from ssjax.numerics.elementary import log_add
-from ssjax.numerics.tails import Tails, choose, from_log_hazard, from_logit, log_hazard
+from ssjax.numerics.tails import (
+    Tails,
+    choose,
+    from_logit,
+    powered,
+)
 from ssjax.numerics.variates import Stream
 from ssjax.pytrees import record, static
 
@@ -54,10 +59,9 @@ class Powered(_Reshaped):
     of_survival: bool = static()
 
     def _raised(self, p: Tails, log_power: Array) -> Tails:
-        # A power of the survival function is a multiple of the cumulative hazard.
-        if self.of_survival:
-            return from_log_hazard(log_hazard(p) + log_power)
-        return from_log_hazard(log_hazard(p.flipped()) + log_power).flipped()
+        return (
+            powered(p.flipped(), log_power).flipped() if self.of_survival else powered(p, log_power)
+        )
 
     def forward(self, p: Tails) -> Tails:
         return self._raised(p, jnp.log(self.power))

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.roots import find_root
-from ssjax.numerics.tails import Tails, from_probability
+from ssjax.numerics.tails import Tails, at_ends, from_probability
 from ssjax.numerics.variates import Stream
 
 # How a law's quantiles are found, from the cheapest to the dearest.
@@ -49,7 +49,7 @@ class Point(NamedTuple):
 
 
 class Law:
-    """A subclass gives `log_pdf`, `log_tails` and its support; the rest has a general form.
+    """A subclass gives `log_pdf`, its support, and `log_tails` or `tails`. The rest is general.
 
     Derivatives are safe in forward mode only: see `ssjax.numerics.derivatives`.
     """
@@ -102,7 +102,7 @@ class Law:
         raise NotImplementedError
 
     def log_tails(self, at: Point) -> Tails:
-        raise NotImplementedError
+        return Tails(*map(jnp.log, self.tails(at)))
 
     def tails(self, at: Point) -> tuple[Array, Array]:
         """The distribution and survival functions themselves."""
@@ -209,8 +209,4 @@ def past_ends(at: Point, support: Support) -> tuple[Array, Array]:
 
 def within(at: Point, support: Support, tails: Tails) -> Tails:
     """`tails`, put right outside the support."""
-    below, above = past_ends(at, support)
-    return Tails(
-        jnp.where(below, -jnp.inf, jnp.where(above, 0.0, tails.lower)),
-        jnp.where(below, 0.0, jnp.where(above, -jnp.inf, tails.upper)),
-    )
+    return at_ends(*past_ends(at, support), tails)

@@ -7,7 +7,6 @@ from jax import Array, lax
 
 from ssjax.laws.formula import Formula, FormulaLaw
 from ssjax.laws.law import Law, Point, TailErrors, past_ends
-from ssjax.numerics.derivatives import value_and_derivative
 from ssjax.numerics.elementary import log1mexp, log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.saturation import evaluate
@@ -51,9 +50,7 @@ class LogFormulaLaw(FormulaLaw):
         return jnp.where(is_end, 1.0 * end, lower), jnp.where(is_end, 1.0 * ~end, upper)
 
     def pdf(self, at: Point) -> Array:
-        value, slope = value_and_derivative(
-            lambda x: evaluate(self.tail.formula, x, self.params), at.x
-        )
+        value, slope = self.with_slope(self.tail.formula, at)
         tail = jnp.exp(jnp.minimum(value, 0.0))
         density = tail * (-slope if self.tail.is_upper else slope)
         return jnp.where(self.outside(at.x) | (tail == 0), 0.0, density)
@@ -61,9 +58,7 @@ class LogFormulaLaw(FormulaLaw):
     def log_pdf(self, at: Point) -> Array:
         if not self.tail.gives_density:
             return super().log_pdf(at)
-        value, slope = value_and_derivative(
-            lambda x: evaluate(self.tail.formula, x, self.params), at.x
-        )
+        value, slope = self.with_slope(self.tail.formula, at)
         density = value + log_tiny(-slope if self.tail.is_upper else slope)
         return jnp.where(self.outside(at.x) | (value == -jnp.inf), -jnp.inf, density)
 

@@ -11,7 +11,14 @@ from ssjax.numerics import variates
 from ssjax.numerics.elementary import log1p_ratio, log_exprel, softplus
 from ssjax.numerics.quadrature import sinh_nodes
 from ssjax.numerics.special import gamma_tails, log_gamma, log_gamma_kernel
-from ssjax.numerics.tails import Tails, from_log_hazard, from_logit, log_hazard, normal_score
+from ssjax.numerics.tails import (
+    Tails,
+    from_log_hazard,
+    from_logit,
+    log_hazard,
+    normal_score,
+    powered,
+)
 from ssjax.pytrees import record
 
 
@@ -99,10 +106,10 @@ class BurrX(_Shaped):
 
     def log_tails(self, at: Point) -> Tails:
         base = from_log_hazard(2 * (at.log - self.log_scale))
-        return within(at, self.support(), _raised(base, jnp.log(self.shape)))
+        return within(at, self.support(), powered(base, jnp.log(self.shape)))
 
     def quantile(self, p: Tails) -> Point:
-        return Point.of_log(self.log_scale + log_hazard(_raised(p, -jnp.log(self.shape))) / 2)
+        return Point.of_log(self.log_scale + log_hazard(powered(p, -jnp.log(self.shape))) / 2)
 
     def mean_and_variance(self) -> tuple[Array, Array]:
         t, weights = sinh_nodes(-40, 40, 200)
@@ -110,7 +117,3 @@ class BurrX(_Shaped):
         x = law.quantile(from_logit(jnp.asarray(t))).x
         mean = x @ weights
         return mean, (x - mean[..., None]) ** 2 @ weights
-
-
-def _raised(p: Tails, log_power: Array) -> Tails:
-    return from_log_hazard(log_hazard(p.flipped()) + log_power).flipped()

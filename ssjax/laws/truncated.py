@@ -7,7 +7,7 @@ from jax.typing import ArrayLike
 from ssjax.laws.derived import DerivedLaw
 from ssjax.laws.law import Point
 from ssjax.numerics.elementary import log_add
-from ssjax.numerics.tails import Tails, from_smaller, log_between
+from ssjax.numerics.tails import Tails, at_ends, from_smaller, log_between
 from ssjax.pytrees import record
 
 
@@ -33,10 +33,7 @@ class TruncatedLaw(DerivedLaw):
         x = jnp.asarray(limit, float)
         lower, upper = self.base.log_tails(Point.of(x))[:2]
         first, last = (x == -jnp.inf) | (lower == -jnp.inf), (x == jnp.inf) | (upper == -jnp.inf)
-        return Tails(
-            jnp.where(first, -jnp.inf, jnp.where(last, 0.0, lower)),
-            jnp.where(first, 0.0, jnp.where(last, -jnp.inf, upper)),
-        )
+        return at_ends(first, last, Tails(lower, upper))
 
     def log_pdf(self, at: Point) -> Array:
         _, _, mass = self.window()

@@ -21,7 +21,6 @@ from jax.scipy.special import ndtr, ndtri
 from ssjax.laws.law import Law, Point
 from ssjax.numerics import variates
 from ssjax.numerics.precision import tolerance
-from ssjax.numerics.tails import Tails
 from ssjax.pytrees import record
 from ssjax.samples.observations import LEFT, RIGHT, Observations
 from ssjax.schemes.batches import Batches, batches_of, effective_size
@@ -55,9 +54,6 @@ class WithBatchEffect(Law):
         tail = jnp.where((lower == 0) | (upper == 0), 0.0, ndtr(-abs(z)))
         is_low = (lower == 0) | ((z < 0) & (upper > 0))
         return jnp.where(is_low, tail, 1 - tail), jnp.where(is_low, 1 - tail, tail)
-
-    def log_tails(self, at: Point) -> Tails:
-        return Tails(*map(jnp.log, self.tails(at)))
 
 
 def _scores(lower: Array, upper: Array) -> Array:

@@ -4,7 +4,6 @@ Throughout, u is the strength's cdf value and v the stress's.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from ssjax.families.constraints import Constraint
-from ssjax.families.definition import Values
+from ssjax.families.definition import Parametric, Values
 from ssjax.numerics.derivatives import derivative_of, value_and_derivative
 from ssjax.numerics.elementary import log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
@@ -26,33 +25,18 @@ from ssjax.numerics.tails import (
 )
 
 
-class CopulaDefinition:
-    """What the package computes with. These general forms need only the distribution function.
-
-    `public` is the `ss.Copula` by which users know it.
-    """
-
-    public: object
+class CopulaDefinition(Parametric):
+    """What the package computes with. These general forms need only the distribution function."""
 
     def __init__(
         self, name: str, cdf: Callable[..., Array], constraints: dict[str, Constraint]
     ) -> None:
-        self.name, self._cdf, self.constraints = name, cdf, constraints
-        example = dict.fromkeys(constraints, 0.5)
+        super().__init__(name, constraints)
+        self._cdf, example = cdf, dict.fromkeys(constraints, 0.5)
         self.purity = PurityWatch(f"the copula {name}", self._as_written, 0.5, 0.5, example)
 
     def _as_written(self, u: Array, v: Array, values: Values) -> Array:
         return self._cdf(u, v, **values)
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return tuple(self.constraints)
-
-    def values_at(self, theta: Any) -> Values:
-        return {name: c.forward(theta[k]) for k, (name, c) in enumerate(self.constraints.items())}
-
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "public"}
 
     def __repr__(self) -> str:
         return f"Copula({self.name}: {', '.join(self.parameters)})"

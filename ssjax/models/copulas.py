@@ -67,11 +67,10 @@ class Copula:
 
 def public_copula(definition: CopulaDefinition) -> Copula:
     """The one `Copula` that stands for this definition."""
-    public = getattr(definition, "public", None)
-    if not isinstance(public, Copula):
-        public = definition.public = object.__new__(Copula)
-        public._definition = definition
-    return public
+    if not hasattr(definition, "public"):
+        definition.public = object.__new__(Copula)
+        definition.public._definition = definition
+    return definition.public
 
 
 def as_copula(given: object) -> CopulaDefinition | None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -67,17 +67,14 @@ class NodeModel(JointModel):
         joint, nodes = self.plain, self.near(params).nodes
         if nodes is None:
             return joint.failure(params, rule)
-        if isinstance(nodes, list):
-            value, coarser, missed = reliability_on(joint, params, nodes)
-            smaller = lax.stop_gradient(jnp.abs(jnp.minimum(value, 1 - value)))
-            error = self._error(coarser / smaller) + missed / smaller
-            return as_failure(
-                value * jnp.where(error < self.tolerance, 1.0, jnp.nan), error * smaller
-            )
-        value, coarser, missed = integral(joint, params, nodes)
+        rule_on: Any = reliability_on if isinstance(nodes, list) else integral
+        value, coarser, missed = rule_on(joint, params, nodes)
         about, smaller = lax.stop_gradient((params, jnp.abs(jnp.minimum(value, 1 - value))))
         error = self._error(coarser / smaller) + missed / smaller
-        tails = from_probability(value * jnp.where(error < self.tolerance, 1.0, jnp.nan))
+        value *= jnp.where(error < self.tolerance, 1.0, jnp.nan)
+        if isinstance(nodes, list):
+            return as_failure(value, error * smaller)
+        tails = from_probability(value)
         is_failure = nodes.placement.inner_below == (outer_side(joint, about) is STRESS)
         compared = Average(
             tails=choose(is_failure, tails, tails.flipped()),

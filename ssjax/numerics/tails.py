@@ -38,6 +38,19 @@ def choose(condition: ArrayLike, if_true: Tails, if_false: Tails) -> Tails:
     )
 
 
+def at_ends(is_zero: Array, is_one: Array, tails: Tails) -> Tails:
+    """`tails`, with a probability of exactly 0 or 1, and no derivatives, where these say so."""
+    return Tails(
+        jnp.where(is_zero, -jnp.inf, jnp.where(is_one, 0.0, tails.lower)),
+        jnp.where(is_zero, 0.0, jnp.where(is_one, -jnp.inf, tails.upper)),
+    )
+
+
+def powered(p: Tails, log_power: Array) -> Tails:
+    """The probability raised to a power, which multiplies its complement's cumulative hazard."""
+    return from_log_hazard(log_hazard(p.flipped()) + log_power).flipped()
+
+
 def from_logit(t: Array) -> Tails:
     shortfall = jnp.log1p(jnp.exp(jnp.where(t > 0, -t, t)))
     lower, upper = jnp.where(t > 0, 0.0, t) - shortfall, jnp.where(t > 0, -t, 0.0) - shortfall

@@ -82,13 +82,9 @@ def seed_words(seed: object) -> Any:
     raise InputError(f"seed must be an integer or one JAX key, not {seed!r}.")
 
 
-def default_generator() -> str:
-    return GENERATORS[0] if is_double() else GENERATORS[1]
-
-
 def root_stream(seed: object, generator: str | None = None) -> Stream:
     words = seed_words(seed)
-    if (generator or default_generator()) == "threefry":
+    if generator == "threefry" or not (generator or is_double()):
         return Stream(words)
     wide = words.astype(_U)
     return Stream(_mix(((wide[:1] << _U(32)) | wide[1:]) + _GOLDEN).reshape(()))

@@ -15,7 +15,7 @@ from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, Params, joint_of
 from ssjax.numerics.precision import tolerance
 from ssjax.planning.search import geometric_grid, roots_along
-from ssjax.planning.targets import all_free, concrete, log_odds_at, shown, target_log_odds
+from ssjax.planning.targets import Integral, all_free, concrete, log_odds_at, shown, target_log_odds
 
 Range = tuple[float, float]
 
@@ -45,30 +45,22 @@ class _Curve:
     name: str
     constraint: Constraint
     goal: float
-    seen: dict[float, tuple[float, float]] = field(default_factory=dict)
+    seen: dict[float, Integral] = field(default_factory=dict)
 
     def value(self, coordinate: float) -> np.ndarray:
         return _value_at(self.constraint, coordinate)
 
-    def log_odds(self, coordinate: float) -> float:
-        log_odds, _ = self._evaluate(coordinate)
-        return log_odds
-
-    def error(self, coordinate: float) -> float:
-        _, error = self._evaluate(coordinate)
-        return error
-
     def miss(self, coordinate: float) -> float:
         """NaN where the integral is too rough to say on which side of the target R lies."""
-        log_odds, error = self._evaluate(coordinate)
+        log_odds, error = self.at(coordinate)
         clear = error < USELESS or np.sign(log_odds) * (log_odds - self.goal) > math.log1p(error)
         return log_odds - self.goal if clear else math.nan
 
-    def _evaluate(self, coordinate: float) -> tuple[float, float]:
+    def at(self, coordinate: float) -> Integral:
         if coordinate not in self.seen:
             value = self.value(coordinate)
             if not self.constraint.allows(value):
-                return math.nan, math.inf
+                return Integral(math.nan, math.inf)
             self.seen[coordinate] = log_odds_at(self.joint, self.values | {self.name: value})  # type: ignore[arg-type]
         return self.seen[coordinate]
 
@@ -129,11 +121,11 @@ def solve_for(
     points = geometric_grid(start, low, high, _natural_sizes(curve))
     closed = [low, high] if between is not None else [low] * (low == constraint.lower)
     roots, nearest = roots_along(curve.miss, points, [start, *closed])
-    sound = [root for root in roots if curve.error(root) < USELESS]
+    sound = [root for root in roots if curve.at(root).error < USELESS]
     if not sound:
         raise _why_none(curve, points, nearest, between)
     best, *others = sorted(sound, key=lambda root: abs(root - start))
-    checked_accuracy(curve.value(best), curve.error(best), "reliability at the solution")  # type: ignore[arg-type]
+    checked_accuracy(curve.value(best), curve.at(best).error, "reliability at the solution")  # type: ignore[arg-type]
     if others:
         listed = ", ".join(f"{curve.value(root):.6g}" for root in others)
         message = f"{shown(goal)} also at {name} = {listed}. Choose one with between=(low, high)."
@@ -153,7 +145,7 @@ def _why_none(
     curve: _Curve, points: list[float], nearest: float | None, between: Range | None
 ) -> AccuracyError | InputError:
     name, target = curve.name, shown(curve.goal)
-    misses = np.array([curve.log_odds(point) - curve.goal for point in points])
+    misses = np.array([curve.at(point).log_odds - curve.goal for point in points])
     # R is on both sides of the target, by more than rounding, so the root was lost to error.
     if nearest is None or ((misses > 1e-6).any() and (misses < -1e-6).any()):
         return AccuracyError(f"R is too inexact near {target} to solve for {name}. {ADVICE}")
@@ -161,6 +153,6 @@ def _why_none(
     return InputError(
         f"No value of {name}{where} gives {target}. R stays "
         f"{'below' if curve.miss(nearest) < 0 else 'above'} it, and comes nearest with "
-        f"{shown(curve.log_odds(nearest))} at {name} = {curve.value(nearest):.4g}. "
+        f"{shown(curve.at(nearest).log_odds)} at {name} = {curve.value(nearest):.4g}. "
         "Change another parameter or the target."
     )

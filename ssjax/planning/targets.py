@@ -1,6 +1,7 @@
 """What the design questions share: a target for R, and R at trial values of the parameters."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from jax import Array
@@ -51,7 +52,13 @@ def concrete(values: Values) -> Values:
     return {name: np.asarray(value, np.float64) for name, value in values.items()}  # type: ignore[misc]
 
 
-def log_odds_at(joint: JointModel, values: Values) -> tuple[float, float]:
+class Integral(NamedTuple):
     """The log-odds of R, and the relative error of the smaller of R and 1 - R."""
+
+    log_odds: float
+    error: float
+
+
+def log_odds_at(joint: JointModel, values: Values) -> Integral:
     log_odds, error = (float(x) for x in _compute(joint, values))
-    return log_odds, math.inf if math.isnan(log_odds + error) else error
+    return Integral(log_odds, math.inf if math.isnan(log_odds + error) else error)

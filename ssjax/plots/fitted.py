@@ -17,6 +17,7 @@ from ssjax.plots.empirical import steps
 from ssjax.plots.histogram import (
     STRAY,
     explain_limits,
+    finish_probability_paper,
     has_histogram,
     histogram,
     mark_limits,
@@ -198,17 +199,12 @@ def probability(
         label += f",\n{style.literal(sample.scheme.label)}"
     ax.plot(curves.quantile(reach), ordinate(reach), color=style.INK, lw=1, label=label)
     ax.plot(x, ordinate(cdf), "o", color=colour, markersize=4, alpha=0.8, gid="data")
-    mark_limits(ax, sample, colour, 0.03)
-    explain_limits(ax, [sample])
     ax.margins(y=0.08)
     _label_probabilities(ax, reach, ordinate)
     if logarithmic:
         ax.set_xscale("log")
         style.plain_log_ticks(ax)
-    ax.set(xlabel=style.side_label(side, name), ylabel="Cumulative probability")
-    ax.grid(alpha=0.25)
-    ax.legend(loc="upper left", handlelength=1.2)
-    return ax
+    return finish_probability_paper(ax, sample, colour, style.side_label(side, name))
 
 
 def _reach(probabilities: np.ndarray) -> tuple[float, float]:

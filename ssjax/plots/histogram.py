@@ -115,3 +115,12 @@ def explain_limits(ax: "Axes", samples: Iterable[Sample | None]) -> None:
     ):
         if any(np.isinf(each).any() for each in ends):
             ax.plot([], [], marker, color=style.INK, markerfacecolor="none", label=label)
+
+
+def finish_probability_paper(ax: "Axes", sample: Sample, colour: str, label: str) -> "Axes":
+    mark_limits(ax, sample, colour, 0.03)
+    explain_limits(ax, [sample])
+    ax.set(xlabel=label, ylabel="Cumulative probability")
+    ax.grid(alpha=0.25)
+    ax.legend(loc="upper left", handlelength=1.2)
+    return ax

@@ -12,12 +12,11 @@ from ssjax.inference.intervals.interval import Interval
 from ssjax.numerics.elementary import expit
 from ssjax.numerics.importance import WeightedDraws
 from ssjax.plots import style
+from ssjax.plots.uncertainty import SMALL, ends_of, label_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# With a median below this, the failure probability takes R's place, as in the other plots.
-_SMALL = 0.01
 # The share of the posterior that is left off each end, where a long tail would squeeze the rest.
 _CUT = 5e-4
 _GRID = 400
@@ -53,13 +52,12 @@ def posterior(
     first, median, last = np.asarray(draws.quantiles(np.array([_CUT, 0.5, 1 - _CUT])))
     log_odds, density = _smoothed(draws, first, last)
     reliability, failure = expit([log_odds, -log_odds])
-    small = expit(-median) < _SMALL
+    small = expit(-median) < SMALL
     if small:
         x, y, middle = failure, density / reliability * np.log(10), expit(-median)
-        low, high = interval.failure_low, interval.failure_high
     else:
         x, y, middle = reliability, density / (reliability * failure), expit(median)
-        low, high = interval.low, interval.high
+    low, high = ends_of(interval, small)
 
     ax = style.axes(ax)
     ax.plot(x, y, color=style.BLUE, linewidth=2)
@@ -68,12 +66,9 @@ def posterior(
     ax.fill_between(x, y, where=inside, color=style.BLUE, alpha=0.25, linewidth=0, label=label)
     height = y[np.argmin(np.abs(log_odds - median))]
     ax.plot([middle] * 2, [0, height], ":", color=style.INK, label="median")
-    ax.set_xlabel("Failure probability" if small else "Reliability R")
     ax.set_ylabel("Posterior density" + ", per decade" * bool(small))
     ax.set_ylim(0, 1.35 * y.max())
-    if small:
-        ax.set_xscale("log")
-        style.plain_log_ticks(ax)
+    label_axis(ax, small)
     ax.legend(frameon=False, loc="upper left")
     return ax
 

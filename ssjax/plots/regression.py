@@ -19,7 +19,7 @@ from ssjax.models.model import joint_of
 from ssjax.plots import style
 from ssjax.plots.curves import POINTS
 from ssjax.plots.empirical import steps
-from ssjax.plots.histogram import explain_limits, mark_limits
+from ssjax.plots.histogram import finish_probability_paper
 from ssjax.samples.sample import Sample
 from ssjax.sides import Side
 
@@ -188,15 +188,10 @@ def residual_probability(fit: Fit, side: Side, ax: "Axes | None", name: str | No
     family = style.literal(analysis.inputs.joint.structure.families[side].name)
     ax.plot(reach, reach, color=style.INK, lw=1, label=f"Fitted {family}")
     ax.plot(x, ndtri(cdf), "o", color=colour, markersize=4, alpha=0.8, gid="data")
-    mark_limits(ax, residuals, colour, 0.03)
-    explain_limits(ax, [residuals])
     shares = [
         p for p in (0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999) if reach[0] < ndtri(p) < reach[1]
     ]
     ax.set_yticks(ndtri(shares), [f"{100 * share:g}%" for share in shares])
     ax.margins(y=0.08)
     label = f"{style.side_label(str(side), name)} residual (normal score)"
-    ax.set(xlabel=label, ylabel="Cumulative probability")
-    ax.grid(alpha=0.25)
-    ax.legend(loc="upper left", handlelength=1.2)
-    return ax
+    return finish_probability_paper(ax, residuals, colour, label)

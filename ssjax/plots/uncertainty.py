@@ -24,18 +24,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Below this, R is too near 1 to read off an axis, and the failure probability takes its place.
-_SMALL = 0.01
+SMALL = 0.01
 
 
 def _is_small(fit: Fit) -> bool:
-    return 0 < fit.failure_probability < _SMALL
+    return 0 < fit.failure_probability < SMALL
 
 
-def _ends(interval: Interval, small: bool) -> tuple[float, float]:
+def ends_of(interval: Interval, small: bool) -> tuple[float, float]:
     return (interval.failure_low, interval.failure_high) if small else (interval.low, interval.high)
 
 
-def _label_axis(ax: "Axes", small: bool) -> None:
+def label_axis(ax: "Axes", small: bool) -> None:
     ax.set_xlabel("Failure probability" if small else "Reliability R")
     if small:
         ax.set_xscale("log")
@@ -62,13 +62,13 @@ def profile(fit: Fit, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes
     """
     fit, level = style.checked_fit(fit, "likelihood"), probability("level", level)
     small, cut = _is_small(fit), -NormalDist().inv_cdf((1 - level) / 2)
-    limits = _ends(fit.interval(level, PROFILE.name), small)
+    limits = ends_of(fit.interval(level, PROFILE.name), small)
     points = [(limit, -cut * cut / 2) for limit in limits]
     for z in np.linspace(0.02, min(max(1.3 * cut, 2.5), 7), 30):
         # The curve ends where the likelihood becomes too flat to follow.
         with contextlib.suppress(FitError):
             found = fit.interval(math.erf(z / math.sqrt(2)), PROFILE.name)
-            points += [(limit, -z * z / 2) for limit in _ends(found, small)]
+            points += [(limit, -z * z / 2) for limit in ends_of(found, small)]
     ax = style.axes(ax)
     x, y = np.array(sorted(point for point in points if 0 < point[0] < 1)).reshape(-1, 2).T
     ax.plot(x, y, color=style.BLUE, linewidth=2)
@@ -76,7 +76,7 @@ def profile(fit: Fit, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes
     shown = np.maximum(limits, x.min(initial=1)) if small else limits
     ax.plot(shown, [-cut * cut / 2] * 2, "|-", color=style.INK, lw=1, markersize=9, label=label)
     ax.set_ylabel("Log-likelihood, from its maximum")
-    _label_axis(ax, small)
+    label_axis(ax, small)
     ax.legend(frameon=False, loc="lower center")
     return ax
 
@@ -152,7 +152,7 @@ def intervals(
     rows = _rows(fit, methods, level, side, seed)
     ax, small = style.axes(ax), _is_small(fit)
     centre = fit.failure_probability if small else fit.reliability
-    spans = [_ends(found, small) if found else None for found in rows.values()]
+    spans = [ends_of(found, small) if found else None for found in rows.values()]
     inside = [centre, *(end for span in spans if span for end in span if 0 < end < 1)]
     # A limit at 0 or 1 that is off the scale becomes an arrowhead.
     floor, ceiling = (min(inside) / 5, min(5 * max(inside), 1.0)) if small else (0.0, 1.0)
@@ -170,7 +170,7 @@ def intervals(
     ax.axvline(centre, color=style.INK, linewidth=1, linestyle=":")
     ax.set_yticks(range(len(rows)), list(map(str, rows)))
     ax.set_ylim(len(rows) - 0.4, -0.6)
-    _label_axis(ax, small)
+    label_axis(ax, small)
     ax.grid(axis="x", alpha=0.25)
     return ax
 
@@ -218,6 +218,6 @@ def comparison(
     ax.set_yticks(range(len(rows)), labels)
     ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel="Failure probability", ylabel="Strength, stress")
     if logarithmic:
-        _label_axis(ax, small=True)
+        label_axis(ax, small=True)
     ax.grid(alpha=0.25)
     return ax

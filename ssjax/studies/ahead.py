@@ -1,9 +1,8 @@
 """Compiling the later programs of a sweep on a spare core, while the earlier ones are at work."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 
 import jax
 
@@ -23,20 +22,14 @@ def compiling_ahead(jobs: Sequence[Job]) -> Iterator[None]:
     if hardware.available().threads == 1 or jax.process_count() > 1:
         yield
         return
-    double = is_double()
-
-    def in_callers_precision(task: Callable[[], object]) -> None:
-        with jax.enable_x64(double):
-            task()
-
     few = [job for job in jobs if len(job) < MANY_SETTINGS]
     pool = ThreadPoolExecutor(min(hardware.available().threads, _MOST_THREADS), "ssjax-compile")
     try:
         for job in few:
             if job is not jobs[0] and job.done == 0:
-                pool.submit(in_callers_precision, job.compile)
+                pool.submit(hardware.in_precision, is_double(), job.compile)
         for job in few:
-            pool.submit(in_callers_precision, partial(delta_sds, job))
+            pool.submit(hardware.in_precision, is_double(), delta_sds, job)
         yield
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

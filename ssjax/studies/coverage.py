@@ -1,8 +1,5 @@
 """How an interval really covers at a user's own fit."""
 
-from dataclasses import dataclass
-
-import jax
 import numpy as np
 
 from ssjax.display import percent, table
@@ -14,6 +11,7 @@ from ssjax.inference.intervals.method import IntervalMethod, Sizes
 from ssjax.inference.registry import resolve
 from ssjax.models.model import Model
 from ssjax.models.sampling import has_sufficient
+from ssjax.pytrees import record, static
 from ssjax.samples.scheme import COMPLETE, Schemes
 from ssjax.schemes.tabulation import MOST_UNITS, is_too_large
 from ssjax.sides import STRENGTH, STRESS
@@ -22,7 +20,7 @@ from ssjax.studies.simulation import run_study
 from ssjax.studies.study import Study
 
 
-@dataclass(frozen=True, repr=False)
+@record
 class CoverageCheck:
     """The share of simulated intervals that held the true R, and the `study` behind it."""
 
@@ -30,8 +28,8 @@ class CoverageCheck:
     standard_error: float
     level: float
     study: Study
-    method: str
-    side: str
+    method: str = static()
+    side: str = static()
 
     @property
     def ok(self) -> bool:
@@ -58,11 +56,6 @@ class CoverageCheck:
                 ),
             ],
         )
-
-
-jax.tree_util.register_dataclass(
-    CoverageCheck, ["coverage", "standard_error", "level", "study"], ["method", "side"]
-)
 
 
 def _stand_in(fit: Fit) -> tuple[Model, dict[str, float]]:

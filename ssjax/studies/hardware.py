@@ -73,18 +73,18 @@ def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_thread_count(), "ssjax")
 
 
+def in_precision(double: bool, work: Callable[..., _Result], *arguments: object) -> _Result:
+    """For another thread, to which the caller's x64 mode does not carry over."""
+    with jax.enable_x64(double):
+        return work(*arguments)
+
+
 def in_threads(work: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> Iterator[_Result]:
     """The result of each task, in order. Only a few are begun ahead of the one that is read."""
-    double = is_double()
-
-    def in_callers_precision(task: _Task) -> _Result:
-        with jax.enable_x64(double):
-            return work(task)
-
     pending: deque[Future[_Result]] = deque()
     try:
         for task in tasks:
-            pending.append(_pool().submit(in_callers_precision, task))
+            pending.append(_pool().submit(in_precision, is_double(), work, task))
             if len(pending) > 2 * _thread_count():
                 yield pending.popleft().result()
         while pending:

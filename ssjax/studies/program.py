@@ -225,6 +225,7 @@ def _checked_problem(
     structure: Structure, sizes: Sizes, schemes: Schemes, options: Options
 ) -> Problem:
     problem = Problem(
+        simulated=True,
         structure=structure,
         estimator=options.estimator,
         paired=structure.copula is not None,

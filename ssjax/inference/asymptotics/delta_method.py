@@ -148,7 +148,8 @@ def estimator_moments(
     estimator: EstimatorDefinition, joint: JointModel, params: Values, sizes: Array
 ) -> tuple[Moments, Array]:
     """The moments of R's estimate from complete samples, and the quadrature's error."""
-    bias, covariance = moments_of_parameters(estimator, Experiment(joint, params, sizes))
+    at = Experiment(joint, params, sizes)
+    bias, covariance = estimator.large_sample_moments(at, expected_moments(*at))
 
     def smaller(vector: Array) -> tuple[Array, Array, Array]:
         """The smaller of R and 1 - R, signed so that it moves with R."""
@@ -176,13 +177,8 @@ def log_odds_and_gradient(joint: JointModel, params: Values) -> tuple[Array, Arr
     )
 
 
-def moments_of_parameters(estimator: EstimatorDefinition, at: Experiment) -> tuple[Array, Array]:
-    """The bias (p,) and covariance (p, p) of the estimated parameters."""
-    return estimator.large_sample_moments(at, expected_moments(*at))
-
-
 def covariance_of_parameters(estimator: EstimatorDefinition, at: Experiment) -> Array:
-    return moments_of_parameters(estimator, at)[1]
+    return estimator.large_sample_moments(at, expected_moments(*at))[1]
 
 
 def moments(

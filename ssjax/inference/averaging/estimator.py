@@ -16,12 +16,13 @@ from ssjax.inference.averaging.grid import (
     extent_of_law,
     extent_of_sample,
     failure_on_grid,
-    overlap,
     shared_grid,
 )
 from ssjax.inference.averaging.mixture import Mixture, SideData, mix
 from ssjax.inference.averaging.truncated import with_prior
+from ssjax.inference.bayes.credible import from_posterior
 from ssjax.inference.estimators.estimator import Estimate, EstimatorDefinition, FitInputs, Problem
+from ssjax.inference.intervals.method import only_if
 from ssjax.inference.selection.point_mass import allows_point_mass, find_zeros, without_zeros
 from ssjax.inference.selection.switched_fit import Families, Mode, fit_among, group_of, mode_of
 from ssjax.laws.law import Law
@@ -120,7 +121,7 @@ class FamilyAverage(EstimatorDefinition):
 
         def mixture(own: SideData) -> Mixture:
             modes = _modes(self.candidates, own.sample)
-            return mix(self.candidates, modes, own, overlap(extents), nodes, draws)
+            return mix(self.candidates, modes, own, extents, nodes, draws)
 
         data = {side: prepared(side) for side in structure.needed}
         extents = each_side(lambda side: extent(side, data[side].sample if side in data else None))
@@ -157,3 +158,12 @@ def estimate_from(posterior: WeightedDraws, statuses: Array) -> Estimate:
         error=jnp.zeros(()),
         posterior=posterior,
     )
+
+
+_NEEDS = "it is for an estimate with no family named"
+AVERAGED = from_posterior(
+    name="averaged",
+    label="allows for the unknown families",
+    why_unsupported=only_if(lambda problem: problem.estimator.candidates, _NEEDS),
+)
+METHODS = [AVERAGED]

@@ -15,13 +15,20 @@ from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
 from ssjax.families.definition import FamilyDefinition
+from ssjax.inference.averaging.grid import Extent, overlap
+from ssjax.inference.averaging.heavy_tails import CAUTIOUS_FROM, heaviest_families
 from ssjax.inference.averaging.truncated import LogShares, Penalised, WorstShare, cautious_draws
 from ssjax.inference.selection.point_mass import PointMass
 from ssjax.inference.selection.switched_fit import Families, Mode
 from ssjax.inference.selection.switched_law import SwitchedLaw
 from ssjax.laws.law import Law, Point
 from ssjax.laws.zero_inflated import ZeroInflated
-from ssjax.models.batch_effects import Effect, WithBatchEffect, draw_effect, score_limits
+from ssjax.models.batch_effects import (
+    Effect,
+    WithBatchEffect,
+    draw_effect,
+    score_limits,
+)
 from ssjax.numerics.importance import (
     Moments,
     Target,
@@ -33,11 +40,10 @@ from ssjax.numerics.importance import (
     student_proposal,
     weigh,
 )
-from ssjax.numerics.tails import Tails
 from ssjax.pytrees import record
 from ssjax.samples.observations import EXACT, INTERVAL, Observations
 from ssjax.schemes.batches import batches_of
-from ssjax.sides import STRESS, Side
+from ssjax.sides import STRESS, Side, Sides
 
 # Up to this many values, the plain Akaike weights hold their level.
 _UNTEMPERED = 30
@@ -54,9 +60,6 @@ class DrawnLaws(Law):
     """Many laws at once, along the first axis of `each`. Every result has that axis too."""
 
     each: SwitchedLaw
-
-    def log_tails(self, at: Point) -> Tails:
-        return Tails(*map(jnp.log, self.tails(at)))
 
     def tails(self, at: Point) -> tuple[Array, Array]:
         # Under `vmap` a switch would compute every family's branch for every draw.
@@ -170,26 +173,41 @@ def _strata(count: int) -> tuple[np.ndarray, np.ndarray]:
     return probs[1::2], np.diff(probs[::2])
 
 
-def _batch_effects(laws: SwitchedLaw, data: SideData) -> Effect:
-    """One for each drawn law. They are found in blocks, since each takes a score for every row."""
+def _with_effects(
+    chosen: Array, laws: SwitchedLaw, data: SideData, pivot: Array
+) -> tuple[Array, Effect]:
+    """The `chosen` nodes, each with a batch effect, thinned again in the order of their tails.
+
+    The effects are found in blocks, since each takes a score for every row.
+    """
 
     def of_block(block: tuple[SwitchedLaw, Array]) -> Effect:
         limits = score_limits(DrawnLaws(block[0]).tails, data.sample)
         return jax.vmap(partial(draw_effect, data.sample, data.side))(block[1], *limits)
 
-    numbered = laws, jnp.arange(len(laws.index))
+    numbered = laws, jnp.arange(len(chosen))
     blocks = jax.tree.map(lambda x: x.reshape(-1, _BLOCK, *x.shape[1:]), numbered)
-    return jax.tree.map(jnp.ravel, lax.map(of_block, blocks))
+    effects = jax.tree.map(jnp.ravel, lax.map(of_block, blocks))
+    lower, upper = WithBatchEffect(base=DrawnLaws(laws), effect=effects).tails(Point.of(pivot))
+    probs, shares = _strata(len(chosen))
+    kept = resampled(jnp.log(lower / upper), jnp.asarray(shares), probs)
+    return jax.tree.map(lambda x: x[kept], (chosen, effects))
 
 
 def mix(
-    families: Families, modes: Sequence[Mode], data: SideData, pivot: Array, nodes: int, draws: int
+    families: Families,
+    modes: Sequence[Mode],
+    data: SideData,
+    extents: Sides[Extent],
+    nodes: int,
+    draws: int,
 ) -> Mixture:
     """Sample each family's posterior at `nodes` points, and thin them all to `draws` laws.
 
-    R depends on a law mostly through its tail at `pivot`, a value where the two sides overlap. So
-    the points are put in that order and thinned evenly, which loses far less than chance would.
+    R depends on a law mostly through its tail at a value where the two sides overlap. So the
+    points are put in that order and thinned evenly, which loses far less than chance would.
     """
+    pivot = overlap(extents)
     zero_log_odds: Any = [None] * len(families)
     if data.zeros is not None:
         # Steps of an irrational length fill the unit interval evenly, out of step with the lattice.
@@ -210,18 +228,34 @@ def mix(
         for each in found
     ]
     pooled = jax.tree.map(lambda *parts: jnp.concatenate(parts), *padded)
-    (probs, shares), worst, recorded = _strata(draws), None, None
+    (probs, shares), worst, recorded, effects = _strata(draws), None, None, None
+
+    def laws_at(chosen: Array) -> SwitchedLaw:
+        return SwitchedLaw(families=families, index=chosen // nodes, theta=pooled.theta[chosen])
+
     if isinstance(data.sample, Penalised):
         logits = WeightedDraws(values=pooled.logit, weights=weights)
         chosen, worst = cautious_draws(data.sample.side, logits, pooled.log_shares, probs)
         log_recorded = WeightedDraws(values=pooled.log_shares.recorded, weights=weights)
         recorded = jnp.exp(log_recorded.quantiles(np.array([0.05, 0.95])))
     else:
-        chosen = resampled(pooled.logit, weights, probs)
-    laws = SwitchedLaw(families=families, index=chosen // nodes, theta=pooled.theta[chosen])
+        sign, is_batched = 1 - 2 * data.side, batches_of(data.sample) is not None
+        ratio = 0.0 if is_batched else (extents.stress.spread / extents.strength.spread) ** sign
+        failing = sign * pooled.logit.reshape(within.shape)
+        heavy = heaviest_families(failing, within, family_weights, jnp.asarray(ratio))
+        both = jnp.stack([weights, jnp.nan_to_num(heavy[:, None] * within).ravel()])
+        chosen = jax.vmap(lambda own: resampled(pooled.logit, own, probs))(both)
+        if is_batched:
+            chosen, effects = lax.map(
+                lambda own: _with_effects(own, laws_at(own), data, pivot), chosen
+            )
+        is_cautious = sign * (probs - 0.5) > CAUTIOUS_FROM - 0.5
+        chosen, effects = jax.tree.map(
+            lambda x: jnp.where(is_cautious, x[1], x[0]), (chosen, effects)
+        )
     return Mixture(
-        laws=laws,
-        effects=_batch_effects(laws, data) if batches_of(data.sample) else None,
+        laws=laws_at(chosen),
+        effects=effects,
         weights=jnp.asarray(shares),
         family_weights=family_weights,
         efficiency=jax.vmap(effective_size)(within) / nodes,

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -21,11 +22,12 @@ from ssjax.inference.averaging.estimator import (
     estimate_from,
     posterior_of,
 )
-from ssjax.inference.averaging.grid import Extent, extent_of_law, overlap
+from ssjax.inference.averaging.grid import Extent, extent_of_law
 from ssjax.inference.averaging.likeliest import likeliest_pair
 from ssjax.inference.averaging.mixture import Mixture, SideData, mix, tempering
 from ssjax.inference.averaging.truncated import unseen_share_warnings, with_prior
 from ssjax.inference.averaging.weights import FamilyWeights
+from ssjax.inference.bayes.losses import standard_deviation
 from ssjax.inference.estimators.estimator import Estimate, Problem
 from ssjax.inference.fitting import analyse
 from ssjax.inference.goodness.single_sample import in_common_shape
@@ -39,7 +41,6 @@ from ssjax.models.model import joint_of
 from ssjax.models.observing import Data, observe
 from ssjax.models.systems import System, checked_system
 from ssjax.numerics.compiling import compiled
-from ssjax.numerics.elementary import expit
 from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample, to_observations
 from ssjax.schemes.batches import batches_of
@@ -84,7 +85,7 @@ def analyse_average(given: Sides[Any], listed: object, system: System | None) ->
     mixtures = each_side(mixture)
     known = each_side(lambda side: None if data[side] else best[side].family)
     parts = each_side(lambda side: mixtures[side] or best[side].values)
-    estimate = jax.device_get(_estimate(system, known, parts, extents))
+    estimate, sd = jax.device_get(_estimate(system, known, parts, extents))
     _check_computed(estimate, mixtures)
 
     model, theta, covariance = likeliest_pair(sides, best, zeros, system)
@@ -103,7 +104,7 @@ def analyse_average(given: Sides[Any], listed: object, system: System | None) ->
         warnings += _warnings_of(side, sample, own) if own and sample else ()
     analysis = replace(
         analysis,
-        statistics=analysis.statistics._replace(standard_error=_standard_error(estimate)),
+        statistics=analysis.statistics._replace(standard_error=float(sd)),
         warnings=warnings + with_severity(Severity.NOTE, left_out_notes(candidates)),
     )
     return AveragedAnalysis(**vars(analysis), by_family=_weights(candidates, mixtures))
@@ -151,7 +152,7 @@ def _mixture(
     data: SideData,
     extents: Sides[Extent],
 ) -> Mixture:
-    return mix(families, modes, data, overlap(extents), resolution.nodes, resolution.draws)
+    return mix(families, modes, data, extents, resolution.nodes, resolution.draws)
 
 
 @compiled(2)
@@ -160,13 +161,13 @@ def _estimate(
     known: Sides[FamilyDefinition | None],
     parts: Sides[Any],
     extents: Sides[Extent],
-) -> Estimate:
-    """`parts` holds each side's mixture, or the parameters of its `known` family."""
+) -> tuple[Estimate, Array]:
+    """With R's posterior SD. `parts` has each side's mixture, or its `known` family's values."""
     sides: Sides[Mixture | Law] = each_side(
         lambda side: family.law(parts[side]) if (family := known[side]) else parts[side]
     )
-    no_failures: Array = np.zeros(2, int)  # type: ignore[assignment]
-    return estimate_from(posterior_of(system, FOR_DATA.cells, sides, extents), no_failures)
+    draws = posterior_of(system, FOR_DATA.cells, sides, extents)
+    return estimate_from(draws, jnp.zeros(2, int)), standard_deviation(draws)
 
 
 def _check_computed(estimate: Estimate, mixtures: Sides[Mixture | None]) -> None:
@@ -199,14 +200,6 @@ def _warnings_of(side: Side, sample: Sample, mixture: Mixture) -> tuple[FitWarni
         "well-defined posterior, and the interval may be too narrow. Add data, or name a family."
     )
     return (FitWarning(text, Severity.SERIOUS),) if share >= 0.1 else ()
-
-
-def _standard_error(estimate: Estimate) -> float:
-    """The posterior SD of R, from whichever of R and 1 - R keeps its digits."""
-    assert estimate.posterior is not None
-    values, weights = estimate.posterior
-    smaller = expit(-values if estimate.log_odds > 0 else values)
-    return float(np.sqrt(weights @ (smaller - weights @ smaller) ** 2))
 
 
 def _weights(candidates: Sides[list[Candidate]], mixtures: Sides[Mixture | None]) -> FamilyWeights:

@@ -17,10 +17,10 @@ import numpy as np
 from jax import Array
 from jax.nn import log_sigmoid, logsumexp
 
+from ssjax.inference.averaging.heavy_tails import CAUTIOUS_FROM
 from ssjax.laws.law import Law, Point
 from ssjax.laws.truncated import TruncatedLaw
 from ssjax.numerics.importance import WeightedDraws, normalized, resampled
-from ssjax.numerics.tails import Tails
 from ssjax.pytrees import record, static
 from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample
@@ -31,10 +31,8 @@ _SAFE_POWER, _UNSAFE_POWER = 1.0, 0.1
 # The ratio of a share's 95% quantile to its 5% one: up to the first the share is determined, and
 # from the second it is not at all.
 _DETERMINED, _UNDETERMINED = 1.1, 2.0
-# Draws beyond this quantile are moved to the safe side, so that the median stays where it was.
-_CAUTIOUS_FROM = 2 / 3
-# Their weights are multiplied by this power of their tail probability, which counts as at most so
-# many times its mean. Without that, 20 peaks of a Fréchet stress gave a bound that held 81%.
+# The cautious draws' weights are multiplied by this power of their tail probability, which counts
+# as at most so many times its mean. Without that, the bound for 20 Fréchet peaks held 81%.
 _TILT, _MOST_TILTED = 0.35, 10.0
 # The other limit hides the very tail that fails. The weights are then tilted by this power, in part
 # from where it may hide the first of these shares, and in full from the second.
@@ -101,9 +99,6 @@ class WorstShare(Law):
         other = jnp.where(share < 1, 1 - failing, tails[self.side.other])
         return (failing, other) if self.side is STRENGTH else (other, failing)
 
-    def log_tails(self, at: Point) -> Tails:
-        return Tails(*map(jnp.log, self.tails(at)))
-
 
 def cautious_draws(
     side: Side, nodes: WeightedDraws, log_shares: LogShares, probs: np.ndarray
@@ -128,7 +123,7 @@ def cautious_draws(
     excess = jnp.minimum(log_tail - logsumexp(log_tail, b=nodes.weights), np.log(_MOST_TILTED))
     tilted = normalized(jnp.log(nodes.weights) + tilt * excess)
     towards_failure = probs if side is STRENGTH else 1 - probs
-    cautious = (towards_failure > _CAUTIOUS_FROM) & (tilt > 0)
+    cautious = (towards_failure > CAUTIOUS_FROM) & (tilt > 0)
     chosen = jnp.where(
         cautious, resampled(sign * log_tail, tilted, probs), resampled(*nodes, probs)
     )

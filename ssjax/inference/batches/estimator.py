@@ -14,10 +14,10 @@ from jax import Array, lax
 
 from ssjax.errors import Status
 from ssjax.inference.averaging.grid import extent_of_law, failure_on_grid, shared_grid
-from ssjax.inference.bayes.credible import posterior_quantiles
+from ssjax.inference.bayes.credible import from_posterior
 from ssjax.inference.bayes.losses import standard_deviation
 from ssjax.inference.estimators.estimator import Estimate, EstimatorDefinition, FitInputs, Problem
-from ssjax.inference.intervals.method import Cost, IntervalMethod, Sizes
+from ssjax.inference.intervals.method import only_if
 from ssjax.laws.law import Law
 from ssjax.models.batch_effects import WithBatchEffect, draw_effect, score_limits
 from ssjax.numerics import importance
@@ -51,7 +51,7 @@ class InBatches(EstimatorDefinition):
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         fit = self.pooled.solve(replace(problem, estimator=self.pooled), inputs)
-        draws = _posterior(inputs, fit, *(_FOR_DATA if inputs.rule is None else _FOR_STUDIES))
+        draws = _posterior(inputs, fit, *(_FOR_STUDIES if problem.simulated else _FOR_DATA))
         is_sound = importance.effective_size(draws.weights) > _LEAST_EFFICIENCY * len(draws.weights)
         is_sound &= ~jnp.isnan(jnp.where(draws.weights > 0, draws.values, 0.0)).any()
         is_lost = (fit.status == Status.OK) & ~is_sound
@@ -112,18 +112,10 @@ def _posterior(
     return importance.WeightedDraws(values=values, weights=importance.normalized(log_weights))
 
 
-def _why_unsupported(problem: Problem, sizes: Sizes) -> str | None:
-    return None if problem.batched else "it is for a sample from ss.batched"
-
-
-BATCHES = IntervalMethod(
+BATCHES = from_posterior(
     name="batches",
     label="allows for the variation between batches",
-    limits=posterior_quantiles,
-    why_unsupported=_why_unsupported,
-    cost=Cost(fits=0, iterative=True),
-    needs_variance=False,
+    why_unsupported=only_if(lambda problem: problem.batched, "it is for a sample from ss.batched"),
     needs_overlap=False,
-    preference=0,
 )
 METHODS = [BATCHES]

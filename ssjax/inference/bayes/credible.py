@@ -1,45 +1,33 @@
 """Limits that are quantiles of a posterior of R."""
 
+from functools import partial
+
 from jax import Array
-from jax.scipy.special import ndtr
 
-from ssjax.inference.bayes.limits import EQUAL_TAILED, HPD, highest_density
-from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
-from ssjax.inference.intervals.method import Cost, IntervalMethod, Request, Sizes
+from ssjax.inference.bayes.limits import EQUAL_TAILED, HPD, LIMITS
+from ssjax.inference.estimators.estimator import Estimate, FitInputs
+from ssjax.inference.intervals.method import Cost, IntervalMethod, Request, only_if
 
 
-def posterior_quantiles(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
+def _limits(name: str, inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
     assert estimate.posterior is not None
-    return estimate.posterior.quantiles(ndtr(request.scores))
+    return LIMITS[name](estimate.posterior, request.scores)
 
 
-def _shortest(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
-    assert estimate.posterior is not None
-    return highest_density(estimate.posterior, request.scores)
-
-
-def _needs_bayes(problem: Problem, sizes: Sizes) -> str | None:
-    return None if problem.estimator.has_prior else "it needs a Bayes estimator"
-
-
+# A method whose limits are quantiles of the posterior that its estimator has drawn.
+from_posterior = partial(
+    IntervalMethod,
+    limits=partial(_limits, EQUAL_TAILED),
+    why_unsupported=only_if(lambda p: p.estimator.has_prior, "it needs a Bayes estimator"),
+    cost=Cost(fits=0, iterative=True),
+    needs_variance=False,
+    preference=0,
+)
 # Each replicate holds a thousand points, so batches are kept as small as an iterative method's.
-_SORTING = Cost(fits=0.3, iterative=True)
+_credible = partial(from_posterior, cost=Cost(fits=0.3, iterative=True))
 METHODS = [
-    IntervalMethod(
-        name=EQUAL_TAILED,
-        label="equal-tailed credible",
-        limits=posterior_quantiles,
-        why_unsupported=_needs_bayes,
-        cost=_SORTING,
-        needs_variance=False,
-        preference=0,
-    ),
-    IntervalMethod(
-        name=HPD,
-        label="highest posterior density",
-        limits=_shortest,
-        why_unsupported=_needs_bayes,
-        cost=_SORTING,
-        needs_variance=False,
+    _credible(name=EQUAL_TAILED, label="equal-tailed credible"),
+    _credible(
+        name=HPD, label="highest posterior density", limits=partial(_limits, HPD), preference=None
     ),
 ]

@@ -10,6 +10,7 @@ from jax import Array
 from ssjax.families.definition import Values
 from ssjax.inference.bayes.priors import Priors, allowed_range, improper_names, log_prior
 from ssjax.inference.bayes.ranges import Range
+from ssjax.laws.law import Point
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.structure import Structure
 from ssjax.numerics.importance import Target
@@ -58,7 +59,7 @@ class Density:
         return {n: each.value(point[..., i]) for i, (n, each) in enumerate(self.ranges.items())}
 
     def point(self, params: Values) -> Array:
-        return jnp.stack([each.coordinate(params[name]) for name, each in self.ranges.items()])
+        return jnp.stack([each.at(Point.of(params[name])) for name, each in self.ranges.items()])
 
     def log_jacobian(self, point: Array) -> Array:
         """The log-Jacobian of the parameters in the coordinates."""

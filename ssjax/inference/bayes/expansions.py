@@ -4,6 +4,7 @@ Both have a relative error of order 1/n², and both depend on how the model is p
 are taken in the model's own parameters, as a derivation by hand would take them.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -98,9 +99,7 @@ def _laplace(density: Density, start: Array, integrand: Integrand) -> Array:
         log_g = integrand.log(log_odds_at(density, point)[0])
         return log_g + density.log_density(point) - density.log_jacobian(point)
 
-    def expansion(point: Array) -> tuple[Array, Array, Array]:
-        return value_gradient_hessian(log_integrand, point)
-
+    expansion = partial(value_gradient_hessian, log_integrand)
     peak, status = maximize(expansion, start, density.logarithmic, np.full(len(start), -np.inf))
     value, _, hessian = expansion(peak)
     # At a peak, the Hessians in the parameters and in the coordinates differ by the Jacobian.

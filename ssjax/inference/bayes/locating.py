@@ -51,14 +51,7 @@ def _starts(density: Density) -> list[Array]:
     return [start, jax.numpy.where(given, density.prior_peak(), start)]
 
 
-@compiled()
-def _mode_from(density: Density, start: Array) -> Mode:
-    return find_mode(density, start)
-
-
-@compiled()
-def _open_ends(density: Density, mode: Mode) -> Array:
-    return propriety.open_ends(density, mode)
+_mode_from, _open_ends = compiled()(find_mode), compiled()(propriety.open_ends)
 
 
 def _second_mode(mode: Mode, found: list[Mode]) -> tuple[str, ...]:

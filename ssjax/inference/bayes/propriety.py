@@ -5,7 +5,6 @@ parameters, which is settled by counting. Or the likelihood may level off as a p
 as a Lomax's does towards the exponential, which is found by following it outwards.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -23,15 +22,11 @@ from ssjax.numerics.linalg import invert
 from ssjax.numerics.newton import select
 from ssjax.samples.observations import LEFT, RIGHT
 from ssjax.sides import Side
-from ssjax.text import plural
+from ssjax.text import listed, plural
 
 # With no sampling scheme, these families' posteriors are proper whenever the count suffices.
 _REGULAR = tuple(
-    builtin.named(name)
-    for name in (
-        *("exponential", "rayleigh", "normal", "logistic", "gumbel", "lognormal"),
-        *("gamma", "weibull", "frechet", "loglogistic", "burr_x"),
-    )
+    each for each in builtin.BUILTIN.values() if each is not builtin.generalized_pareto
 )
 # A logarithm is followed in steps of 1, to a factor of 9e6. Any other coordinate is followed to
 # sinh(rung / 2) times its spread, which ends at 1,500 times.
@@ -107,7 +102,7 @@ def _located(density: Density, side: Side, names: tuple[str, ...]) -> Array:
 
 def too_few(count: Count, found: float) -> str:
     where = f"The {count.sides[0]} sample has" if len(count.sides) == 1 else "The samples have"
-    names = _listed(count.names)
+    names = listed(count.names)
     return (
         f"The default prior on {names} gives an improper posterior. {where} "
         f"{plural(round(found), 'uncensored value')}, and it needs at least {count.needed}. "
@@ -207,8 +202,8 @@ def divergence(density: Density, ends: np.ndarray) -> str:
             names.append(name)
             ways.append(f"{name} goes to {limit.replace('inf', 'infinity')}")
     return (
-        f"The default prior on {_listed(names)} gives an improper posterior: the likelihood "
-        f"does not fall away as {_listed(ways, 'or')}. That happens where the model tends to a "
+        f"The default prior on {listed(names)} gives an improper posterior: the likelihood "
+        f"does not fall away as {listed(ways, 'or')}. That happens where the model tends to a "
         f"simpler one. Give {'it' if len(names) == 1 else 'each of them'} {_REMEDY}"
     )
 
@@ -219,12 +214,8 @@ def no_peak(density: Density, start: np.ndarray, mode: Mode) -> str:
     far = [name for name, each in zip(density.structure.free, moved, strict=True) if each > _FAR]
     names = [name for name in far if name in density.improper] or list(density.improper)
     return (
-        f"The default prior on {_listed(names)} gives an improper posterior: the likelihood "
+        f"The default prior on {listed(names)} gives an improper posterior: the likelihood "
         "keeps rising, or stays flat, towards 0 or infinity. That happens when the values are all "
         "equal, or call for a limit of the family. "
         f"Give {'it' if len(names) == 1 else 'each of them'} {_REMEDY}"
     )
-
-
-def _listed(items: Sequence[str], word: str = "and") -> str:
-    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} {word} {items[-1]}"

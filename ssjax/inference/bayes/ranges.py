@@ -2,7 +2,6 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +9,14 @@ import numpy as np
 from jax import Array
 
 from ssjax.families.constraints import CORRELATION, POSITIVE, REAL, UNIT, Constraint
+from ssjax.laws.coordinate import Coordinate
 
 # A bijector is asked for its ends at ±1e30, where none gives NaN. An end beyond 1e25 is infinite.
 _FAR, _ENDLESS = 1e30, 1e25
 
 
-class Range(NamedTuple):
-    """The coordinate is the value itself, the log of its distance from one end, or a logit."""
+class Range(Coordinate):
+    """A `Coordinate` whose ends are plain numbers."""
 
     low: float
     high: float
@@ -33,20 +33,7 @@ class Range(NamedTuple):
         return Range(low=max(self.low, other.low), high=min(self.high, other.high))
 
     def value(self, coordinate: Array) -> Array:
-        if self.is_whole_line:
-            return coordinate
-        if self.is_bounded:
-            return self.low + (self.high - self.low) * jax.nn.sigmoid(coordinate)
-        if math.isfinite(self.low):
-            return self.low + jnp.exp(coordinate)
-        return self.high - jnp.exp(-coordinate)
-
-    def coordinate(self, value: Array) -> Array:
-        """Not finite for a value outside the range."""
-        if self.is_whole_line:
-            return value
-        above = jnp.log(value - self.low) if math.isfinite(self.low) else jnp.zeros(())
-        return above - jnp.log(self.high - value) if math.isfinite(self.high) else above
+        return self.point(coordinate).x
 
     def log_jacobian(self, coordinate: Array) -> Array:
         """The log of the value's slope in the coordinate."""

@@ -24,7 +24,7 @@ from ssjax.inference.bayes.priors import in_words
 from ssjax.inference.bayes.sample import PosteriorSample
 from ssjax.inference.bayes.sampling import NUTS, Diagnostics, Sampled
 from ssjax.inference.diagnostics.fit_warnings import all_warnings
-from ssjax.inference.intervals.interval import Interval, interval_of
+from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.method import both_scores
 from ssjax.inference.regression.preparing import with_usual_intercepts
 from ssjax.inference.severity import Severity, texts_of, with_severity
@@ -190,7 +190,8 @@ class Posterior:
         if warning := limits_warning(self._sample, found[closed], scores[closed]):
             warnings.warn(warning, SsjaxWarning, stacklevel=2)
         limits = np.where(closed, found, [-np.inf, np.inf])
-        return interval_of(expit([*limits, *-limits[::-1]]).tolist(), level, method, side)
+        low, high, failure_low, failure_high = expit([*limits, *-limits[::-1]]).tolist()
+        return Interval(low, high, failure_low, failure_high, float(level), method, side)
 
     def to_arviz(self) -> "DataTree":
         """The draws of R, 1 - R and the parameters, for ArviZ, which must be installed.
@@ -298,9 +299,7 @@ def _summary(pooled: WeightedDraws, by_batch: WeightedDraws) -> tuple[Array, Arr
     return pooled.quantiles(0.5), standard_deviation(pooled), quantiles
 
 
-@compiled(1)
-def _estimate(loss: Loss, draws: WeightedDraws) -> Array:
-    return loss.log_odds(draws)
+_estimate = compiled(1)(Loss.log_odds)
 
 
 @compiled(1)

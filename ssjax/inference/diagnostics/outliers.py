@@ -13,6 +13,7 @@ import numpy as np
 
 from ssjax.inference.diagnostics.values import ExactValues, mean_and_sd, normal_tail, resolution
 from ssjax.sides import Side
+from ssjax.text import listed
 
 # The size of each test in each tail. It is small because the test of fit already takes 5% a side.
 _SIZE = 0.0004
@@ -133,9 +134,7 @@ def outlier_warning(side: Side, exact: ExactValues, positions: list[int]) -> str
     sample, others = exact.sample, exact.only(~np.isin(exact.positions, positions))
     named = [f"{sample.low[k]:.12g} {sample.place(k)}" for k in positions]
     one = len(named) == 1
-    subject = (
-        f"value {named[0]} is" if one else f"values {', '.join(named[:-1])} and {named[-1]} are"
-    )
+    subject = f"value {named[0]} is" if one else f"values {listed(named)} are"
     rest = f"the rest, which run from {others.values.min():.6g} to {others.values.max():.6g}"
     if others.values.min() <= sample.low[positions[0]] <= others.values.max():
         rest = "what the other rows lead one to expect there"

@@ -1,1 +1,1 @@
-"""Estimators of R, each an `Estimator` that serves real and simulated samples alike."""
+"""Estimators of R. Each is an `EstimatorDefinition`, for real and simulated samples alike."""

@@ -36,6 +36,7 @@ class Problem:
         complete: Every value in use is an exact, independent draw from its population.
         batched: A sample's values come in batches.
         allow_limit: A fit may end at a limit of its family.
+        simulated: The samples are a study's, whose numerical errors average out.
     """
 
     structure: Structure | None
@@ -44,6 +45,7 @@ class Problem:
     complete: bool = True
     batched: bool = False
     allow_limit: bool = False
+    simulated: bool = False
 
 
 class FitInputs(NamedTuple):

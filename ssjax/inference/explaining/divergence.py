@@ -12,6 +12,7 @@ from ssjax.inference.estimators.estimator import Estimate, EstimatorDefinition, 
 from ssjax.models.structure import Structure
 from ssjax.numerics.compiling import compiled
 from ssjax.sides import Side
+from ssjax.text import listed
 
 # The last point of a ridge is the limiting law to about five digits. Two different families part
 # by more than this somewhere on their probability paper.
@@ -72,7 +73,7 @@ def diverging_parameters(structure: Structure, estimate: Estimate) -> str:
             end = float(structure.constraints[name].forward(direction * np.inf))
             words = {np.inf: "infinity", -np.inf: "minus infinity"}.get(end, f"{end:g}")
             phrases.append(f"{name} to {words}" if phrases else f"{name} goes to {words}")
-    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
+    return listed(phrases)
 
 
 def approach_to_limit(analysis: Analysis, estimate: Estimate) -> str:

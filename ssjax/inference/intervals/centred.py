@@ -13,7 +13,7 @@ from jax import Array
 
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.estimators.minimum_loss import MinimumLoss
-from ssjax.inference.intervals.method import Cost, IntervalMethod, Request, Sizes
+from ssjax.inference.intervals.method import Cost, IntervalMethod, Request, Sizes, only_if
 from ssjax.inference.intervals.wald import LOGIT
 
 
@@ -34,10 +34,7 @@ def _t_quantiles(problem: Problem, sizes: Sizes, scores: np.ndarray) -> np.ndarr
     return special.stdtrit(max(freedom, 1), special.ndtr(scores))
 
 
-def _why_unsupported(problem: Problem, sizes: Sizes) -> str | None:
-    if problem.estimator.minimises_loss:
-        return None
-    return 'it needs an estimator that minimises a loss, such as "mps"'
+_NEEDS = 'it needs an estimator that minimises a loss, such as "mps"'
 
 
 METHODS = [
@@ -45,7 +42,7 @@ METHODS = [
         name="centred",
         label="delta method, logit scale, with the estimator's bias removed",
         limits=_limits,
-        why_unsupported=_why_unsupported,
+        why_unsupported=only_if(lambda problem: problem.estimator.minimises_loss, _NEEDS),
         cost=Cost(fits=2, iterative=True),
         needs_variance=False,
         prepare=_t_quantiles,

@@ -17,13 +17,14 @@ from ssjax.inference.intervals.method import (
     Request,
     Sizes,
     follows_component,
+    only_if,
     through_system,
 )
 from ssjax.inference.intervals.normal import (
+    are_normal_pairs,
     exact_against_constant,
     exact_for_pairs,
     is_normal_against_constant,
-    needs_pairs,
 )
 from ssjax.laws.location_scale import LocationScale
 from ssjax.numerics.derivatives import value_and_derivative
@@ -46,26 +47,6 @@ _NEEDS = (
     "it needs complete exponential or Rayleigh samples, or normal or lognormal ones that are "
     "paired or set against a number"
 )
-
-
-def _needs_exponential(problem: Problem, sizes: Sizes) -> str | None:
-    return None if _is_exponential(problem) else _NEEDS
-
-
-def _needs_counted_wins(problem: Problem, sizes: Sizes) -> str | None:
-    return None if problem.paired and not problem.estimator.parametric else _NEEDS
-
-
-def _needs_known_side(problem: Problem, sizes: Sizes) -> str | None:
-    return None if problem.estimator is AGAINST_KNOWN else _NEEDS
-
-
-def _needs_constant(problem: Problem, sizes: Sizes) -> str | None:
-    return None if problem.estimator.parametric and is_normal_against_constant(problem) else _NEEDS
-
-
-def _needs_normal_pairs(problem: Problem, sizes: Sizes) -> str | None:
-    return None if problem.estimator.parametric and not needs_pairs(problem, sizes) else _NEEDS
 
 
 def _log_pivot(problem: Problem, sizes: Sizes, scores: np.ndarray) -> np.ndarray:
@@ -111,30 +92,34 @@ _INVERSION = Cost(nanoseconds=20_000, iterative=True)
 METHODS = [
     _exact(
         limits=_exponential,
-        why_unsupported=_needs_exponential,
+        why_unsupported=only_if(_is_exponential, _NEEDS),
         estimator=MAXIMUM_LIKELIHOOD,
         needs_variance=False,
         prepare=_log_pivot,
     ),
     _exact(
         limits=exact_for_pairs,
-        why_unsupported=_needs_normal_pairs,
+        why_unsupported=only_if(lambda p: p.estimator.parametric and are_normal_pairs(p), _NEEDS),
         cost=_INVERSION,
         estimator=MAXIMUM_LIKELIHOOD,
         needs_variance=False,
     ),
     _exact(
         limits=_clopper_pearson,
-        why_unsupported=_needs_counted_wins,
+        why_unsupported=only_if(lambda p: p.paired and not p.estimator.parametric, _NEEDS),
         cost=_INVERSION,
         estimator=NONPARAMETRIC,
     ),
     _exact(
         limits=exact_against_constant,
-        why_unsupported=_needs_constant,
+        why_unsupported=only_if(is_normal_against_constant, _NEEDS),
         cost=_INVERSION,
         estimator=MAXIMUM_LIKELIHOOD,
         needs_variance=False,
     ),
-    _exact(limits=_clopper_pearson, why_unsupported=_needs_known_side, estimator=AGAINST_KNOWN),
+    _exact(
+        limits=_clopper_pearson,
+        why_unsupported=only_if(lambda p: p.estimator is AGAINST_KNOWN, _NEEDS),
+        estimator=AGAINST_KNOWN,
+    ),
 ]

@@ -61,12 +61,6 @@ class Interval:
         return table(f"{percent(self.level)} {kind} ({self.method})", rows)
 
 
-def interval_of(limits: Any, level: float, method: str, side: str) -> Interval:
-    """From the four `limits` in the order of its fields."""
-    low, high, failure_low, failure_high = limits
-    return Interval(low, high, failure_low, failure_high, float(level), method, side)
-
-
 def _draws_resamples(*arguments: Any) -> bool:
     return arguments[-1] is not None and arguments[-1].fits is None
 

@@ -67,8 +67,14 @@ class Cost(NamedTuple):
     iterative: bool = False
 
 
-def needs_model(problem: Problem, sizes: Sizes) -> str | None:
-    return "it needs a parametric model" if problem.structure is None else None
+def only_if(
+    applies: Callable[[Problem], object], reason: str
+) -> Callable[[Problem, Sizes], str | None]:
+    """A method's `why_unsupported`, if that depends on one condition."""
+    return lambda problem, sizes: None if applies(problem) else reason
+
+
+needs_model = only_if(lambda problem: problem.structure, "it needs a parametric model")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

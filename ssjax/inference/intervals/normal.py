@@ -22,6 +22,7 @@ from ssjax.inference.intervals.method import (
     Request,
     Sizes,
     follows_component,
+    only_if,
     through_system,
 )
 from ssjax.inference.intervals.wald import shifted
@@ -42,16 +43,17 @@ def _is_normal(problem: Problem, copula: Any) -> bool:
     return structure.is_plain(normal, lognormal) and follows_component(structure)
 
 
-def needs_pairs(problem: Problem, sizes: Sizes) -> str | None:
-    if _is_normal(problem, gaussian):
-        return None
-    return "it needs paired normal or lognormal data, with every parameter estimated"
+def are_normal_pairs(problem: Problem) -> bool:
+    return _is_normal(problem, gaussian)
 
 
-def _needs_independent(problem: Problem, sizes: Sizes) -> str | None:
-    if _is_normal(problem, None):
-        return None
-    return "it needs complete, independent normal or lognormal samples, every parameter estimated"
+_needs_pairs = only_if(
+    are_normal_pairs, "it needs paired normal or lognormal data, with every parameter estimated"
+)
+_needs_independent = only_if(
+    partial(_is_normal, copula=None),
+    "it needs complete, independent normal or lognormal samples, every parameter estimated",
+)
 
 
 def _needs_four(problem: Problem, sizes: Sizes) -> str | None:
@@ -114,10 +116,10 @@ def exact_for_pairs(inputs: FitInputs, estimate: Estimate, request: Request) -> 
 
 def is_normal_against_constant(problem: Problem) -> bool:
     structure = problem.structure
-    if structure is None or not (problem.complete and follows_component(structure)):
+    if structure is None or not (problem.complete and problem.estimator.parametric):
         return False
     is_such = set(structure.families) in ({normal, constant}, {lognormal, constant})
-    return is_such and len(structure.free) == 2
+    return is_such and len(structure.free) == 2 and follows_component(structure)
 
 
 def exact_against_constant(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
@@ -162,10 +164,10 @@ def _guo_krishnamoorthy(inputs: FitInputs, estimate: Estimate, request: Request)
 
 _index_method = partial(IntervalMethod, estimator=MAXIMUM_LIKELIHOOD, needs_variance=False)
 METHODS = [
-    _index_method(name="anr", label="anr", limits=_anr, why_unsupported=needs_pairs),
-    _index_method(name="and", label="and", limits=_and, why_unsupported=needs_pairs),
+    _index_method(name="anr", label="anr", limits=_anr, why_unsupported=_needs_pairs),
+    _index_method(name="and", label="and", limits=_and, why_unsupported=_needs_pairs),
     _index_method(
-        name="app", label="app", limits=_app, why_unsupported=needs_pairs, prepare=_t_quantiles
+        name="app", label="app", limits=_app, why_unsupported=_needs_pairs, prepare=_t_quantiles
     ),
     _index_method(
         name="reiser_guttman",

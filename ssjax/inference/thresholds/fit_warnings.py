@@ -1,12 +1,10 @@
 """The warnings of a fit in which a bound of the support is estimated."""
 
 import numpy as np
-from jax import Array
 
 from ssjax.errors import Status
 from ssjax.families.builtin import generalized_pareto
 from ssjax.inference.analysis import Analysis
-from ssjax.inference.estimators.estimator import FitInputs
 from ssjax.inference.explaining.divergence import diverging_parameters
 from ssjax.inference.thresholds.interval import SPACINGS
 from ssjax.inference.thresholds.separation import separation_limit
@@ -149,6 +147,4 @@ def _without_overlap(analysis: Analysis) -> list[str]:
     ]
 
 
-@compiled()
-def _separation_limit(inputs: FitInputs, score: Array) -> Array:
-    return separation_limit(inputs, score)
+_separation_limit = compiled()(separation_limit)

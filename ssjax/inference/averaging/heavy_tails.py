@@ -1,0 +1,36 @@
+"""Where one sample's tail decides R, its lower bound comes from the heaviest plausible families.
+
+Against a number, R is one side's tail alone. Most candidates have a lighter lower tail than the
+Weibull, and a small sample leaves them much of the weight, so the plain mixture's 95% bound held
+for 82% of Weibull samples. A spread on the other side blurs the difference between families.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ssjax.numerics.importance import WeightedDraws
+
+# Draws beyond this quantile are moved to the safe side, so that the median stays where it was.
+CAUTIOUS_FROM = 2 / 3
+# They come from the heaviest-tailed families that together have at least this weight.
+_LEAST_WEIGHT = 0.03
+# That holds up to the first ratio of the other side's spread to this side's, and from the second
+# all the families are used.
+_NARROW, _WIDE = 0.3, 0.75
+# A family's tail is judged by this quantile of its posterior.
+_JUDGED_AT = 0.9
+
+
+def heaviest_families(log_odds: Array, within: Array, weights: Array, ratio: Array) -> Array:
+    """The families' `weights`, with those of the lighter tails set to 0.
+
+    `log_odds` (families, nodes) are those of failing at a value where the two sides meet, and
+    `within` are the nodes' weights. `ratio` is the other side's spread over this side's.
+    """
+    tails = jax.vmap(lambda *draws: WeightedDraws(*draws).quantiles(_JUDGED_AT))(log_odds, within)
+    order = jnp.argsort(jnp.where(weights > 0, -tails, jnp.inf))
+    before = (jnp.cumsum(weights[order]) - weights[order])[jnp.argsort(order)]
+    wanted = _LEAST_WEIGHT ** jnp.interp(ratio, np.array([_NARROW, _WIDE]), np.array([1.0, 0.0]))
+    return jnp.clip(wanted - before, 0.0, weights)

@@ -11,6 +11,16 @@ from ssjax.families.generated import generate
 def exponentiated(base: Family | str) -> Family:
     """The family with distribution function F ** `power`.
 
+    Parameters
+    ----------
+    base : Family or str
+
+    Returns
+    -------
+    Family
+
+    Examples
+    --------
     >>> exponentiated("weibull")
     Family(exponentiated(weibull): shape, scale, power)
     """
@@ -20,8 +30,20 @@ def exponentiated(base: Family | str) -> Family:
 def marshall_olkin(base: Family | str) -> Family:
     """The family with survival function `tilt` S / (1 - (1 - `tilt`) S).
 
+    Parameters
+    ----------
+    base : Family or str
+
+    Returns
+    -------
+    Family
+
+    References
+    ----------
     Marshall and Olkin (1997), Biometrika 84, 641-652.
 
+    Examples
+    --------
     >>> marshall_olkin("exponential").parameters
     ('scale', 'tilt')
     """
@@ -31,8 +53,20 @@ def marshall_olkin(base: Family | str) -> Family:
 def kumaraswamy(base: Family | str) -> Family:
     """The family with distribution function 1 - (1 - F ** `a`) ** `b`.
 
+    Parameters
+    ----------
+    base : Family or str
+
+    Returns
+    -------
+    Family
+
+    References
+    ----------
     Cordeiro and de Castro (2011), Journal of Statistical Computation and Simulation 81, 883-898.
 
+    Examples
+    --------
     >>> kumaraswamy("normal").parameters
     ('loc', 'scale', 'a', 'b')
     """
@@ -42,6 +76,16 @@ def kumaraswamy(base: Family | str) -> Family:
 def inverse(base: Family | str) -> Family:
     """The family of 1 / X, for a positive X. The parameters are those of X.
 
+    Parameters
+    ----------
+    base : Family or str
+
+    Returns
+    -------
+    Family
+
+    Examples
+    --------
     >>> inverse("gamma").name
     'inverse(gamma)'
     """
@@ -51,6 +95,16 @@ def inverse(base: Family | str) -> Family:
 def shifted(base: Family | str) -> Family:
     """The family of X + `threshold`. That of "weibull" is `weibull3`.
 
+    Parameters
+    ----------
+    base : Family or str
+
+    Returns
+    -------
+    Family
+
+    Examples
+    --------
     >>> shifted("lognormal").parameters
     ('loc', 'scale', 'threshold')
     """

@@ -39,19 +39,19 @@ def estimate(
 
     Parameters
     ----------
-    strength, stress : array_like or sample
-        A list, array or Series of values, or a censored, counted, truncated or summarised sample.
-        SciPy's `CensoredData` is one too. A side whose parameters are all fixed may be None.
-    model : Model, Family or str, optional
-        A `Model`, one family for both sides, or "nonparametric". Left out, R is averaged over
-        candidate families, its interval allows for the choice, and either side may be a known
-        distribution.
+    strength, stress : array_like, sample, float or distribution
+        A list, array or Series of values, or a censored, counted, truncated, batched or summarised
+        sample. SciPy's `CensoredData` is one too. One side may be a number or a known
+        distribution, or None if the model fixes all its parameters.
+    model : Model, Family, str or pair, optional
+        A `Model`, one family for both sides, a pair of families, or "nonparametric". Left out, R
+        is averaged over candidate families, and its interval allows for the choice.
     paired : bool
         The i-th strength met the i-th stress. A model without dependence gets a Gaussian copula.
     estimator : str, Estimator or Bayes
         "mle", "mps", "least_squares", "weighted_least_squares", "cramer_von_mises",
-        "anderson_darling" or "umvue"; "unbiased" for normal variances with divisor n - 1; or
-        "mean" for gamma shapes from sample means.
+        "anderson_darling" or "umvue"; "two_stage" for a copula after its margins; "unbiased" for
+        normal variances with divisor n - 1; or "mean" for gamma shapes from sample means.
     allow_limit : bool
         Where the likelihood rises towards a simpler family, give R at that limit, with a warning.
     families : list, optional
@@ -62,7 +62,9 @@ def estimate(
     Returns
     -------
     Fit or Regression
-        The second for a model with covariates and no condition. Its `at` gives a `Fit`.
+        A `Fit` has `reliability`, `failure_probability`, `standard_error`, `params`, `warnings`
+        and `interval()`. A model with covariates and no condition gives a `Regression`, whose `at`
+        gives a `Fit`.
 
     Raises
     ------
@@ -70,6 +72,16 @@ def estimate(
         If the data or the model cannot be used.
     FitError
         If there is no sound estimate. Under `jit` and `vmap` this is `fit.status` instead.
+
+    See Also
+    --------
+    tolerance_limit : The number against which the lower bound of R is a stated share.
+    posterior : The Bayesian analysis of the same samples.
+
+    Notes
+    -----
+    :math:`R = \\int (1 - F(y)) \\, dG(y)` at the fitted distribution functions F and G of strength
+    and stress. Its standard error is by the delta method, with automatic derivatives.
 
     Examples
     --------

@@ -17,7 +17,13 @@ from ssjax.text import plural
 
 
 class Censored(NamedTuple):
-    """Each value lies between `low` and `high`: equal if exact, infinite on an open side."""
+    """A censored sample, in which each value lies between two limits.
+
+    Attributes
+    ----------
+    low, high : ndarray
+        They are equal for an exact value, and one is infinite for a value censored on one side.
+    """
 
     low: np.ndarray
     high: np.ndarray

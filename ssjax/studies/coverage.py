@@ -22,7 +22,17 @@ from ssjax.studies.study import Study
 
 @record
 class CoverageCheck:
-    """The share of simulated intervals that held the true R, and the `study` behind it."""
+    """The result of `ss.check_coverage`.
+
+    Attributes
+    ----------
+    coverage, standard_error : float
+        The share of simulated intervals that held the true R, and its Monte Carlo error.
+    level, method, side
+        Of the interval that was checked.
+    study : Study
+        The simulation itself.
+    """
 
     coverage: float
     standard_error: float

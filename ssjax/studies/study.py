@@ -28,9 +28,18 @@ Data = np.ndarray | Censored | Sample
 
 
 class Replicate(NamedTuple):
-    """One replicate: its samples, its estimate, and each interval's (low, high).
+    """One replicate of a study, from `Study.replay`.
 
-    A sample is None if it was not drawn: a known side's, or one replaced by sufficient statistics.
+    Attributes
+    ----------
+    strength, stress : sample or None
+        None if it was not drawn: a known side's, or one replaced by sufficient statistics.
+    reliability : float
+        The estimate of R.
+    status : Status
+        The outcome of its fit.
+    intervals : dict
+        The (low, high) of each interval.
     """
 
     strength: Data | None

@@ -4,6 +4,7 @@ import doctest
 import importlib
 import pkgutil
 import re
+import runpy
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -47,5 +48,6 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert text == runpy.run_path(str(ROOT / "docs/make_api.py"))["page"](), "Run docs/make_api.py"
     names = [*ss.__all__, *ss.families.__all__, *ss.systems.__all__, *ss.plots.__all__]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []

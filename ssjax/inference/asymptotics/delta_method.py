@@ -27,7 +27,17 @@ from ssjax.pytrees import record
 
 @record
 class Moments:
-    """A function's `value` and `gradient` at the parameters, and its estimate's moments to 1/n."""
+    """The result of `ss.moments` or `ss.delta_method`.
+
+    Attributes
+    ----------
+    value : float
+        The function at the parameters.
+    bias, variance, mean, sd : float
+        Of its estimate, to order 1/n.
+    gradient : dict
+        Its derivative in each parameter.
+    """
 
     value: float
     bias: float

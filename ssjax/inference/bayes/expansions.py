@@ -1,4 +1,4 @@
-"""Lindley's (1980) and Tierney and Kadane's (1986) approximations to posterior expectations.
+"""Lindley's and Tierney and Kadane's (1986) approximations to posterior expectations.
 
 Both have a relative error of order 1/n², and both depend on how the model is parameterised. They
 are taken in the model's own parameters, as a derivation by hand would take them.

@@ -17,10 +17,16 @@ from ssjax.numerics.precision import epsilon
 
 @dataclass(frozen=True, repr=False)
 class GradientCheck:
-    """Three versions of each partial derivative, and the names on which they part.
+    """The result of `ss.check_gradient`. It is true if all three gradients agree.
 
-    `disagreements` are the hand-derived partials that differ from autodiff. `unconfirmed` are those
-    where finite differences contradict autodiff, as at a kink or under a wrong custom rule.
+    Attributes
+    ----------
+    by_hand, autodiff, finite_difference : dict
+        The three versions of each partial derivative.
+    disagreements : tuple of str
+        The parameters whose hand-derived partial differs from autodiff.
+    unconfirmed : tuple of str
+        Those where finite differences contradict autodiff, as at a kink or under a wrong rule.
     """
 
     by_hand: dict[str, float]

@@ -1,8 +1,7 @@
 """One side's part in the covariance of a minimum-distance estimate.
 
 In large samples each loss is Σ w(u) (Fₙ - F)² over the failures, with u = F(x). The weight w is 1,
-or 1 / (u (1 - u)) for those that attend to the tails. The covariance follows from that of Fₙ - F:
-see Boos (1981), Journal of the American Statistical Association 76, 663-670.
+or 1 / (u (1 - u)) for those that attend to the tails. The covariance follows from that of Fₙ - F.
 """
 
 from collections.abc import Callable

@@ -2,7 +2,7 @@
 
 The n + 1 spacings are the probabilities between neighbouring values. None exceeds 1, so their
 product has a maximum even where the likelihood is unbounded. A censored unit adds the probability
-of what was seen of it, as in Ng, Luo, Hu and Duan (2012). In ranked sets and pairs the spacings
+of what was seen of it, as in Ng et al. (2012). In ranked sets and pairs the spacings
 replace the population's densities, and the factors of the ranks or of the copula stay.
 """
 

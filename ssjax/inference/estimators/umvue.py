@@ -2,8 +2,8 @@
 
 If X^k is exponential, the first of n values is (T B)^(1/k) given their sufficient total T = Σ X^k,
 where B has the beta law (1, n - 1). By Rao and Blackwell the estimate is the chance that the first
-strength exceeds the first stress, given the totals. Tong's (1974) sum for it alternates, and loses
-every digit by n = 100. Here it is an integral of positive terms.
+strength exceeds the first stress, given the totals. The usual finite sum for it alternates, and
+loses every digit by n = 100. Here it is an integral of positive terms.
 """
 
 from functools import partial

@@ -38,9 +38,16 @@ class HasCovariates:
     _analysis: Any
 
     def at(self, condition: Mapping[str, Any] | None = None, /, **values: Any) -> Fit:
-        """The `Fit` at a condition: a value for each covariate, by keyword or in a dict.
+        """The `Fit` at a condition. It warns if that is outside those that were tested.
 
-        It warns if the condition is outside those that were tested.
+        Parameters
+        ----------
+        condition : dict, optional
+            A value for each covariate. They may be given by keyword instead.
+
+        Returns
+        -------
+        Fit
         """
         model, estimator = self.model.at(condition, **values), self._analysis.problem.estimator
         return result_of(analyse_regression(self._analysis.data, model, estimator), FitAtCondition)
@@ -67,10 +74,24 @@ class HasCovariates:
         at: Mapping[str, Any] | None = None,
         between: tuple[float, float] | None = None,
     ) -> float:
-        """The value of a covariate at which the one-sided lower bound on R is `lower_bound`.
+        """The value of a covariate at which the one-sided lower bound on R meets a target.
 
-        The other covariates are `at` the values given. The search is `between` two values, by
-        default the tested range and twice its width to each side.
+        Parameters
+        ----------
+        covariate : str
+            The one to solve for.
+        lower_bound : float
+            The target.
+        level, method
+            Of the bound, as in `Fit.interval`.
+        at : dict, optional
+            The other covariates' values.
+        between : pair of float, optional
+            Where to search. By default it is the tested range, and twice its width to each side.
+
+        Returns
+        -------
+        float
         """
         return meeting_bound(self.along(covariate, at), lower_bound, level, method, between)
 

@@ -16,13 +16,26 @@ Values = np.ndarray | Censored | Sample
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Data:
-    """The two samples, where they came from, and what was skipped or assumed on the way.
+    """The result of `ss.read`: two samples, their source, and what was skipped or assumed.
 
-    A side is a float64 array, `Censored` if any of its values is, or a `Sample` if it has counts
-    or a scheme. It is None, as is its name, if it was not asked for. `strength_used` counts units,
-    and `strength_skipped` rows. `source` and `sha256` have one entry a file. `warnings` name what
-    may have been read wrongly, and `rows` gives the row of the file that each value came from.
-    `covariates` has each side's columns for `ss.with_covariates`, if any were asked for.
+    Attributes
+    ----------
+    strength, stress : ndarray, Censored, Sample or None
+        `Censored` if any value is, a `Sample` with counts or a scheme, and None if not asked for.
+    strength_name, stress_name : str or None
+        The column or group that each came from.
+    strength_used, stress_used, strength_skipped, stress_skipped : int
+        The units that were used, and the rows that were skipped.
+    paired : bool
+        Whether the values were read in pairs.
+    source, sha256 : tuple of str
+        Each file's name and digest.
+    notes, warnings : tuple of str
+        What was assumed, and what may have been read wrongly.
+    rows : pair
+        For each side, the row of the file that each value came from.
+    covariates : pair or None
+        Each side's columns for `ss.with_covariates`, if any were asked for.
     """
 
     strength: Values | None

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Iterator
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import ssjax as ss
 
@@ -34,8 +34,8 @@ SECTIONS = {
     "[Output](reports.md)": "report plots.",
     "Errors": "SsjaxError InputError FitError AccuracyError CheckpointError SsjaxWarning Status",
 }
-# Their members serve the package itself, or are Python's own.
-OPAQUE = ("Sample", "Scheme", "System")
+# Their members serve the package itself.
+OPAQUE = ("Bayes", "Sample", "Scheme", "System")
 INTERNAL = ("tree_flatten", "tree_unflatten", "along", "sampling_in_words")
 
 
@@ -58,6 +58,11 @@ def call(name: str, function: Any) -> str:
     return f"{name}{inspect.Signature(bare)}"
 
 
+def only_refuses(member: Any) -> bool:
+    function = getattr(member, "fget", member)
+    return getattr(function, "__annotations__", {}).get("return") is NoReturn
+
+
 def members(kind: type) -> list[str]:
     if kind.__name__ in OPAQUE or issubclass(kind, Exception):
         return []
@@ -66,28 +71,29 @@ def members(kind: type) -> list[str]:
         names += vars(base) if base.__module__.startswith("ssjax") else ()
     names = list(getattr(kind, "__members__", dict.fromkeys(names)))
     own = {n: getattr(kind, n, None) for n in names if not n.startswith("_") and n not in INTERNAL}
-    return [call(name, each) if callable(each) else name for name, each in own.items()]
+    offered = {name: each for name, each in own.items() if not only_refuses(each)}
+    return [call(name, each) if callable(each) else name for name, each in offered.items()]
 
 
-def row(name: str) -> str:
+def entry(name: str) -> str:
     found = reduce(getattr, name.split("."), ss)
     docstring = inspect.getdoc(found) or ""
-    text = docstring.partition("\n")[0].replace("|", r"\|")
+    text = docstring.partition("\n")[0]
     if isinstance(found, ss.Family):
         name, text = f"{name}({', '.join(found.parameters)})", "A built-in `Family`."
     elif inspect.isfunction(found) or "\nParameters\n" in docstring:
         name = call(name, found)
     if inspect.isclass(found) and (listed := members(found)):
         text += f" It has {', '.join(f'`{each}`' for each in listed)}."
-    return f"| `{name}` | {text} |\n"
+    return f"- `{name}`: {text}\n"
 
 
 def page() -> str:
-    tables = (
-        f"\n## {title}\n\n| Name | What it is |\n|---|---|\n{''.join(map(row, names_in(names)))}"
+    sections = (
+        f"\n## {title}\n\n{''.join(map(entry, names_in(names)))}"
         for title, names in SECTIONS.items()
     )
-    return INTRODUCTION + "".join(tables)
+    return INTRODUCTION + "".join(sections)
 
 
 if __name__ == "__main__":

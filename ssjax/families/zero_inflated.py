@@ -9,7 +9,6 @@ from jax import Array
 
 from ssjax.families.constraints import UNIT
 from ssjax.families.definition import FamilyDefinition, Values
-from ssjax.families.family import public_family
 from ssjax.laws.law import Law
 from ssjax.laws.zero_inflated import ZeroInflated
 from ssjax.samples.observations import Observations
@@ -48,6 +47,4 @@ class ZeroInflatedFamily(FamilyDefinition):
 @cache
 def zero_inflated(base: FamilyDefinition, side: Side) -> FamilyDefinition:
     """One definition for each base and side, so that compiled code is shared."""
-    definition = ZeroInflatedFamily(base, side)
-    public_family(definition)
-    return definition
+    return ZeroInflatedFamily(base, side)

@@ -226,6 +226,10 @@ def sample_size(
     progress
         Called with the replicates done and their total, for each size in turn.
 
+    Returns
+    -------
+    SampleSize
+
     Examples
     --------
     >>> params = {"strength.scale": 3, "stress.scale": 1}

@@ -5,11 +5,15 @@ Weibull, and a small sample leaves them much of the weight, so the plain mixture
 for 82% of Weibull samples. A spread on the other side blurs the difference between families.
 """
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ssjax.families.builtin import frechet, weibull
+from ssjax.families.definition import FamilyDefinition
 from ssjax.numerics.importance import WeightedDraws
 
 # Draws beyond this quantile are moved to the safe side, so that the median stays where it was.
@@ -23,14 +27,23 @@ _NARROW, _WIDE = 0.3, 0.75
 _JUDGED_AT = 0.9
 
 
-def heaviest_families(log_odds: Array, within: Array, weights: Array, ratio: Array) -> Array:
+def is_extreme_value_limit(families: Sequence[FamilyDefinition], side: int | Array) -> Array:
+    """Marks the law of a weakest link for a strength, or of a heavy maximum for a stress."""
+    return jnp.array([[each is limit for each in families] for limit in (weibull, frechet)])[side]
+
+
+def heaviest_families(
+    log_odds: Array, within: Array, weights: Array, is_limit: Array, ratio: Array
+) -> Array:
     """The families' `weights`, with those of the lighter tails set to 0.
 
-    `log_odds` (families, nodes) are those of failing at a value where the two sides meet, and
-    `within` are the nodes' weights. `ratio` is the other side's spread over this side's.
+    The family that `is_limit` is never dropped, since that would only buy width. `log_odds`
+    (families, nodes) are those of failing at a value where the two sides meet, and `within` are the
+    nodes' weights. `ratio` is the other side's spread over this side's.
     """
     tails = jax.vmap(lambda *draws: WeightedDraws(*draws).quantiles(_JUDGED_AT))(log_odds, within)
     order = jnp.argsort(jnp.where(weights > 0, -tails, jnp.inf))
-    before = (jnp.cumsum(weights[order]) - weights[order])[jnp.argsort(order)]
-    wanted = _LEAST_WEIGHT ** jnp.interp(ratio, np.array([_NARROW, _WIDE]), np.array([1.0, 0.0]))
-    return jnp.clip(wanted - before, 0.0, weights)
+    reached = jnp.cumsum(weights[order])[jnp.argsort(order)]
+    least = _LEAST_WEIGHT ** jnp.interp(ratio, np.array([_NARROW, _WIDE]), np.array([1.0, 0.0]))
+    wanted = jnp.where(is_limit & (weights > 0), reached, 0.0).max(initial=0.0).clip(least)
+    return jnp.clip(wanted - (reached - weights), 0.0, weights)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ssjax.families.family import public_family
 from ssjax.families.known import Known
 from ssjax.families.zero_inflated import zero_inflated
 from ssjax.inference.selection.candidates import Candidate
@@ -39,4 +40,4 @@ def likeliest_pair(
     for centre, block in blocks:
         end = start + len(centre)
         covariance[start:end, start:end], start = block, end
-    return Model(*(each.public for each in families), fixed=fixed, system=system), theta, covariance
+    return Model(*map(public_family, families), fixed=fixed, system=system), theta, covariance

@@ -16,7 +16,11 @@ from jax.custom_batching import sequential_vmap
 
 from ssjax.families.definition import FamilyDefinition
 from ssjax.inference.averaging.grid import Extent, overlap
-from ssjax.inference.averaging.heavy_tails import CAUTIOUS_FROM, heaviest_families
+from ssjax.inference.averaging.heavy_tails import (
+    CAUTIOUS_FROM,
+    heaviest_families,
+    is_extreme_value_limit,
+)
 from ssjax.inference.averaging.truncated import LogShares, Penalised, WorstShare, cautious_draws
 from ssjax.inference.selection.point_mass import PointMass
 from ssjax.inference.selection.switched_fit import Families, Mode
@@ -242,7 +246,8 @@ def mix(
         sign, is_batched = 1 - 2 * data.side, batches_of(data.sample) is not None
         ratio = 0.0 if is_batched else (extents.stress.spread / extents.strength.spread) ** sign
         failing = sign * pooled.logit.reshape(within.shape)
-        heavy = heaviest_families(failing, within, family_weights, jnp.asarray(ratio))
+        is_limit = is_extreme_value_limit(families, data.side)
+        heavy = heaviest_families(failing, within, family_weights, is_limit, jnp.asarray(ratio))
         both = jnp.stack([weights, jnp.nan_to_num(heavy[:, None] * within).ravel()])
         chosen = jax.vmap(lambda own: resampled(pooled.logit, own, probs))(both)
         if is_batched:

@@ -86,5 +86,5 @@ def width_in_words(found: FamilyWeights, posterior: WeightedDraws, level: float,
         f"About {5 * round(20 * share)}% of the {what}, in log-odds, comes from not knowing the "
         f"families, and the rest from sampling error. Naming the {most}'s family on physical "
         "grounds would do most to remove the first part. More values would narrow both, above all "
-        "weak strengths and high stresses."
+        "those from the tails that fail."
     )

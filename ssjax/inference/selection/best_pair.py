@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from ssjax.errors import FitError
+from ssjax.families.family import public_family
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.confidence import find_interval
 from ssjax.inference.fit import raise_if_failed
@@ -54,7 +55,7 @@ def analyse_best_pair(
     def attempt(row: Pairing) -> tuple[Pairing, Analysis, Interval]:
         pair = each_side(lambda side: _named(comparison.candidates[side], row[side]))
         fixed = {f"{s}.{k}": v for s in Side if known[s] for k, v in pair[s].values.items()}
-        families = (each.family.public for each in pair)
+        families = (public_family(each.family) for each in pair)
         model = Model(*families, fixed=fixed, dependence=dependence, system=system)
         analysis = analyse_model(samples, model)
         raise_if_failed(analysis)

@@ -12,7 +12,6 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ssjax.families.definition import FamilyDefinition, Values
-from ssjax.families.family import public_family
 from ssjax.families.tfp.library import Distribution, TfpObject, tfb, tfd, tfp
 from ssjax.laws.law import Law, Point
 from ssjax.numerics.compiling import compiled
@@ -158,12 +157,7 @@ def distribution_class(family: FamilyDefinition) -> type:
         if not hasattr(FamilyMember, name) and name not in _RESERVED
     }
     title = family.name.title().replace("_", "")
-    namespace = {
-        "family": public_family(family),
-        "definition": family,
-        "purity": family.purity,
-        **getters,
-    }
+    namespace = {"family": family.public, "definition": family, "purity": family.purity, **getters}
     made = type(FamilyMember)(title, (FamilyMember,), namespace | {"__module__": __name__})  # type: ignore[misc]
     jax.tree_util.register_pytree_node(
         made, lambda member: ((member.parameter_values,), None), lambda _, leaves: made(**leaves[0])

@@ -1,8 +1,8 @@
 """Where one sample's tail decides R, its lower bound comes from the heaviest plausible families.
 
 Against a number, R is one side's tail alone. Most candidates have a lighter lower tail than the
-Weibull, and a small sample leaves them much of the weight, so the plain mixture's 95% bound held
-for 82% of Weibull samples. A spread on the other side blurs the difference between families.
+Weibull, and a small sample leaves them much of the weight, so the plain mixture's 95% bound is too
+high for Weibull samples. A spread on the other side blurs the difference between families.
 """
 
 from collections.abc import Sequence

@@ -16,6 +16,7 @@ from jax import Array
 
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
+from ssjax.families.family import public_family
 from ssjax.families.scipy_twins import is_from_scipy, twin_of
 from ssjax.inference.bayes.ranges import Range, range_of
 from ssjax.laws.law import Law, Point
@@ -69,12 +70,11 @@ def checked_priors(prior: Mapping[str, object] | None) -> Priors:
 def _checked_prior(name: str, given: object) -> GivenPrior:
     from ssjax.families.tfp.adapter import batch_shape, checked_recipe, law_from
     from ssjax.families.tfp.library import Distribution
-    from ssjax.families.tfp.member import distribution_class
 
     role = f"The prior of {name}"
     if is_from_scipy(given):
         family, values = twin_of(given, f"prior of {name}")
-        given = distribution_class(family)(**values)
+        given = public_family(family)(**values)
     if not isinstance(given, Distribution):
         raise InputError(
             f"{role} must be a distribution, such as tfd.Gamma(2.0, 0.5), not {given!r}. "

@@ -18,6 +18,7 @@ from jax.typing import ArrayLike
 from ssjax.errors import InputError, Status
 from ssjax.families.builtin import normal
 from ssjax.families.definition import FamilyDefinition, Values
+from ssjax.families.family import public_family
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem, estimate_at
 from ssjax.inference.estimators.likelihood import Losses, SideLoss, expand
 from ssjax.inference.estimators.minimum_loss import MinimumLoss, sandwich
@@ -69,6 +70,7 @@ class LossEstimator(MinimumLoss):
     def _value(self, family: FamilyDefinition, values: Values, x: Array) -> Array:
         from ssjax.families.tfp.member import distribution_class
 
+        public_family(family)  # The distribution names its family to the loss.
         try:
             value = self._loss(distribution_class(family)(**values), x)
         except jax.errors.JAXTypeError as error:

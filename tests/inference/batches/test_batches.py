@@ -37,7 +37,7 @@ def exact_limit(values, lots, share):
             stats.nct.cdf(t, n - 1, stats.norm.ppf(share) * size**0.5), weights=weights
         )
 
-    return optimize.brentq(lambda limit: confidence(limit) - 0.95, 250, 310)
+    return optimize.brentq(lambda limit: confidence(limit) - 0.95, 250, 350)
 
 
 def test_the_towpreg_a_basis_is_the_exact_posteriors():

@@ -103,6 +103,7 @@ def test_the_default_interval_holds_its_level_with_entries_and_censoring():
 
 
 @pytest.mark.long
+@pytest.mark.slowest
 def test_a_threshold_among_the_entries():
     law = stats.weibull_min(3, loc=20, scale=50)
     entry, age, censored = followed(law, 200, latest_entry=60, follow_up=40)

@@ -101,6 +101,7 @@ def test_a_limit_is_1_where_the_loads_may_as_well_be_a_pareto_tail():
 
 
 @pytest.mark.long
+@pytest.mark.slowest
 def test_auto_holds_its_level_when_much_is_never_recorded():
     params, count = dict(zip(ss.Model("weibull").names, (3, 0.95, 2, 1), strict=True)), 4000
     study = ss.simulate(

@@ -28,6 +28,7 @@ def test_weibull_with_ten_a_side(optimised):
 
 
 @pytest.mark.long
+@pytest.mark.slowest
 def test_weibull_censored_at_a_fixed_time(optimised):
     censoring = ss.Censoring(fraction=0.3)
     assert_holds(

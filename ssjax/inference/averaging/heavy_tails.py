@@ -23,6 +23,8 @@ _LEAST_WEIGHT = 0.03
 # That holds up to the first ratio of the other side's spread to this side's, and from the second
 # all the families are used.
 _NARROW, _WIDE = 0.3, 0.75
+# It fades out between these numbers of values too, as the weights come to tell the tails apart.
+_FEW, _MANY = 100.0, 300.0
 # A family's tail is judged by this quantile of its posterior.
 _JUDGED_AT = 0.9
 
@@ -32,18 +34,24 @@ def is_extreme_value_limit(families: Sequence[FamilyDefinition], side: int | Arr
     return jnp.array([[each is limit for each in families] for limit in (weibull, frechet)])[side]
 
 
+def degree_of_caution(ratio: Array, values: Array) -> Array:
+    """From 0 to 1, by the `ratio` of the other side's spread to this side's, and its `values`."""
+    fading = np.array([1.0, 0.0])
+    by_ratio = jnp.interp(ratio, np.array([_NARROW, _WIDE]), fading)
+    return by_ratio * jnp.interp(values, np.array([_FEW, _MANY]), fading)
+
+
 def heaviest_families(
-    log_odds: Array, within: Array, weights: Array, is_limit: Array, ratio: Array
+    log_odds: Array, within: Array, weights: Array, is_limit: Array, degree: Array | float
 ) -> Array:
     """The families' `weights`, with those of the lighter tails set to 0.
 
     The family that `is_limit` is never dropped, since that would only buy width. `log_odds`
     (families, nodes) are those of failing at a value where the two sides meet, and `within` are the
-    nodes' weights. `ratio` is the other side's spread over this side's.
+    nodes' weights. At a `degree` of caution of 0, all are kept.
     """
     tails = jax.vmap(lambda *draws: WeightedDraws(*draws).quantiles(_JUDGED_AT))(log_odds, within)
     order = jnp.argsort(jnp.where(weights > 0, -tails, jnp.inf))
     reached = jnp.cumsum(weights[order])[jnp.argsort(order)]
-    least = _LEAST_WEIGHT ** jnp.interp(ratio, np.array([_NARROW, _WIDE]), np.array([1.0, 0.0]))
-    wanted = jnp.where(is_limit & (weights > 0), reached, 0.0).max(initial=0.0).clip(least)
+    wanted = jnp.where(is_limit & (weights > 0), reached, 0.0).max().clip(_LEAST_WEIGHT**degree)
     return jnp.clip(wanted - (reached - weights), 0.0, weights)

@@ -18,6 +18,7 @@ from ssjax.families.definition import FamilyDefinition
 from ssjax.inference.averaging.grid import Extent, overlap
 from ssjax.inference.averaging.heavy_tails import (
     CAUTIOUS_FROM,
+    degree_of_caution,
     heaviest_families,
     is_extreme_value_limit,
 )
@@ -159,16 +160,19 @@ def _posterior_nodes(
     return _Nodes(theta, normalized(log_weights), *jax.vmap(describe)(theta, zero_log_odds))
 
 
+def _uncensored(sample: Observations) -> Array:
+    """How many values are exact or lie between two limits."""
+    kind = sample.kind
+    return sample.total(jnp.ones(()) if kind is None else (kind == EXACT) | (kind == INTERVAL))
+
+
 def tempering(sample: Observations) -> Array:
     """The power to which Akaike weights are raised: 1 for small samples, and less for large ones.
 
     A larger sample tells the families' centres apart sooner than their tails, so the plain weights
     grow sure too fast. With them a lower bound for a Gumbel stress held 94.3% at 100 values.
     """
-    bounded = sample.total(jnp.ones(()))
-    if sample.kind is not None:
-        bounded = sample.total((sample.kind == EXACT) | (sample.kind == INTERVAL))
-    return jnp.maximum(bounded / _UNTEMPERED, 1.0) ** -0.25
+    return jnp.maximum(_uncensored(sample) / _UNTEMPERED, 1.0) ** -0.25
 
 
 def _strata(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -244,10 +248,11 @@ def mix(
         recorded = jnp.exp(log_recorded.quantiles(np.array([0.05, 0.95])))
     else:
         sign, is_batched = 1 - 2 * data.side, batches_of(data.sample) is not None
-        ratio = 0.0 if is_batched else (extents.stress.spread / extents.strength.spread) ** sign
+        ratio = (extents.stress.spread / extents.strength.spread) ** sign
+        degree = 1.0 if is_batched else degree_of_caution(ratio, _uncensored(data.sample))
         failing = sign * pooled.logit.reshape(within.shape)
         is_limit = is_extreme_value_limit(families, data.side)
-        heavy = heaviest_families(failing, within, family_weights, is_limit, jnp.asarray(ratio))
+        heavy = heaviest_families(failing, within, family_weights, is_limit, degree)
         both = jnp.stack([weights, jnp.nan_to_num(heavy[:, None] * within).ravel()])
         chosen = jax.vmap(lambda own: resampled(pooled.logit, own, probs))(both)
         if is_batched:

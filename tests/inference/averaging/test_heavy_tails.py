@@ -3,15 +3,15 @@ import pytest
 from scipy import stats
 
 import ssjax as ss
-from ssjax.inference.averaging.heavy_tails import heaviest_families
+from ssjax.inference.averaging.heavy_tails import degree_of_caution, heaviest_families
 
 
-def kept(weights, ratio, limit=None):
+def kept(weights, ratio, limit=None, values=30.0):
     """Of three families whose tails are the heavier, the later they come."""
     log_odds = np.array([-6.0, -4.0, -2.0])[:, None] + np.linspace(-1, 1, 8)
     within = np.full((3, 8), 1 / 8)
-    is_limit = np.arange(3) == limit
-    return np.asarray(heaviest_families(log_odds, within, np.array(weights), is_limit, ratio))
+    is_limit, degree = np.arange(3) == limit, degree_of_caution(ratio, values)
+    return np.asarray(heaviest_families(log_odds, within, np.array(weights), is_limit, degree))
 
 
 def test_against_a_number_only_the_heaviest_plausible_families_are_kept():
@@ -25,7 +25,8 @@ def test_the_extreme_value_limit_is_kept_with_all_that_are_heavier():
     assert kept([0.8, 0.0, 0.2], 0.0, limit=1) == pytest.approx([0, 0, 0.03])
 
 
-def test_against_a_wide_side_all_are_kept():
+def test_against_a_wide_side_or_with_many_values_all_are_kept():
+    assert kept([0.5, 0.3, 0.2], 0.0, values=300.0) == pytest.approx([0.5, 0.3, 0.2])
     assert kept([0.5, 0.3, 0.2], 1.0) == pytest.approx([0.5, 0.3, 0.2])
 
 

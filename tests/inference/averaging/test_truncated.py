@@ -38,6 +38,7 @@ def test_a_share_that_is_determined_is_used():
 
 
 @pytest.mark.long
+@pytest.mark.slowest
 def test_heavy_tails_stay_among_the_candidates_for_peaks(run):
     options = "--stress-truncated", "4,inf", "--strength-dist", "normal(loc=15, scale=0.5)"
     found = run("estimate", FAULTS / "peaks.csv", *options, "--side", "lower", "--json").json

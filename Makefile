@@ -9,6 +9,7 @@ UNOPTIMISED_PYTEST = XLA_FLAGS="$$($(BIN)/python .ci/compiler_flags.py)" \
 USUAL = -m "not long and not wide"
 LONG ?= long
 QUICK_TESTS = tests/numerics/test_compiling.py tests/numerics/test_purity.py \
+	tests/numerics/test_disk_cache.py \
 	tests/families/test_scipy_twins.py tests/families/tfp/test_subclasses.py \
 	tests/models/test_model.py tests/studies/test_devices.py tests/cli/test_environment.py \
 	tests/project/test_extension_points.py tests/project/test_layout.py \

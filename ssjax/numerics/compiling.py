@@ -115,9 +115,12 @@ class Executable:
         lowered = self._lower(leaves)
         text = lowered.as_text()
         # A callback is known by its address, and a sharded program by its devices.
-        if "callback" in text or "mhlo.num_partitions = 1 " not in text:
+        is_unfiled = "callback" in text or "mhlo.num_partitions = 1 " not in text
+        # Newer JAX leaves constant arrays out of the text. Only the call's key then holds them.
+        hides_constants = "jax.const" in text
+        if is_unfiled or (hides_constants and call is None):
             return self._compile(lowered, text)
-        key = program_key(text, self._options)
+        key = program_key(text, (self._options, call) if hides_constants else self._options)
         if (code := disk.load(key, inputs, lowered.out_tree)) is None:
             code = self._compile(lowered, text)
             disk.save(key, code)

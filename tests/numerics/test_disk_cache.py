@@ -42,6 +42,13 @@ def test_code_is_found_again_and_an_edited_closure_is_not(folder):
     assert dict(jax.config.values) == settings
 
 
+def test_a_closed_over_array_is_part_of_the_key(folder):
+    def total(weights):
+        return lambda: compiling.compiled()(lambda x: (x * weights).sum())(np.float64(1))
+
+    assert [anew(total(np.full(2000, each)))[0] for each in (1.0, 2.0)] == [2000, 4000]
+
+
 def test_an_edited_formula_of_the_same_name_gets_its_own_code(folder):
     def reliability(powers):
         def cdf(x, rate):

@@ -20,6 +20,7 @@ from ssjax.numerics import vector_math
 from ssjax.numerics.compiling import materialize
 from ssjax.numerics.programs import evaluate_equation, run_program
 
+_Rows = TypeVar("_Rows")
 _Result = TypeVar("_Result")
 
 _ELEMENTWISE = frozenset(
@@ -110,16 +111,18 @@ class _Loop(NamedTuple):
 
 
 def across_lanes(
-    function: Callable[[Array], _Result], indices: Array, most_steps: ArrayLike | None = None
+    function: Callable[[_Rows], _Result], rows: _Rows, most_steps: ArrayLike | None = None
 ) -> _Result:
-    """`jax.vmap(function)(indices)`, to rounding. The results have the batch first, as there.
+    """`jax.vmap(function)(rows)`, to rounding. The results have the batch first, as there.
 
     All lanes wait for the slowest in a loop. One that needs more than `most_steps` is given up
     instead, and leaves the loop with NaN for every float.
     """
-    program, shapes = jax.make_jaxpr(function, return_shape=True)(indices[0])
-    batch = _Batch(len(indices), most_steps)
-    results = batch.arrays(batch.run(program, [_Laned(jnp.moveaxis(indices, 0, -1))]))
+    one = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape[1:], array.dtype), rows)
+    program, shapes = jax.make_jaxpr(function, return_shape=True)(one)
+    arrays = jax.tree.leaves(rows)
+    batch = _Batch(len(arrays[0]), most_steps)
+    results = batch.arrays(batch.run(program, [_Laned(jnp.moveaxis(x, 0, -1)) for x in arrays]))
     moved = [jnp.moveaxis(materialize(each), -1, 0) for each in results]
     return jax.tree.unflatten(jax.tree.structure(shapes), moved)
 

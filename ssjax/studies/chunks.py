@@ -13,7 +13,7 @@ from ssjax.models.joint import integrates
 from ssjax.numerics.compiling import materialize
 from ssjax.numerics.lanes import across_lanes
 from ssjax.studies.batching import Batching
-from ssjax.studies.fast_path.passes import run_passes
+from ssjax.studies.fast_path.replicate import batch_of_pass
 from ssjax.studies.program import Program
 from ssjax.studies.replicate import replicate
 from ssjax.studies.setting import Setting, take
@@ -35,7 +35,7 @@ class Chunks(NamedTuple, Generic[_Array]):
     """The results of one call. Every array's first axis runs over its spans.
 
     Attributes:
-        totals: The table of their `Totals`.
+        totals: The table of their `Totals`. On the fast path the host adds them up.
         by_rule: The true log-odds as the study's own quadrature finds it.
         outcomes: Of shape (spans, replicates, ...), with nothing of use past each span's count.
     """
@@ -48,7 +48,7 @@ class Chunks(NamedTuple, Generic[_Array]):
 def run_chunks(
     program: Program, batching: Batching, settings: Setting, starts: Array, counts: Array
 ) -> Chunks[Array]:
-    """Run a chunk at each of a stack of settings. Those with a count of 0 come last."""
+    """Run a chunk at each of a stack of settings."""
     one = partial(_run_chunk, program, batching)
 
     def from_row(first: Array | int) -> Chunks[Array]:
@@ -60,21 +60,23 @@ def run_chunks(
 
     if batching.settings == batching.abreast:
         return from_row(0)
-    return _in_steps(from_row, batching.abreast, jnp.count_nonzero(counts), batching.settings)
+    used = jnp.where(counts > 0, np.arange(1, batching.settings + 1), 0).max()
+    return _in_steps(from_row, batching.abreast, used, batching.settings)
 
 
 def _run_chunk(
     program: Program, batching: Batching, setting: Setting, start: Array, count: Array
 ) -> Chunks[Array]:
-    run = run_passes if program.fast else _run_general_path
-    outcomes, by_rule = run(program, batching, setting, start, count)
-    totals = add_up(outcomes, count, setting.truth, program.side)
-    return Chunks(totals=totals, by_rule=by_rule, outcomes=outcomes)
+    if program.fast:
+        of_pass = batch_of_pass(program, batching.batch, setting)
 
+        def listed_from(offset: Array) -> Outcome:
+            # The spare lanes of the last batch repeat the last replicate.
+            return of_pass(jnp.minimum(offset + jnp.arange(batching.batch), count - 1))
 
-def _run_general_path(
-    program: Program, batching: Batching, setting: Setting, start: Array, count: Array
-) -> tuple[Outcome[Array], Array]:
+        outcomes = _in_steps(listed_from, batching.batch, count, batching.chunk)
+        return Chunks(totals=jnp.zeros(0), by_rule=jnp.asarray(setting.truth), outcomes=outcomes)
+
     one = partial(replicate, program, setting)
     batch = partial(across_lanes, one) if program.suits_lanes else jax.vmap(one)
 
@@ -90,7 +92,8 @@ def _run_general_path(
         and integrates(setting.joint.structure)
     ):
         by_rule = setting.joint.log_odds(setting.params, setting.rule)
-    return outcomes, by_rule
+    totals = add_up(outcomes, count, setting.truth, program.side)
+    return Chunks(totals=totals, by_rule=by_rule, outcomes=outcomes)
 
 
 def _in_steps(part: Callable[[Array], _Tree], step: int, count: Array, most: int) -> _Tree:

@@ -1,13 +1,14 @@
 """Running a study's calls on every core and device of every process."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import islice
 from typing import TypeVar
 
 import jax
 import numpy as np
 
-from ssjax.numerics.compiling import UNOPTIMISED, WIDE_VECTORS
+from ssjax.numerics.compiling import UNOPTIMISED, WIDE_VECTORS, Options
 from ssjax.numerics.heartbeat import RUNNING, beat
 from ssjax.studies import cluster, hardware
 from ssjax.studies.batching import Batching, settings_in_each_call, span_length
@@ -36,7 +37,7 @@ SettingsAt = Callable[[np.ndarray], Setting]
 
 
 def run(
-    program: Program,
+    code: Callable[[Arguments, int], Chunks],
     batching: Batching,
     settings_at: SettingsAt,
     wanted: Spans,
@@ -52,15 +53,13 @@ def run(
     machine = hardware.available()
     kept = min(batching.chunk, int(wanted.counts.max())) if outcomes else 0
 
-    executable = compiled_for(program, batching, settings_at, wanted.rows[0])
-
     def work(calls: list[Spans]) -> tuple[list[Spans], Chunks]:
         """Do this process's part of a round, which has a call for every device of the cluster."""
         own = _groups(calls, jax.local_device_count())
         arguments = _arguments(
             list(own)[jax.process_index()], batching, settings_at, wanted.rows[0]
         )
-        return calls, executable(arguments, kept)
+        return calls, code(arguments, kept)
 
     rounds = _groups(_calls(wanted, batching, machine), machine.devices)
     full_rounds = (calls + [_IDLE] * (machine.devices - len(calls)) for calls in rounds)
@@ -72,12 +71,14 @@ def run(
                 yield call, take(chunks, slice(first, first + used))
 
 
-def compiled_for(
-    program: Program, batching: Batching, settings_at: SettingsAt, any_row: int
-) -> StudyCode:
-    """The code that `run` calls. It is compiled before the threads start, which would all wait."""
-    example = _arguments([_IDLE] * jax.local_device_count(), batching, settings_at, any_row)
-    options = (*CPU_OPTIONS, *_NO_HOISTING * program.fast, *UNOPTIMISED * program.is_brief)
+def compiler_options(program: Program) -> Options:
+    return (*CPU_OPTIONS, *_NO_HOISTING * program.fast, *UNOPTIMISED * program.is_brief)
+
+
+def compiled_for(program: Program, batching: Batching, first: Setting) -> StudyCode:
+    """The code for settings like the one in this stack, compiled before any thread waits for it."""
+    example = _arguments([_IDLE] * jax.local_device_count(), batching, partial(take, first), 0)
+    options = compiler_options(program)
     code = code_for(program, batching, hardware.available().memory, options, example)
     code.compile(example)
     return code

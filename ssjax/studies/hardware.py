@@ -79,6 +79,11 @@ def in_precision(double: bool, work: Callable[..., _Result], *arguments: object)
         return work(*arguments)
 
 
+def in_background(work: Callable[..., object], *arguments: object) -> None:
+    """Begin work whose result is kept elsewhere. If it fails, it will again when it is needed."""
+    _pool().submit(in_precision, is_double(), work, *arguments)
+
+
 def in_threads(work: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> Iterator[_Result]:
     """The result of each task, in order. Only a few are begun ahead of the one that is read."""
     pending: deque[Future[_Result]] = deque()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 
 import numpy as np
 from jax import Array
@@ -210,7 +210,7 @@ class Job:
             blocks = np.full(1, 2 if needs_rule else UNUSED)
             room = _rooms(blocks, self.batching)[0]
             first = with_rules(take(self._settings, slice(1)), blocks, room)
-            compiled_for(self._program, self.batching, partial(take, first), 0)
+            compiled_for(self._program, self.batching, first)
 
     def advance(self, outcomes: bool = False) -> Iterator[Results]:
         """Run the remaining replicates, adding each call to the totals before it is yielded."""
@@ -284,4 +284,5 @@ class Job:
 
         for room in np.unique(rooms[wanted.rows]):
             alike = take(wanted, rooms[wanted.rows] == room)
-            yield from run(program, batching, lambda rows: prepared(*rows), alike, outcomes)
+            code = compiled_for(program, batching, prepared(alike.rows[0]))
+            yield from run(code, batching, lambda rows: prepared(*rows), alike, outcomes)

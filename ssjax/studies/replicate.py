@@ -8,6 +8,7 @@ from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem, r
 from ssjax.inference.intervals.method import IntervalMethod, Request, Resampling
 from ssjax.models.joint import Samples
 from ssjax.models.sampling import draw_samples
+from ssjax.numerics.variates import Stream
 from ssjax.studies.program import Program
 from ssjax.studies.setting import Setting
 from ssjax.studies.totals import Outcome
@@ -16,9 +17,13 @@ from ssjax.studies.totals import Outcome
 _SAMPLES, _RESAMPLES = range(2)
 
 
-def samples_of(program: Program, setting: Setting, index: Array | int) -> Samples:
+def sample_stream(setting: Setting, index: Array | int, is_bootstrap: bool) -> Stream:
     stream = setting.stream.child(index)
-    stream = stream if program.is_bootstrap else stream.child(_SAMPLES)
+    return stream if is_bootstrap else stream.child(_SAMPLES)
+
+
+def samples_of(program: Program, setting: Setting, index: Array | int) -> Samples:
+    stream = sample_stream(setting, index, program.is_bootstrap)
     if program.sampler == "tfp":
         from ssjax.studies.tfp_sampler import draw_with_tfp
 

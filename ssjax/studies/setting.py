@@ -13,7 +13,7 @@ from ssjax.numerics.compiling import compiled, optimised
 from ssjax.numerics.quadrature import Rule
 from ssjax.numerics.variates import Stream
 from ssjax.samples.scheme import Schemes
-from ssjax.studies.fast_path.plan import Plan
+from ssjax.studies.fast_path.plan import Plan, Replicates
 from ssjax.studies.hardware import in_threads
 
 _Tree = TypeVar("_Tree")
@@ -38,6 +38,7 @@ class Setting(NamedTuple):
         fitted: The model that is fitted, if it is not `joint`.
         rule: The quadrature, which is adaptive if this is None.
         plan: What the fast path has prepared, if it runs the setting.
+        replicates: Those that the fast path's present pass is to run.
         numbers: Those of the estimator, such as its priors'.
     """
 
@@ -52,10 +53,11 @@ class Setting(NamedTuple):
     fitted: JointModel | None = None
     rule: Rule | None = None
     plan: Plan | None = None
+    replicates: Replicates | None = None
     numbers: object = None
 
 
-def take(stack: _Tree, rows: int | slice | np.ndarray) -> _Tree:
+def take(stack: _Tree, rows: int | slice | np.ndarray | jax.Array) -> _Tree:
     """One member of a stack, or a stack of some."""
     return jax.tree.map(lambda array: array[rows], stack)
 

@@ -145,67 +145,63 @@ def error_unit(truth: ArrayLike, xp: ModuleType = np) -> np.ndarray:
     return xp.exp(-xp.minimum(xp.abs(truth), 340) / 2)
 
 
-def add_up(outcomes: Outcome[Array], count: Array, truth: ArrayLike, side: str) -> Array:
-    """One row of `Totals`, from those of the first `count` outcomes that have a `Status`."""
-    sign, unit = jnp.where(jnp.less(truth, 0), 1.0, -1.0), error_unit(truth, jnp)
+def add_up(
+    outcomes: Outcome[_Array], count: ArrayLike, truth: ArrayLike, side: str, xp: ModuleType = jnp
+) -> _Array:
+    """One row of `Totals`, from the first `count` outcomes. With NumPy, it compiles nothing."""
+    sign, unit = xp.where(xp.less(truth, 0), 1.0, -1.0), error_unit(truth, xp)
 
-    def position(log_odds: ArrayLike) -> Array:
+    def position(log_odds: ArrayLike) -> _Array:
         """R, less 1 if it is near 1."""
-        return sign / unit * lax.logistic(sign * log_odds)
+        return sign / unit / (1 + xp.exp(-sign * log_odds))
 
-    live = (jnp.arange(len(outcomes.log_odds)) < count) & (outcomes.status >= 0)
-    fitted = live & ~jnp.isnan(outcomes.log_odds)
-    error = jnp.where(fitted, position(outcomes.log_odds) - position(truth), 0.0)
+    live = xp.arange(len(outcomes.log_odds)) < count
+    fitted = live & ~xp.isnan(outcomes.log_odds)
+    error = xp.where(fitted, position(outcomes.log_odds) - position(truth), 0.0)
     square = error * error
     powers = [_sum(column) for column in (fitted, error, square, square * error, square * square)]
 
     sound, interval_sums = fitted, []
     for limits, fell_back in zip(outcomes.limits, outcomes.fell_back, strict=True):
-        low = -jnp.inf if side == "upper" else limits[:, 0]
-        high = jnp.inf if side == "lower" else limits[:, -1]
-        found = live & ~jnp.isnan(low) & ~jnp.isnan(high)
-        length = jnp.where(found, position(high) - position(low), 0.0)
-        above, below = found & jnp.greater(low, truth), found & jnp.less(high, truth)
+        low = -np.inf if side == "upper" else limits[:, 0]
+        high = np.inf if side == "lower" else limits[:, -1]
+        found = live & ~xp.isnan(low) & ~xp.isnan(high)
+        length = xp.where(found, position(high) - position(low), 0.0)
+        above, below = found & xp.greater(low, truth), found & xp.less(high, truth)
         interval_sums += [_sum(column) for column in (found, above, below, length, length**2)]
-        interval_sums.append(jnp.zeros(()) if fell_back is None else _sum(live & fell_back))
-        sound &= found
+        interval_sums.append(xp.zeros(()) if fell_back is None else _sum(live & fell_back))
+        sound = sound & found
 
     failed = live & ~sound
-    statuses, first_failed = _tally(outcomes.status, live, failed)
-    return jnp.hstack(
-        [
-            first_failed,
-            _sum(failed),
-            *powers,
-            statuses,
-            *interval_sums,
-            *_of_parameters(outcomes, live),
-        ]
-    )
+    statuses, first_failed = _tally(outcomes.status, live, failed, xp)
+    parameters = _of_parameters(outcomes, live, xp)
+    return xp.hstack([first_failed, _sum(failed), *powers, statuses, *interval_sums, *parameters])
 
 
-def _of_parameters(outcomes: Outcome[Array], live: Array) -> list[Array]:
+def _of_parameters(outcomes: Outcome[_Array], live: _Array, xp: ModuleType) -> list[_Array]:
     if outcomes.parameters is None:
         return []
-    errors, held = jnp.where(live, outcomes.parameters.transpose(1, 2, 0), jnp.nan)
-    columns = ~jnp.isnan(errors), errors, errors**2, errors**4, ~jnp.isnan(held), held
-    return [jnp.stack([jnp.nansum(each.astype(float), -1) for each in columns], -1).ravel()]
+    errors, held = xp.where(live, outcomes.parameters.transpose(1, 2, 0), np.nan)
+    columns = ~xp.isnan(errors), errors, errors**2, errors**4, ~xp.isnan(held), held
+    return [xp.stack([xp.nansum(each.astype(float), -1) for each in columns], -1).ravel()]
 
 
-def _sum(column: Array) -> Array:
+def _sum(column: _Array) -> _Array:
     return column.astype(float).sum(-1)
 
 
-def _tally(status: Array, live: Array, failed: Array) -> tuple[Array, Array]:
-    """The count of each status, and the first failure. Most chunks can skip the search."""
+def _tally(status: _Array, live: _Array, failed: _Array, xp: ModuleType) -> tuple[_Array, _Array]:
+    """The count of each status, and the first failure. Most compiled chunks skip the search."""
     any_failed = _sum(failed) > 0
 
-    def search() -> tuple[Array, Array]:
+    def search() -> tuple[_Array, _Array]:
         codes = np.arange(len(Status), dtype=np.int8)[:, None]
-        first = jnp.where(any_failed, jnp.argmax(failed), NONE_FAILED)
+        first = xp.where(any_failed, xp.argmax(failed), NONE_FAILED)
         return _sum(live & (status == codes)), first.astype(float)
 
-    def all_sound() -> tuple[Array, Array]:
-        return _sum(live) * np.eye(len(Status))[Status.OK], jnp.full((), 1.0 * NONE_FAILED)
+    def all_sound() -> tuple[_Array, _Array]:
+        return _sum(live) * np.eye(len(Status))[Status.OK], xp.full((), 1.0 * NONE_FAILED)
 
+    if xp is np:
+        return search()
     return lax.cond(any_failed | (status.max() != Status.OK), search, all_sound)

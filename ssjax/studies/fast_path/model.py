@@ -18,8 +18,8 @@ from ssjax.models.on_nodes import NodeModel, is_own, place_nodes
 from ssjax.numerics.taylor import polynomial, together, with_derivatives
 from ssjax.pytrees import record, static
 from ssjax.samples.observations import Observations
-from ssjax.sides import Side, Sides
-from ssjax.studies.fast_path.plan import Pass
+from ssjax.sides import Side, Sides, each_side
+from ssjax.studies.fast_path.plan import Pass, Starts
 
 # The most error in an estimate's log-odds that is accepted.
 TOLERANCE = 1e-6
@@ -44,16 +44,40 @@ class _SimplifyingSample(Observations):
         return super().log_terms(SimplifiedLaw(base=law))
 
 
+def _for_own_sides(joint: JointModel, start: Callable[[Side], Values]) -> Starts:
+    """Any other side has a formula for its start, or needs none."""
+    structure = joint.structure
+
+    def is_searched(side: Side) -> bool:
+        is_free = not set(structure.free).isdisjoint(structure.full_names(side).values())
+        return is_free and is_own(structure.families[side])
+
+    return each_side(lambda side: start(side) if is_searched(side) else None)
+
+
+def starts_at(joint: JointModel, centre: Values) -> Starts:
+    return _for_own_sides(joint, partial(joint.side_values, centre))
+
+
+def usual_starts(joint: JointModel, samples: Samples, values: Array) -> Starts:
+    """Those of the general path, but from no more than so many of each sample's `values`."""
+
+    def start(side: Side) -> Values:
+        sample = samples[side]
+        seen = jnp.arange(len(sample.weight)) < values
+        return joint.start(side, _SimplifyingSample(*sample._replace(weight=sample.weight * seen)))
+
+    return _for_own_sides(joint, start)
+
+
 @record
 class FastModel(NodeModel):
-    """The model with its users' formulas rewritten, and its fits started at `centre`.
+    """The model with its users' formulas rewritten, and with the `starts` of its fits given.
 
-    Unless `start_values` is 0, they start as usual instead, from so many of a sample's values.
     If it `skips_padding`, a small sample costs less than the longest that its program serves.
     """
 
-    centre: Values = None  # type: ignore[assignment]
-    start_values: Array = None  # type: ignore[assignment]
+    starts: Starts = Sides(None, None)
     skips_padding: bool = static(default=False)
 
     @staticmethod
@@ -65,12 +89,7 @@ class FastModel(NodeModel):
             place_nodes(joint, centre, placement, *size) if integrates(joint.structure) else None
         )
         return FastModel(
-            structure=joint.structure,
-            fixed=joint.fixed,
-            nodes=nodes,
-            tolerance=TOLERANCE,
-            centre=centre,
-            start_values=jnp.asarray(attempt.start_values),
+            structure=joint.structure, fixed=joint.fixed, nodes=nodes, tolerance=TOLERANCE
         )
 
     def law(self, params: Values, side: Side) -> Law:
@@ -78,17 +97,7 @@ class FastModel(NodeModel):
         return SimplifiedLaw(base=law) if is_own(self.structure.families[side]) else law
 
     def start(self, side: Side, sample: Observations) -> Values:
-        if not is_own(self.structure.families[side]):
-            return super().start(side, sample)
-
-        def from_data() -> Values:
-            seen = jnp.arange(len(sample.weight)) < self.start_values
-            first = _SimplifyingSample(*sample._replace(weight=sample.weight * seen))
-            return self.plain.start(side, first)
-
-        return lax.cond(
-            self.start_values > 0, from_data, lambda: self.side_values(self.centre, side)
-        )
+        return self.starts[side] or super().start(side, sample)
 
     def term(self, params: Values, samples: Samples, sides: tuple[Side, ...]) -> Array:
         whole, weight = super().term, samples[sides[0]].weight

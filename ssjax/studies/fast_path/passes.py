@@ -1,129 +1,83 @@
-"""What is compiled: passes over a chunk, each for the replicates that those before it left."""
+"""Passes over a call's replicates, each for those that the passes before it left.
 
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+The host keeps the list of what is left, so the compiled code holds nothing but the statistics.
+"""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from ssjax.errors import Status
-from ssjax.inference.estimators.estimator import Estimate, FitInputs
-from ssjax.inference.estimators.optimising import FLAT_VARIANCE
-from ssjax.models.joint import Samples
-from ssjax.numerics.lanes import across_lanes
-from ssjax.numerics.quadrature import NO_NODES
+from ssjax.numerics.compiling import executable
+from ssjax.studies import hardware
 from ssjax.studies.batching import Batching
-from ssjax.studies.fast_path.model import FastModel, TabulatedModel
-from ssjax.studies.fast_path.plan import EVERY_VALUE, UNFITTED, UNLIMITED, UNRESOLVED, Pass
+from ssjax.studies.chunks import Chunks
+from ssjax.studies.engine import compiled_for, compiler_options
+from ssjax.studies.executables import Arguments
+from ssjax.studies.fast_path.model import starts_at
+from ssjax.studies.fast_path.plan import AT_CENTRE, Replicates
+from ssjax.studies.fast_path.replicate import search_starts
 from ssjax.studies.program import Program
-from ssjax.studies.replicate import estimates_of, outcome_from, samples_of
 from ssjax.studies.setting import Setting, take
-from ssjax.studies.totals import Outcome
 
-# The most error in the log-odds at a point of a search for a limit, which itself stops at about
-# 1e-3 standard errors. At 1e-4 the search would take the point to be out of reach.
-_SEARCH_TOLERANCE = 5e-5
+# Starts are searched for in blocks of this many replicates.
+_BLOCK = 64
 
 
-class _Queue(NamedTuple):
-    """The `outcomes` after so many `passes`. The first `wanted` of the `places` are still to do."""
+class Passes:
+    """Runs the engine's calls, for settings like the one in the stack `first`."""
 
-    outcomes: Outcome[Array]
-    places: Array
-    wanted: Array
-    passes: Array
+    def __init__(self, program: Program, batching: Batching, first: Setting) -> None:
+        self._chunk, statics = batching.chunk, (program.layout, program.is_bootstrap)
+        arguments = _search_arguments(take(first, 0), np.zeros(_BLOCK, int), np.int64(0))
+        self._search = executable(search_starts, statics, arguments, compiler_options(program))
+        hardware.in_background(self._search.code, jax.tree.leaves(arguments))
+        example = self._of_pass(first, 0, np.zeros((1, self._chunk), int), np.zeros(1, int))
+        self._code = compiled_for(program, batching, example)
+
+    def __call__(self, arguments: Arguments, kept: int) -> Chunks:
+        """The outcomes without totals. Those that no pass has settled have a negative status."""
+        settings, firsts, counts = arguments
+        assert settings.plan is not None
+        every_place = np.broadcast_to(np.arange(self._chunk), (len(counts), self._chunk))
+
+        def run(number: int, places: np.ndarray, wanted: np.ndarray) -> Chunks:
+            own = self._of_pass(settings, number, firsts[:, None] + places, wanted)
+            return self._code((own, firsts, wanted), kept)
+
+        chunks = run(0, every_place, counts)
+        outcomes = jax.tree.map(np.array, chunks.outcomes)
+        for number in range(1, settings.plan.used.max()):
+            is_left = (outcomes.status < 0) & (number < settings.plan.used[:, None])
+            is_left &= every_place[:, :kept] < counts[:, None]
+            if not is_left.any():
+                break
+            wanted, places = is_left.sum(1), np.zeros_like(every_place)
+            is_listed = every_place < wanted[:, None]
+            places[is_listed] = np.nonzero(is_left)[1]
+            found = take(run(number, places, wanted).outcomes, is_listed[:, :kept])
+            for old, new in zip(jax.tree.leaves(outcomes), jax.tree.leaves(found), strict=True):
+                old[is_left] = new
+        return chunks._replace(outcomes=outcomes)
+
+    def _of_pass(
+        self, settings: Setting, number: int, indices: np.ndarray, counts: np.ndarray
+    ) -> Setting:
+        """The stack with one pass of each plan, for the first `counts` of each row of `indices`."""
+        assert settings.plan is not None
+        attempt = jax.tree.map(lambda field: field[:, number], settings.plan.passes)
+        centres = starts_at(settings.fitted or settings.joint, settings.plan.centre)
+        starts = jax.tree.map(lambda value: np.repeat(value[:, None], self._chunk, 1), centres)
+        for row in np.flatnonzero((attempt.start_values != AT_CENTRE) & (counts > 0)):
+            setting, values_seen = take(settings, row), attempt.start_values[row]
+            for first in range(0, counts[row], _BLOCK):
+                places = np.minimum(np.arange(first, first + _BLOCK), counts[row] - 1)
+                arguments = _search_arguments(setting, indices[row, places], values_seen)
+                found = jax.tree.leaves(self._search(*arguments))
+                for column, values in zip(jax.tree.leaves(starts), found, strict=True):
+                    column[row, places] = values
+        plan = settings.plan._replace(passes=attempt)
+        return settings._replace(plan=plan, replicates=Replicates(indices=indices, starts=starts))
 
 
-def _samples(program: Program, setting: Setting, index: Array) -> Samples:
-    assert setting.plan is not None
-    structure, fixed = setting.joint.structure, setting.joint.fixed
-    tabulated = TabulatedModel(structure=structure, fixed=fixed, tables=setting.plan.tables)
-    return samples_of(program, setting._replace(joint=tabulated), index)
-
-
-def _replicate(
-    program: Program, setting: Setting, model: FastModel, attempt: Pass, index: Array
-) -> Outcome[Array]:
-    """One replicate, with a negative status if it has not passed its accuracy check."""
-    # A fit at a limit of its family is left to the general path, and so is any need of a fallback.
-    plain = replace(program, problem=replace(program.problem, allow_limit=False), falls_back=False)
-    samples, sizes = _samples(program, setting, index), jnp.asarray(setting.sizes)
-    inputs = FitInputs(
-        joint=model, samples=samples, sizes=sizes, rule=NO_NODES, numbers=setting.numbers
-    )
-    estimates = estimates_of(plain, inputs)
-    estimate = estimates[plain.problem]
-    for_limits = inputs._replace(joint=replace(model, tolerance=_SEARCH_TOLERANCE))
-    outcome = outcome_from(plain, setting, index, for_limits, estimates)
-    could_fall_back = (program.falls_back and method.fallback for method in program.methods)
-    return outcome._replace(
-        status=_verdict(program, attempt, estimate, outcome).astype(jnp.int8),
-        fell_back=tuple(jnp.zeros((), bool) if could else None for could in could_fall_back),
-    )
-
-
-def _verdict(program: Program, attempt: Pass, estimate: Estimate, outcome: Outcome[Array]) -> Array:
-    """The replicate's `Status`, or else `UNFITTED` or `UNRESOLVED`."""
-    assert program.problem.structure is not None
-    # From the usual start, and given all its steps, the search is the general path's own.
-    is_usual = (attempt.start_values == EVERY_VALUE) & (attempt.most_steps == UNLIMITED)
-    no_maximum = (estimate.status == Status.NO_MAXIMUM) & is_usual
-    no_maximum &= not program.problem.allow_limit
-    fitted = (estimate.status == Status.OK) | (estimate.status == Status.INACCURATE)
-    if estimate.covariance is not None:
-        logarithmic = np.diag(program.problem.structure.logarithmic)
-        fitted &= ~(jnp.where(logarithmic, estimate.covariance, 0.0).max() >= FLAT_VARIANCE)
-    resolved = ~jnp.isnan(jnp.hstack([outcome.log_odds, *outcome.limits])).any()
-    if_fitted = jnp.where(resolved, outcome.status, UNRESOLVED)
-    return jnp.where(no_maximum, Status.NO_MAXIMUM, jnp.where(fitted, if_fitted, UNFITTED))
-
-
-def run_passes(
-    program: Program, batching: Batching, setting: Setting, start: Array, count: Array
-) -> tuple[Outcome[Array], Array]:
-    """A chunk's outcomes, and the true log-odds."""
-    plan, size = setting.plan, batching.batch
-    assert plan is not None
-    passes = jax.tree.map(jnp.asarray, plan.passes)
-    length = size * -(-batching.chunk // size)
-
-    model_for = jax.jit(
-        partial(FastModel.of_pass, setting.fitted or setting.joint, plan.centre, plan.placement)
-    )
-
-    @jax.jit  # So that it is traced once, for its shapes and for the loop.
-    def batch(model: FastModel, attempt: Pass, places: Array) -> Outcome[Array]:
-        model = replace(model, skips_padding=size == 1)
-        one = partial(_replicate, program, setting, model, attempt)
-        if size == 1:
-            return jax.tree.map(lambda each: each[None], one(start + places[0]))
-        return across_lanes(one, start + places, attempt.most_steps if program.gives_up else None)
-
-    def make_pass(queue: _Queue) -> _Queue:
-        attempt = jax.tree.map(lambda field: field[queue.passes], passes)
-        model = model_for(attempt)
-
-        def store(index: Array, outcomes: Outcome[Array]) -> Outcome[Array]:
-            # The spare lanes of the last batch repeat the last replicate.
-            places = queue.places[jnp.minimum(index * size + jnp.arange(size), queue.wanted - 1)]
-            found = batch(model, attempt, places)
-            return jax.tree.map(lambda old, new: old.at[places].set(new), outcomes, found)
-
-        outcomes = lax.fori_loop(0, -(-queue.wanted // size), store, queue.outcomes)
-        left = outcomes.status < 0
-        (places,) = lax.cond(
-            left.any(), lambda: jnp.nonzero(left, size=length), lambda: (queue.places,)
-        )
-        return _Queue(outcomes=outcomes, places=places, wanted=left.sum(), passes=queue.passes + 1)
-
-    attempt = take(passes, 0)
-    shapes = jax.eval_shape(batch, model_for(attempt), attempt, jnp.arange(size))
-    empty = jax.tree.map(lambda like: jnp.zeros((length, *like.shape[1:]), like.dtype), shapes)
-    first = _Queue(
-        outcomes=empty, places=jnp.arange(length), wanted=count, passes=jnp.zeros((), int)
-    )
-    last = lax.while_loop(lambda now: (now.wanted > 0) & (now.passes < plan.used), make_pass, first)
-    return take(last.outcomes, slice(batching.chunk)), jnp.asarray(setting.truth)
+def _search_arguments(setting: Setting, indices: np.ndarray, values: np.int64) -> tuple:
+    """Without what belongs to the estimator or the intervals, so that studies share the code."""
+    return setting._replace(scores=np.zeros(0), constants=(), numbers=None), indices, values

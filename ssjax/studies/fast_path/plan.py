@@ -40,8 +40,22 @@ LADDER = Pass(
 )
 
 
+# Where the fit of each side with an own family begins, under the family's own names.
+Starts = Sides[Values | None]
+
+
+class Replicates(NamedTuple):
+    """Those that a pass is to run: their `indices` in the study, and the `starts` of their fits."""
+
+    indices: np.ndarray
+    starts: Starts
+
+
 class Plan(NamedTuple):
-    """The findings of the `Survey`, and a stack of `passes` of which the first `used` are made."""
+    """The findings of the `Survey`, and a stack of `passes` of which the first `used` are made.
+
+    Compiled code is given one pass at a time.
+    """
 
     tables: Sides[np.ndarray | None]
     centre: Values

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import jax
 import numpy as np
@@ -11,15 +11,16 @@ from ssjax.numerics.variates import root_stream
 from ssjax.studies import hardware
 from ssjax.studies.batching import Batching, choose_batching
 from ssjax.studies.chunks import Chunks, Spans
-from ssjax.studies.engine import Results, compiled_for, joined, run
+from ssjax.studies.engine import Results, joined, run
+from ssjax.studies.fast_path.passes import Passes
 from ssjax.studies.fast_path.pilot import FEWEST_REPLICATES, Trial, choose_plans, first_plans
 from ssjax.studies.fast_path.plan import Plan
 from ssjax.studies.fast_path.scope import suits_fast_path
 from ssjax.studies.fast_path.survey import Survey
 from ssjax.studies.program import Options, Program
 from ssjax.studies.quadrature_pilot import PILOT_SEED
-from ssjax.studies.setting import Setting, concatenated, repeated, stacked, take
-from ssjax.studies.totals import Totals
+from ssjax.studies.setting import Setting, repeated, stacked, take
+from ssjax.studies.totals import add_up
 
 # Unoptimised code compiles twice as fast and runs four times slower. It wins below this much work.
 _BRIEF = 1.5e8
@@ -57,14 +58,15 @@ class FastPath:
     def run(self, wanted: Spans, general_path: RunGeneral) -> Iterator[Results]:
         """The results of the `wanted` replicates, at rows that it takes."""
         for spans, chunks in self._run(self._settings, self._plans_at, wanted):
-            yield spans, _finished(spans, chunks, general_path)
+            yield spans, self._with_totals(spans, _finished(spans, chunks, general_path))
 
     def compile(self) -> bool:
         """Have its code ready, and say whether it will be tried at all."""
         if self._suits:
             first = take(self._settings, slice(1))
-            first = first._replace(plan=first_plans(Survey.of(first)))
-            compiled_for(self._program, self._batching(), lambda rows: take(first, rows), 0)
+            Passes(
+                self._program, self._batching, first._replace(plan=first_plans(Survey.of(first)))
+            )
         return self._suits
 
     def _plans_at(self, rows: np.ndarray) -> Plan:
@@ -98,36 +100,42 @@ class FastPath:
         def prepared(*rows: int) -> Setting:
             return take(settings, np.array(rows))._replace(plan=plans_at(np.array(rows)))
 
-        return run(self._program, self._batching(), lambda rows: prepared(*rows), wanted, True)
+        passes = Passes(self._program, self._batching, prepared(wanted.rows[0]))
+        return run(passes, self._batching, lambda rows: prepared(*rows), wanted, True)
 
+    @cached_property
     def _batching(self) -> Batching:
         """One for the pilot, the study and replays, so that all share their compiled code."""
         replicates = max(self._options.replicates, FEWEST_REPLICATES)
         machine, asked = hardware.available(), self._options.batch_size
         return choose_batching(self._program, machine, replicates, len(self._settings.truth), asked)
 
+    def _with_totals(self, spans: Spans, chunks: Chunks[np.ndarray]) -> Chunks[np.ndarray]:
+        assert chunks.outcomes is not None
+        truths, side = self._settings.truth[spans.rows], self._program.side
+        with np.errstate(all="ignore"):
+            totals = [
+                add_up(take(chunks.outcomes, span), count, truths[span], side, np)
+                for span, count in enumerate(spans.counts)
+            ]
+        return chunks._replace(totals=np.stack(totals))
+
 
 def _finished(spans: Spans, chunks: Chunks[np.ndarray], general_path: RunGeneral) -> Chunks:
     """The results of a call, with those of the replicates that failed its accuracy check."""
     assert chunks.outcomes is not None
-    if (Totals(chunks.totals).done == spans.counts).all():
-        return chunks
     status = chunks.outcomes.status
     span, place = np.nonzero((status < 0) & (np.arange(status.shape[1]) < spans.counts[:, None]))
+    if not len(span):
+        return chunks
     left = Spans(
         rows=spans.rows[span], starts=spans.starts[span] + place, counts=np.ones_like(span)
     )
-    results = list(general_path(_ONE_BY_ONE, left))
 
     def filled_in(fast: np.ndarray, general: np.ndarray) -> np.ndarray:
         complete = fast.copy()
         complete[span, place] = general
         return complete
 
-    totals = Totals(chunks.totals.copy())
-    for row, start, own in zip(
-        span, place, concatenated([c.totals for _, c in results]), strict=True
-    ):
-        totals.add(np.array([row]), np.array([start]), Totals(own[None]))
-    outcomes = jax.tree.map(filled_in, chunks.outcomes, joined(results))
-    return chunks._replace(totals=totals.table, outcomes=outcomes)
+    found = joined(general_path(_ONE_BY_ONE, left))
+    return chunks._replace(outcomes=jax.tree.map(filled_in, chunks.outcomes, found))

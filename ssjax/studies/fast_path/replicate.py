@@ -1,0 +1,118 @@
+"""What the fast path compiles: a batch of replicates, and apart from that their starting values.
+
+The search for a start is the same for every estimator and interval, so a paper compiles it once.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ssjax.errors import Status
+from ssjax.inference.estimators.estimator import Estimate, FitInputs
+from ssjax.inference.estimators.optimising import FLAT_VARIANCE
+from ssjax.models.joint import Samples
+from ssjax.models.sampling import SampleLayout, draw_samples
+from ssjax.numerics.lanes import across_lanes
+from ssjax.numerics.quadrature import NO_NODES
+from ssjax.studies.fast_path.model import FastModel, TabulatedModel, usual_starts
+from ssjax.studies.fast_path.plan import (
+    EVERY_VALUE,
+    UNFITTED,
+    UNLIMITED,
+    UNRESOLVED,
+    Pass,
+    Starts,
+)
+from ssjax.studies.program import Program
+from ssjax.studies.replicate import estimates_of, outcome_from, sample_stream
+from ssjax.studies.setting import Setting, take
+from ssjax.studies.totals import Outcome
+
+# The most error in the log-odds at a point of a search for a limit, which itself stops at about
+# 1e-3 standard errors. At 1e-4 the search would take the point to be out of reach.
+_SEARCH_TOLERANCE = 5e-5
+
+
+def _samples(layout: SampleLayout, is_bootstrap: bool, setting: Setting, index: Array) -> Samples:
+    assert setting.plan is not None
+    structure, fixed = setting.joint.structure, setting.joint.fixed
+    tabulated = TabulatedModel(structure=structure, fixed=fixed, tables=setting.plan.tables)
+    stream, sizes = sample_stream(setting, index, is_bootstrap), jnp.asarray(setting.sizes)
+    return draw_samples(tabulated, setting.params, stream, layout, sizes, setting.schemes)
+
+
+def search_starts(
+    layout: SampleLayout, is_bootstrap: bool, setting: Setting, indices: Array, values: Array
+) -> Starts:
+    """The usual starts of these replicates, found from so many of each sample's `values`."""
+
+    def one(index: Array) -> Starts:
+        samples = _samples(layout, is_bootstrap, setting, index)
+        return usual_starts(setting.fitted or setting.joint, samples, values)
+
+    return across_lanes(one, indices)
+
+
+def batch_of_pass(
+    program: Program, size: int, setting: Setting
+) -> Callable[[Array], Outcome[Array]]:
+    """From `size` places in the list of the setting's `replicates` to their outcomes."""
+    plan, replicates = setting.plan, setting.replicates
+    assert plan is not None and replicates is not None
+    attempt = plan.passes
+    model = FastModel.of_pass(setting.fitted or setting.joint, plan.centre, plan.placement, attempt)
+    one = partial(_replicate, program, setting, replace(model, skips_padding=size == 1), attempt)
+
+    def batch(places: Array) -> Outcome[Array]:
+        own = take(replicates, places)
+        if size == 1:
+            return jax.tree.map(lambda each: each[None], one(*take(own, 0)))
+        most_steps = attempt.most_steps if program.gives_up else None
+        return across_lanes(lambda each: one(*each), own, most_steps)
+
+    return batch
+
+
+def _replicate(
+    program: Program, setting: Setting, model: FastModel, attempt: Pass, index: Array, start: Starts
+) -> Outcome[Array]:
+    """One replicate, with a negative status if it has not passed its accuracy check."""
+    # A fit at a limit of its family is left to the general path, and so is any need of a fallback.
+    plain = replace(program, problem=replace(program.problem, allow_limit=False), falls_back=False)
+    inputs = FitInputs(
+        joint=replace(model, starts=start),
+        samples=_samples(program.layout, program.is_bootstrap, setting, index),
+        sizes=jnp.asarray(setting.sizes),
+        rule=NO_NODES,
+        numbers=setting.numbers,
+    )
+    estimates = estimates_of(plain, inputs)
+    estimate = estimates[plain.problem]
+    for_limits = inputs._replace(joint=replace(inputs.joint, tolerance=_SEARCH_TOLERANCE))
+    outcome = outcome_from(plain, setting, index, for_limits, estimates)
+    could_fall_back = (program.falls_back and method.fallback for method in program.methods)
+    return outcome._replace(
+        status=_verdict(program, attempt, estimate, outcome).astype(jnp.int8),
+        fell_back=tuple(jnp.zeros((), bool) if could else None for could in could_fall_back),
+    )
+
+
+def _verdict(program: Program, attempt: Pass, estimate: Estimate, outcome: Outcome[Array]) -> Array:
+    """The replicate's `Status`, or else `UNFITTED` or `UNRESOLVED`."""
+    assert program.problem.structure is not None
+    # From the usual start, and given all its steps, the search is the general path's own.
+    is_usual = (attempt.start_values == EVERY_VALUE) & (attempt.most_steps == UNLIMITED)
+    no_maximum = (estimate.status == Status.NO_MAXIMUM) & is_usual
+    no_maximum &= not program.problem.allow_limit
+    fitted = (estimate.status == Status.OK) | (estimate.status == Status.INACCURATE)
+    if estimate.covariance is not None:
+        logarithmic = np.diag(program.problem.structure.logarithmic)
+        fitted &= ~(jnp.where(logarithmic, estimate.covariance, 0.0).max() >= FLAT_VARIANCE)
+    resolved = ~jnp.isnan(jnp.hstack([outcome.log_odds, *outcome.limits])).any()
+    if_fitted = jnp.where(resolved, outcome.status, UNRESOLVED)
+    return jnp.where(no_maximum, Status.NO_MAXIMUM, jnp.where(fitted, if_fitted, UNFITTED))

@@ -17,8 +17,9 @@ from jax.extend import core
 
 from ssjax.laws.formula import Formula
 from ssjax.laws.log_formula import LogTail
-from ssjax.numerics.elementary import log1mexp, log_tiny, softplus
+from ssjax.numerics.elementary import log1mexp, log_tiny
 from ssjax.numerics.programs import evaluate_equation, run_program
+from ssjax.numerics.simplifying import softplus
 
 _COPIES = ("convert_element_type", "copy", "copy_p")
 _POWERS = ("pow", "sqrt")

@@ -22,7 +22,7 @@ _Result = TypeVar("_Result")
 
 # Points are taken in blocks whose terms fit a processor's cache, and never more than 64 at once.
 _TERMS_IN_A_BLOCK, _LARGEST_BLOCK = 2**14, 64
-_LANES = 128
+_LANES = 256
 
 
 class Target(NamedTuple):

@@ -91,8 +91,8 @@ _CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
 _VECTORISED = {
     "log": vector_math.log,
     "log1p": vector_math.log1p,
-    "expm1": lambda x: vector_math.expm1(x, materialize(jnp.exp(x))),
-    "exp": jnp.exp,
+    "expm1": lambda x: vector_math.expm1(x, materialize(vector_math.exp(x))),
+    "exp": vector_math.exp,
 }
 # A loop of at most this many turns, as over the rows of a small matrix, is written out.
 _MOST_UNROLLED = 8

@@ -45,6 +45,27 @@ def with_known_log(x: Array, log: Array) -> Array:
     return x
 
 
+@jax.custom_jvp
+def _logistic(t: Array) -> tuple[Array, Array, Array, Array]:
+    """p = 1 / (1 + exp(-t)), 1 - p, and their logarithms, from one exponential."""
+    odds = jnp.exp(-jnp.abs(t))
+    larger, shortfall = 1 / (1 + odds), jnp.log1p(odds)
+    p, q = jnp.where(t > 0, larger, odds * larger), jnp.where(t > 0, odds * larger, larger)
+    return p, q, jnp.where(t > 0, 0.0, t) - shortfall, jnp.where(t > 0, -t, 0.0) - shortfall
+
+
+@_logistic.defjvp
+def _logistic_rule(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    p, q, log_p, log_q = values = _logistic(*primals)
+    p, q, step = with_known_log(p, log_p), with_known_log(q, log_q), tangents[0]
+    return values, (p * q * step, -p * q * step, q * step, -p * step)
+
+
+def softplus(t: Array) -> Array:
+    """log(1 + exp(t)). The rewriting knows the logarithm of its derivative."""
+    return -_logistic(t)[3]
+
+
 def _key(value: object) -> Hashable:
     return ("constant", repr(value)) if isinstance(value, float) else id(value)
 
@@ -87,7 +108,7 @@ class _Algebra:
         ]
         called = _called_name(equation)
         if all(map(_is_number, [*equation.invars, *equation.outvars])):
-            if called == "with_known_log":
+            if called == "with_known_log" and len(equation.outvars) == 1:
                 self._note_log(*operands)
                 return operands[:1]
             if called == "log_tiny":
@@ -241,15 +262,13 @@ class _VectorAlgebra(_Algebra):
     _RULES = (*_Algebra._RULES, "expm1", "logistic")  # type: ignore[assignment]
     _OPENED: ClassVar[dict[str, str]] = _Algebra._OPENED | {"custom_jvp_call": "call_jaxpr"}
 
-    _exp = _stored(jnp.exp)
+    _exp = _stored(vector_math.exp)
     _log = _stored(vector_math.log)
     _log1p = _stored(vector_math.log1p)
     _reciprocal = _stored(lambda a: 1 / a)
 
     def expm1(self, a: Number) -> Number:
-        return self._once(
-            "expm1", lambda *both: materialize(vector_math.expm1(*both)), a, self.exp(a)
-        )
+        return self._once("expm1", vector_math.expm1, a, self.exp(a))
 
     def logistic(self, a: Number) -> Number:
         return self.reciprocal(self.add(1.0, self.exp(self.neg(a))))

@@ -1,5 +1,6 @@
-"""Elementary functions in arithmetic that XLA vectorises, where its own call the C library.
+"""Elementary functions in plain arithmetic, which XLA vectorises.
 
+Its own logarithms call the C library, and its exponential takes nearly twice as long as this one.
 They are for float64 values, are good to a few units in the last place, and are not differentiated.
 """
 
@@ -8,6 +9,7 @@ import math
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.polynomial import Chebyshev, Polynomial
 
 from ssjax.numerics.elementary import estrin
 
@@ -15,28 +17,52 @@ _U = np.uint64
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 # Within this distance of 0, thirteen terms of its series give expm1 to full precision.
 _SERIES_REACH = 0.3
+# log(2) as a sum of two floats, the first of which has so few digits that its multiples are exact.
+_LOG_TWO = (0.6931471803691238, 1.9082149292705877e-10)
+# The exponential is 0 below the first of these and infinite above the second.
+_UNDERFLOW, _OVERFLOW = -708.4, 709.9
+# Twice exp(r) for |r| ≤ log(2) / 2. Chebyshev's economisation saves two terms of Taylor's series.
+_TWICE_EXP = (
+    Polynomial([2 / math.factorial(k) for k in range(16)])
+    .convert([-0.35, 0.35], Chebyshev)
+    .truncate(12)
+    .convert(kind=Polynomial)
+    .coef[2:]
+)
 
 
-def log_of_positive(x: Array) -> Array:
-    """log(x) for a positive, finite, normal x: its exponent, and a series in its mantissa."""
+def exp(x: Array) -> Array:
+    """2 to the nearest whole power, times a polynomial in what is left."""
+    power = lax.round(x * (1 / math.log(2)), lax.RoundingMethod.TO_NEAREST_EVEN)
+    rest = (x - power * _LOG_TWO[0]) - power * _LOG_TWO[1]
+    # The sum has the exponent in its last bits. Halving lets the power reach 1024.
+    half_bits = lax.bitcast_convert_type(power + (2.0**52 + 1022), _U) << _U(52)
+    value = estrin([2, 2, *_TWICE_EXP], rest) * lax.bitcast_convert_type(half_bits, jnp.float64)
+    return jnp.where(x < _UNDERFLOW, 0.0, jnp.where(x > _OVERFLOW, np.inf, value))
+
+
+def log_of_positive(x: Array, excess: Array | None = None) -> Array:
+    """log(x) for a positive, finite, normal x: its exponent, and a series in its mantissa.
+
+    `excess` is x - 1, where that is known to more digits than x holds.
+    """
     bits = lax.bitcast_convert_type(x, _U) + _U((0x3FF << 52) - _ROOT_HALF_BITS)
     exponent = lax.bitcast_convert_type((bits >> _U(52)) | _U(0x433 << 52), jnp.float64)
     mantissa = lax.bitcast_convert_type((bits & _U(2**52 - 1)) + _U(_ROOT_HALF_BITS), jnp.float64)
-    s = (mantissa - 1) / (mantissa + 1)
+    above = mantissa - 1 if excess is None else jnp.where(mantissa == x, excess, mantissa - 1)
+    s = above / (mantissa + 1)
     series = s * estrin([2 / k for k in range(1, 21, 2)], s * s)
     return (exponent - (2.0**52 + 1023)) * math.log(2) + series
 
 
-def log(x: Array) -> Array:
+def log(x: Array, excess: Array | None = None) -> Array:
     ordinary = (x >= np.finfo(np.float64).tiny) & (x < np.inf)
-    return jnp.where(ordinary, log_of_positive(x), jnp.where(x >= 0, (x - 1) * np.inf, np.nan))
+    at_ends = jnp.where(x > 1, np.inf, jnp.where(x == 0, -np.inf, np.nan))
+    return jnp.where(ordinary, log_of_positive(x, excess), at_ends)
 
 
 def log1p(x: Array) -> Array:
-    rounded = 1 + x
-    # What rounding took from the sum, times 1 / rounded to first order.
-    rounding = (x - (lax.optimization_barrier(rounded) - 1)) * (1 - x)
-    return log(rounded) + jnp.where(jnp.abs(x) < 0.5, rounding, 0.0)
+    return log(1 + x, x)
 
 
 def expm1(x: Array, exponential: Array) -> Array:

@@ -1,12 +1,14 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from ssjax.numerics import vector_math
 from ssjax.numerics.derivatives import derivative_of
-from ssjax.numerics.simplifying import simplified, vectorisable
+from ssjax.numerics.simplifying import simplified, softplus, vectorisable
 
 
 def test_vector_functions_keep_their_digits_and_their_special_values():
@@ -17,6 +19,29 @@ def test_vector_functions_keep_their_digits_and_their_special_values():
     )(x)
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(found, (np.log(x), np.log1p(x), np.expm1(x)), rtol=2e-15)
+
+
+def test_the_exponential_keeps_its_digits_up_to_overflow():
+    edges = [0, 709.78, 709.79, 710, 1e300, np.inf, -746, -1e300, -np.inf, np.nan]
+    x = np.concatenate([np.linspace(-708, 709.7, 200_001), np.linspace(-1, 1, 2001), edges])
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(jax.jit(vector_math.exp)(x), np.exp(x), rtol=7e-16)
+    assert vector_math.exp(jnp.zeros(())) == 1
+
+
+@pytest.mark.parametrize("t", [-800.0, -30.0, -0.5, 0.0, 2.0, 45.0, 800.0])
+def test_softplus_and_its_derivatives_keep_their_digits(t):
+    p, q = special.expit([t, -t])
+    slope = partial(derivative_of, softplus)
+    found = (
+        softplus(t),
+        slope(t),
+        derivative_of(slope, t),
+        simplified(lambda t: jnp.log(slope(t)))(t),
+    )
+    assert found == pytest.approx(
+        (np.logaddexp(0, t), p, p * q, special.log_expit(t)), rel=1e-14, abs=0
+    )
 
 
 def log_derivative(cdf):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ssjax.families.definition import Values
 from ssjax.inference.bayes.priors import Priors, allowed_range, improper_names, log_prior
@@ -118,4 +118,7 @@ class Density:
                 values = self.joint.start(side, self.samples[side])
                 guesses |= {full: values[name] for name, full in structure.full_names(side).items()}
         start = self.point(guesses)
-        return jnp.where(jnp.isfinite(start), start, self.prior_peak())
+        allowed = jnp.isfinite(start)
+        return lax.cond(
+            allowed.all(), lambda: start, lambda: jnp.where(allowed, start, self.prior_peak())
+        )

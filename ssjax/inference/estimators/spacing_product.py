@@ -91,19 +91,19 @@ def _factors(rows: Ordered, fixed_ends: Array, moving: Array, end_power: float |
 
 def _log_product(law: Law, factors: Factors) -> Array:
     cdf, density = law.log_tails(factors.value), law.log_pdf(factors.value)
-    before = Tails(_previous(cdf.lower), _previous(cdf.upper))
+    lower, upper, density = materialize((cdf.lower, cdf.upper, density))
+    before, after = Tails(lower[:-1], upper[:-1]), Tails(lower[1:], upper[1:])
     # The difference of two cdf values this close has fewer digits than the trapezoid rule.
-    narrow = cdf.lower - cdf.upper - before.logit < tolerance(1e-5, 1e-2)
-    trapezoid = (density + _previous(density)) / 2 + factors.log_gap
-    spacing = jnp.where(narrow, trapezoid, log_between(before, cdf))
-    powers_and_logs = (
-        (factors.below, cdf.lower),
-        (factors.between, spacing),
-        (factors.above, cdf.upper),
-        (factors.density, density),
-    )
-    terms = [jnp.where(power > 0, power * log, 0.0) for power, log in powers_and_logs]
-    return sum(terms[1:], terms[0]).sum()
+    narrow = after.logit - before.logit < tolerance(1e-5, 1e-2)
+    trapezoid = (density[1:] + density[:-1]) / 2 + factors.log_gap[1:]
+    spacing = jnp.where(narrow, trapezoid, log_between(before, after))
+
+    def raised(power: Array, log: Array) -> Array:
+        return jnp.where(power > 0, power * log, 0.0)
+
+    rest = raised(factors.below, lower) + raised(factors.above, upper)
+    rest += raised(factors.density, density)
+    return raised(factors.between[1:], spacing).sum() + rest.sum()
 
 
 def _fixed_ends(law: Law, sample: Observations, moving: Array) -> Array:

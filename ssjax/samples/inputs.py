@@ -24,27 +24,23 @@ def _from_censored_data(given: object) -> Censored:
     exact, left, right, between = (
         getattr(given, f"_{name}") for name in ("uncensored", "left", "right", "interval")
     )
-    return Censored(
+    return checked_limits(
         low=np.concatenate([exact, np.full(len(left), -np.inf), right, between[:, 0]]),
         high=np.concatenate([exact, left, np.full(len(right), np.inf), between[:, 1]]),
     )
 
 
-def _refuse_distribution(given: object, role: str) -> None:
+def as_sample(given: Any, role: str) -> Sample:
+    """Any kind of sample, checked for what no model could use. `role` names it in errors."""
     if hasattr(type(given), "cdf"):
         raise InputError(
             f"The {role} is a distribution, and data are needed here. ss.estimate takes a known "
             "side, and ss.reliability two."
         )
-
-
-def as_sample(given: Any, role: str) -> Sample:
-    """Any kind of sample, checked for what no model could use. `role` names it in errors."""
-    _refuse_distribution(given, role)
     if isinstance(given, Sample):
         sample = given
     elif is_censored_data(given):
-        limits = checked_limits(*_from_censored_data(given))
+        limits = _from_censored_data(given)
         origin = Origin(numbers=np.arange(len(limits.low)), kind="unknown")
         sample = Sample(low=limits.low, high=limits.high, origin=origin)
     elif isinstance(given, Censored):

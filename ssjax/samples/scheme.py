@@ -1,7 +1,8 @@
 """`Scheme`: the protocol of a sampling scheme."""
 
-from collections.abc import Iterable
-from typing import ClassVar, Self
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, replace
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from ssjax.errors import InputError
 from ssjax.laws.law import Law
 from ssjax.numerics.tails import Tails
 from ssjax.numerics.variates import Stream
+from ssjax.pytrees import record
 from ssjax.samples.observations import Observations
 from ssjax.sides import Sides
 
@@ -98,11 +100,11 @@ class Scheme:
 
     def padded(self, length: int) -> Self:
         """The same scheme for arrays of this length."""
+        return self._with_columns(lambda column: np.pad(column, (0, length - len(column)), "edge"))
 
-        def pad(field: np.ndarray) -> np.ndarray:
-            return np.pad(field, (0, length - len(field)), "edge") if np.ndim(field) else field
-
-        return jax.tree.map(pad, self)
+    def _with_columns(self, change: Callable[[Any], Any]) -> Self:
+        """With each field that has an entry for every value changed."""
+        return jax.tree.map(lambda leaf: change(leaf) if np.ndim(leaf) else leaf, self)
 
     def beside(self, others: Iterable["Scheme | None"]) -> Self:
         """The same scheme, arranged to share compiled code with the others of a sweep."""
@@ -114,9 +116,7 @@ class Scheme:
 
     def of_rows(self, kept: np.ndarray, rows: int) -> Self:
         """The scheme of the rows `kept`, out of a sample with this many `rows`."""
-        return jax.tree.map(
-            lambda field: field[kept] if np.shape(field) == (rows,) else field, self
-        )
+        return jax.tree.map(lambda leaf: leaf[kept] if np.shape(leaf) == (rows,) else leaf, self)
 
     def for_likelihood(self, length: int) -> Self:
         """What a fit to this many padded rows needs. The less it is, the more fits share code."""
@@ -132,7 +132,7 @@ class Scheme:
 
     def marginal(self, rows: int) -> "Scheme | None":
         """For plots: gives each row's law whatever the others are. None for the population's."""
-        return self
+        return None if self.is_life_test else self
 
     def censored_by(self, rule: "Scheme") -> "Scheme | None":
         """This scheme with its values then censored, or None if it does its own censoring."""
@@ -148,10 +148,48 @@ class Scheme:
 
     def identity(self) -> list[object]:
         """Plain values that tell it from any other scheme, for checkpoints."""
-        return [self.label, *(np.asarray(field).tolist() for field in jax.tree.leaves(self))]
+        return [self.label, *(np.asarray(leaf).tolist() for leaf in jax.tree.leaves(self))]
 
     def __repr__(self) -> str:
         return f"Scheme({self.label})"
+
+
+@record
+class NestedScheme(Scheme):
+    """A scheme that sets the values' law, after which an `inner` one may censor or truncate."""
+
+    _: KW_ONLY
+    inner: Scheme | None = None
+
+    def own_law(self, law: Law) -> Law:
+        """The law of the values that reach the inner scheme, given the population's."""
+        raise NotImplementedError
+
+    @property
+    def censors(self) -> bool:
+        return self.inner is not None and self.inner.censors
+
+    def why_unsupported(self, n: int) -> str | None:
+        return None if self.inner is None else self.inner.why_unsupported(n)
+
+    def recorded_law(self, law: Law) -> Law:
+        own = self.own_law(law)
+        return own if self.inner is None else self.inner.recorded_law(own)
+
+    def draw(self, law: Law, stream: Stream, weight: Array) -> Observations:
+        own = self.own_law(law)
+        if self.inner is None:
+            return Observations(value=own.draw(stream, len(weight)), weight=weight, scheme=self)
+        drawn: Any = self.inner.draw(own, stream, weight)
+        return drawn._replace(scheme=replace(self, inner=drawn.scheme))
+
+    def padded(self, length: int) -> Self:
+        if self.inner is None:
+            return super().padded(length)
+        return replace(replace(self, inner=None).padded(length), inner=self.inner.padded(length))
+
+    def censored_by(self, rule: Scheme) -> Scheme:
+        return replace(self, inner=rule if self.inner is None else self.inner.censored_by(rule))
 
 
 def units_at_nodes(nodes: int, n: Array) -> Array:

@@ -9,9 +9,9 @@ from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, NamedTuple, Self, cast
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from numpy.typing import ArrayLike
 
 from ssjax.arguments import finite, whole_number
@@ -26,7 +26,7 @@ from ssjax.pytrees import record, static
 from ssjax.samples.inputs import as_sample, check_row_order
 from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample, refuse
-from ssjax.samples.scheme import Scheme
+from ssjax.samples.scheme import NestedScheme
 from ssjax.schemes.design import read_column
 from ssjax.schemes.planned import whole_column
 from ssjax.text import plural
@@ -37,14 +37,13 @@ _MOST_UNITS = 10**6
 
 
 @record
-class Batches(Scheme):
+class Batches(NestedScheme):
     """`batch` numbers each row's batch from 0. If it `repeats`, it is a cycle that fills any n.
 
     Attributes:
         correlation: The one that samples are drawn with. A real sample holds its own estimate.
         room: At least the number of batches. Samples with the same room share compiled code.
         labels: The batches' names, in a real sample.
-        censoring: How drawn values are then censored.
     """
 
     batch: np.ndarray
@@ -52,45 +51,39 @@ class Batches(Scheme):
     room: int = static()
     repeats: bool = static(default=False)
     labels: tuple[str, ...] = static(default=())
-    censoring: Scheme | None = None
 
     has_batches = True
+    is_identically_distributed = True
 
     @property
     def label(self) -> str:
         drawn = "" if self.labels else f" with correlation {self.correlation:g}"
         return f"from {len(np.unique(self.batch)):,} batches{drawn}"
 
-    @property
-    def is_identically_distributed(self) -> bool:
-        return True
-
-    @property
-    def censors(self) -> bool:
-        return self.censoring is not None
-
     def why_unsupported(self, n: int) -> str | None:
         if self.repeats and n <= len(self.batch):
             return f"has too few values for {len(self.batch)} batches: n counts all the values"
         if not self.repeats and n != len(self.batch):
             return f"does not match batches of {plural(len(self.batch), 'value')} in all"
-        return None if self.censoring is None else self.censoring.why_unsupported(n)
+        return super().why_unsupported(n)
 
-    def draw(self, law: Law, stream: Stream, weight: Array) -> Observations:
-        correlated, own = _Correlated(base=law, batches=self), replace(self, censoring=None)
-        if self.censoring is None:
-            return Observations(correlated.draw(stream, len(weight)), weight, scheme=own)
-        return self.censoring.draw(correlated, stream, weight)._replace(scheme=own)
+    def own_law(self, law: Law) -> Law:
+        return _Correlated(base=law, batches=self)
+
+    def recorded_law(self, law: Law) -> Law:
+        """Each value by itself has the population's law."""
+        return law
 
     def padded(self, length: int) -> Self:
-        censoring = self.censoring and self.censoring.padded(length)
-        return replace(self, batch=np.resize(self.batch, length), labels=(), censoring=censoring)
+        inner = self.inner and self.inner.padded(length)
+        return replace(self, batch=np.resize(self.batch, length), labels=(), inner=inner)
 
     def marginal(self, rows: int) -> None:
         return None
 
-    def censored_by(self, rule: Scheme) -> Scheme:
-        return replace(self, censoring=rule)
+    def identity(self) -> list[object]:
+        arrays = self.batch, self.correlation, *jax.tree.leaves(self.inner)
+        return [self.label, *(np.asarray(each).tolist() for each in arrays)]
 
 
 @record

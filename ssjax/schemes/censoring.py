@@ -38,17 +38,9 @@ class CensoringRule(Scheme):
     inspected: np.ndarray | None = None
     grid: np.ndarray | None = None
 
-    @property
-    def label(self) -> str:
-        return "censored"
-
-    @property
-    def is_identically_distributed(self) -> bool:
-        return True
-
-    @property
-    def censors(self) -> bool:
-        return True
+    label = "censored"
+    is_identically_distributed = True
+    censors = True
 
     def why_unsupported(self, n: int) -> str | None:
         if self.failures is not None and self.failures > n:
@@ -68,14 +60,11 @@ class CensoringRule(Scheme):
             rule = replace(rule, failures=None, share=share)
         return rule._censor(law.quantile(cdf), weight, law)
 
-    def padded(self, length: int) -> Self:
-        return self._with_columns(lambda limits: np.pad(limits, (0, length - len(limits)), "edge"))
-
     def identity(self) -> list[object]:
         return [np.asarray(field).tolist() for field in (self.right, self.share, self.failures)]
 
     def _with_columns(self, change: Callable[[Any], Any]) -> Self:
-        """With each field that has an entry for every unit changed."""
+        """The `grid` is no column: it has an entry for each inspection."""
         fields = {name: getattr(self, name) for name in ("right", "left", "inspected")}
         return replace(self, **{name: change(v) for name, v in fields.items() if np.ndim(v)})
 
@@ -146,19 +135,18 @@ class Censoring:
 def rules_of(censoring: Censoring) -> Schemes:
     """Each side's rule, or None for a side that is not censored."""
 
-    def argument(name: str, side: Side) -> np.ndarray | None:
+    def argument(name: str, check: Callable[[str, Any], float], side: Side) -> np.ndarray | None:
         given = getattr(censoring, name)
         pair = given if isinstance(given, tuple) else (given, given)
         if len(pair) != 2:
             raise InputError(f"{name} must be one value or a pair, not {given!r}.")
-        check: Any = {"time": finite, "fraction": probability, "failures": whole_number}[name]
         return None if pair[side] is None else np.asarray(check(name, pair[side]))
 
     def rule(side: Side) -> Scheme | None:
         found = CensoringRule(
-            right=argument("time", side),
-            share=argument("fraction", side),
-            failures=argument("failures", side),
+            right=argument("time", finite, side),
+            share=argument("fraction", probability, side),
+            failures=argument("failures", whole_number, side),
         )
         return found if jax.tree.leaves(found) else None
 

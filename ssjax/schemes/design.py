@@ -6,58 +6,46 @@ from dataclasses import replace
 from typing import Any, Self, cast
 
 import numpy as np
-from jax import Array
 
 from ssjax.errors import InputError
 from ssjax.laws.law import Law
 from ssjax.numerics.precision import is_traced
-from ssjax.numerics.variates import Stream
 from ssjax.pytrees import record, static
 from ssjax.samples.inputs import as_sample, check_row_order
-from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample
-from ssjax.samples.scheme import Scheme
+from ssjax.samples.scheme import NestedScheme, Scheme
 from ssjax.text import number_in, plural, quoted
 
 # A DataFrame, or a dict of columns.
 Frame = Any
 
 
-def level_name(value: object) -> str:
+def level_name(value: Any) -> str:
     """A category's level as text. The numbers 2 and 2.0 are one level, and "02" is another."""
     if not isinstance(value, str | bytes):
         with suppress(TypeError, ValueError):
-            return f"{float(value):.15g}"  # type: ignore[arg-type]
+            return f"{float(value):.15g}"
     return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
 
 
 @record
-class Design(Scheme):
+class Design(NestedScheme):
     """Columns of covariates, with an entry for each row of a sample and NaN for a missing one.
 
     Attributes:
         texts: Each column of text with its levels. The column holds positions among them.
-        inner: How the values were censored or truncated, if they were.
     """
 
     columns: dict[str, np.ndarray]
     texts: tuple[tuple[str, tuple[str, ...]], ...] = static(default=())
-    inner: Scheme | None = None
 
     has_covariates = True
+    differs_by_row = True
 
     @property
     def label(self) -> str:
         own = f"recorded with their {', '.join(self.columns)}"
         return own if self.inner is None else f"{own}, and {self.inner.label}"
-
-    @property
-    def censors(self) -> bool:
-        return self.inner is not None and self.inner.censors
-
-    @property
-    def differs_by_row(self) -> bool:
-        return True
 
     @property
     def truncation_limits(self) -> tuple[np.ndarray | None, np.ndarray | None]:
@@ -98,25 +86,15 @@ class Design(Scheme):
     def why_unsupported(self, n: int) -> str | None:
         if n != self.rows:
             return f"does not match a design of {plural(self.rows, 'row')}"
-        return None if self.inner is None else self.inner.why_unsupported(n)
+        return super().why_unsupported(n)
 
-    def recorded_law(self, law: Law) -> Law:
-        rows = self._row_laws(law)
-        return rows if self.inner is None else self.inner.recorded_law(rows)
-
-    def draw(self, law: Law, stream: Stream, weight: Array) -> Observations:
-        if self.inner is None:
-            return super().draw(law, stream, weight)
-        drawn = self.inner.draw(self._row_laws(law), stream, weight)
-        return drawn._replace(scheme=replace(self, inner=drawn.scheme))  # type: ignore[arg-type]
-
-    def padded(self, length: int) -> Self:
-        padding = (0, length - self.rows)
-        columns = {name: np.pad(column, padding, "edge") for name, column in self.columns.items()}
-        return replace(self, columns=columns, inner=self.inner and self.inner.padded(length))
-
-    def censored_by(self, rule: Scheme) -> Scheme:
-        return replace(self, inner=rule if self.inner is None else self.inner.censored_by(rule))
+    def own_law(self, law: Law) -> Law:
+        if (rows := law.by_row(self)) is None:
+            raise InputError(
+                "A sample with covariates needs a model that uses them, as in ss.Model("
+                '"weibull", covariates={"strength.scale": ["temperature"]}).'
+            )
+        return rows
 
     def truncated_by(self, truncation: Scheme) -> Scheme:
         inner = truncation if self.inner is None else self.inner.truncated_by(truncation)
@@ -128,14 +106,6 @@ class Design(Scheme):
     def identity(self) -> list[object]:
         columns = {name: np.asarray(column).tolist() for name, column in self.columns.items()}
         return ["design", columns, self.texts, self.inner and self.inner.identity()]
-
-    def _row_laws(self, law: Law) -> Law:
-        if (rows := law.by_row(self)) is None:
-            raise InputError(
-                "A sample with covariates needs a model that uses them, as in ss.Model("
-                '"weibull", covariates={"strength.scale": ["temperature"]}).'
-            )
-        return rows
 
 
 def design(frame: Frame) -> Design:

@@ -18,9 +18,8 @@ _MOST_CELLS = 1000
 _MOST_DRAWN = 10**6
 
 
-def product_limit(events: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+def product_limit(events: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Kaplan and Meier's survival after each row, for rows in order of their values."""
-    weights = np.ones(len(events)) if weights is None else weights
     at_risk = np.cumsum(weights[::-1])[::-1]
     return np.cumprod(1 - events * weights / at_risk)
 
@@ -85,17 +84,16 @@ class Pattern(NamedTuple):
 def pattern_of(sample: Sample, positive: bool) -> Pattern:
     kinds, weights = sample.kinds(positive), sample.weights
     exact, right, left, binned = (kinds == kind for kind in (EXACT, RIGHT, LEFT, INTERVAL))
-    pattern = Pattern(right=None, left=None, inspected=0.0, grid=None)
+    upper, lower, inspected, grid = None, None, 0.0, None
     if right.any():
-        values = np.where(left, sample.high, sample.low)
-        pattern = pattern._replace(right=_right_limits(values, right, weights))
+        upper = _right_limits(np.where(left, sample.high, sample.low), right, weights)
     if left.any():
         mirrored = _right_limits(-np.where(right, sample.low, sample.high), left, weights)
-        pattern = pattern._replace(left=mirrored._replace(limits=-mirrored.limits))
+        lower = mirrored._replace(limits=-mirrored.limits)
     if binned.any():
-        share = weights[binned].sum() / weights[binned | exact].sum()
-        pattern = pattern._replace(inspected=share, grid=_inspections(sample, binned, positive))
-    return pattern
+        inspected = weights[binned].sum() / weights[binned | exact].sum()
+        grid = _inspections(sample, binned, positive)
+    return Pattern(right=upper, left=lower, inspected=inspected, grid=grid)
 
 
 def _rule_like(sample: Sample, positive: bool) -> CensoringRule:

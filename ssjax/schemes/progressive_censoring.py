@@ -58,6 +58,7 @@ class Progressive(Scheme):
 
     has_independent_rows = False
     is_life_test = True
+    cost = 3.0
 
     @property
     def groups(self) -> int:
@@ -79,10 +80,6 @@ class Progressive(Scheme):
         runs = [(removed, len(list(run))) for removed, run in groupby(self.removed)]
         terms = (f"{removed}×{length}" if length > 1 else f"{removed}" for removed, length in runs)
         return f"; removed {', '.join(terms)}" if len(runs) <= _MOST_RUNS_SHOWN else ""
-
-    @property
-    def cost(self) -> float:
-        return 3.0
 
     def why_unsupported(self, n: int) -> str | None:
         units = self.groups * self.group_size
@@ -164,9 +161,6 @@ class Progressive(Scheme):
         if self.rule in (None, ADAPTIVE):
             return jnp.zeros(len(sample.weight), bool)
         return jnp.logical_and(sample.kind == RIGHT, sample.value.x == self.time)
-
-    def marginal(self, rows: int) -> None:
-        return None
 
     def identity(self) -> list[object]:
         time = np.asarray(self.time).tolist()
@@ -298,11 +292,8 @@ def progressive(
     8
     """
     if is_table(failures):
-        return _of_systems(
-            np.asarray(failures),
-            removed,
-            partial(progressive, group_size=group_size, time=time, rule=rule, n=n),
-        )
+        one_system = partial(progressive, group_size=group_size, time=time, rule=rule, n=n)
+        return _of_systems(np.asarray(failures), removed, one_system)
     seen = exact_values(failures, "failures", "Progressive censoring")
     scheme = _one_test(removed, group_size, time, rule)
     _check_failures(seen, scheme)

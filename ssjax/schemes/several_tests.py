@@ -25,12 +25,9 @@ class SeveralTests(Scheme):
     is_life_test = True
 
     @property
-    def _are_alike(self) -> bool:
-        return all(test.identity() == self.tests[0].identity() for test in self.tests)
-
-    @property
     def label(self) -> str:
-        each = self.tests[0].label if self._are_alike else "progressively censored"
+        are_alike = all(test.identity() == self.tests[0].identity() for test in self.tests)
+        each = self.tests[0].label if are_alike else "progressively censored"
         return f"{each} in each of {len(self.tests):,} systems"
 
     @property
@@ -63,9 +60,6 @@ class SeveralTests(Scheme):
 
     def for_likelihood(self, length: int) -> Any:
         return self.tests[0].for_likelihood(length)
-
-    def marginal(self, rows: int) -> None:
-        return None
 
     def identity(self) -> list[object]:
         return ["systems", *(test.identity() for test in self.tests)]

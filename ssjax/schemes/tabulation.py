@@ -37,9 +37,7 @@ class Tabulation(Scheme):
 
     cells: Observations
 
-    @property
-    def label(self) -> str:
-        return "counted in narrow cells"
+    label = "counted in narrow cells"
 
     def draw(self, law: Law, stream: Stream, weight: Array) -> Observations:
         mean = self.cells.weight * jnp.exp(self.cells.log_terms(law))

@@ -1,8 +1,7 @@
 """Truncation: values outside two limits leave no trace, not even a count."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,26 +14,24 @@ from ssjax.laws.law import Law
 from ssjax.laws.truncated import TruncatedLaw
 from ssjax.numerics.precision import is_traced
 from ssjax.numerics.tails import Tails
-from ssjax.numerics.variates import Stream
 from ssjax.pytrees import record
 from ssjax.samples.constructors import as_column
 from ssjax.samples.inputs import as_sample, check_row_order
 from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample, refuse
-from ssjax.samples.scheme import Scheme, units_at_nodes
+from ssjax.samples.scheme import NestedScheme, Scheme, units_at_nodes
 from ssjax.text import plural
 
 
 @record
-class Truncation(Scheme):
-    """Only values from `low` to `high` are recorded, and those are then censored by `censoring`.
+class Truncation(NestedScheme):
+    """Only values from `low` to `high` are recorded, and those are then censored by `inner`.
 
     A limit is None, one number, or a number for each row, which is infinite in a row without one.
     """
 
     low: np.ndarray | None
     high: np.ndarray | None
-    censoring: Scheme | None = None
 
     takes_covariates = True
 
@@ -54,66 +51,37 @@ class Truncation(Scheme):
         return not self.differs_by_row
 
     @property
-    def censors(self) -> bool:
-        return self.censoring is not None
-
-    @property
     def differs_by_row(self) -> bool:
-        return bool(self._by_row())
+        return _is_column(self.low) or _is_column(self.high)
 
     @property
     def truncation_limits(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         return self.low, self.high
 
     def why_unsupported(self, n: int) -> str | None:
-        for limits in self._by_row().values():
-            if len(limits) != n:
+        for limits in self.truncation_limits:
+            if limits is not None and _is_column(limits) and len(limits) != n:
                 return f"does not match the truncation limits of {plural(len(limits), 'row')}"
-        return None if self.censoring is None else self.censoring.why_unsupported(n)
+        return super().why_unsupported(n)
 
-    def recorded_law(self, law: Law) -> Law:
+    def own_law(self, law: Law) -> Law:
         return TruncatedLaw(base=law, low=self.low, high=self.high)
-
-    def draw(self, law: Law, stream: Stream, weight: Array) -> Observations:
-        if self.censoring is None:
-            return super().draw(law, stream, weight)
-        return self._marked(self.censoring.draw(self.recorded_law(law), stream, weight))
 
     def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:
         unit = units_at_nodes(len(weight), n)
-        own = self._with_columns(lambda limits: jnp.asarray(limits)[unit])
+        own = replace(self, inner=None)._with_columns(lambda limits: jnp.asarray(limits)[unit])
         recorded = own.recorded_law(law)
-        if self.censoring is None:
-            return own._marked(Observations(value=recorded.quantile(cdf), weight=weight))
-        censored = self.censoring.expected_sample(recorded, cdf, weight, n)
-        return None if censored is None else own._marked(censored)
-
-    def array_length(self, n: int) -> int:
-        return n if self.censoring is None else self.censoring.array_length(n)
-
-    def padded(self, length: int) -> Self:
-        own = self._with_columns(lambda limits: np.pad(limits, (0, length - len(limits)), "edge"))
-        return replace(own, censoring=self.censoring and self.censoring.padded(length))
-
-    def censored_by(self, rule: Scheme) -> Scheme:
-        return replace(self, censoring=rule)
+        if self.inner is None:
+            return Observations(value=recorded.quantile(cdf), weight=weight, scheme=own)
+        censored = self.inner.expected_sample(recorded, cdf, weight, n)
+        return None if censored is None else censored._replace(scheme=own)
 
     def truncated_by(self, truncation: Scheme) -> Scheme:
         raise InputError(f"The sample is already {self.label}. Give both limits at once.")
 
     def identity(self) -> list[object]:
         limits = [np.asarray(limit).tolist() for limit in (self.low, self.high)]
-        return ["truncated", *limits, self.censoring and self.censoring.identity()]
-
-    def _by_row(self) -> dict[str, Any]:
-        limits = {"low": self.low, "high": self.high}
-        return {name: limit for name, limit in limits.items() if _is_column(limit)}
-
-    def _with_columns(self, change: Callable[[Any], Any]) -> Self:
-        return replace(self, **{name: change(limits) for name, limits in self._by_row().items()})
-
-    def _marked(self, sample: Observations) -> Observations:
-        return sample._replace(scheme=replace(self, censoring=None))
+        return ["truncated", *limits, self.inner and self.inner.identity()]
 
 
 def _is_column(limit: Any) -> bool:

@@ -1,6 +1,6 @@
 """The built-in families and generators. Call a family to get a float64 TFP distribution."""
 
-from ssjax.families import builtin, extreme_value, generated
+from ssjax.families import builtin, generated
 from ssjax.families.family import public_family
 from ssjax.families.generators import exponentiated, inverse, kumaraswamy, marshall_olkin, shifted
 
@@ -9,7 +9,7 @@ exponential = public_family(builtin.exponential)
 frechet = public_family(builtin.frechet)
 gamma = public_family(builtin.gamma)
 generalized_pareto = public_family(builtin.generalized_pareto)
-gev = public_family(extreme_value.gev)
+gev = public_family(builtin.gev)
 gumbel = public_family(builtin.gumbel)
 gumbel_min = public_family(builtin.gumbel_min)
 logistic = public_family(builtin.logistic)

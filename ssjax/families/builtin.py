@@ -7,8 +7,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ssjax.families.constraints import as_constraints
+from ssjax.families.constraints import POSITIVE, REAL, Constraint
 from ssjax.families.definition import FamilyDefinition, Values
+from ssjax.laws.extreme_value import ExtremeValue
 from ssjax.laws.law import Law, Point
 from ssjax.laws.location_scale import (
     LARGEST,
@@ -28,18 +29,18 @@ from ssjax.numerics.special import stirling_remainder
 from ssjax.numerics.tails import from_log_hazard
 from ssjax.samples.observations import EXACT, Observations
 
-_SHAPE_SCALE = {"shape": "positive", "scale": "positive"}
+_SHAPE_SCALE = {"shape": POSITIVE, "scale": POSITIVE}
+# An extreme-value start keeps every value within this share of the way from `loc` to the bound.
+_REACH = 0.8
 
 
-class _Builtin(FamilyDefinition):
+class BuiltinFamily(FamilyDefinition):
     allows_zero = False
     positive = True
 
-    def __init__(self, name: str, params: Mapping[str, str]) -> None:
-        super().__init__(name, as_constraints(params))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return named, (self.name,)
+    def __reduce__(self) -> str:
+        """It is pickled as the variable of this name in its module."""
+        return self.name
 
 
 def _is_spread(spread: Array, centre: Array) -> Array:
@@ -47,15 +48,15 @@ def _is_spread(spread: Array, centre: Array) -> Array:
     return spread > 16 * epsilon() * jnp.abs(centre)
 
 
-class _LocationScale(_Builtin):
+class _LocationScale(BuiltinFamily):
     """Parameters `loc` and `scale`, of the value or of its logarithm."""
 
+    _PARAMS: Mapping[str, Constraint] = {"loc": REAL, "scale": POSITIVE}
+
     def __init__(self, name: str, standard: Standard, logarithmic: bool = False) -> None:
-        super().__init__(name, self._PARAMS)
+        super().__init__(name, dict(self._PARAMS))
         self._standard, self._logarithmic = standard, logarithmic
         self.positive, self.has_sufficient = logarithmic, standard is NORMAL
-
-    _PARAMS: Mapping[str, str] = {"loc": "real", "scale": "positive"}
 
     def _from_values(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
         return values.get("loc"), values.get("scale")
@@ -177,7 +178,7 @@ class _ShapeScale(_LocationScale):
         return {"shape": 1 / spread, "scale": jnp.exp(loc)}
 
 
-class _Exponential(_Builtin):
+class _Exponential(BuiltinFamily):
     """Its mean is `scale`."""
 
     allows_zero = has_sufficient = True
@@ -214,7 +215,7 @@ class _Rayleigh(_Exponential):
         return LocationScale(loc, jnp.full((), 0.5), SMALLEST, True)
 
 
-class _Gamma(_Builtin):
+class _Gamma(BuiltinFamily):
     def law(self, values: Mapping[str, Array]) -> Law:
         return Gamma(values["shape"], jnp.log(values["scale"]))
 
@@ -265,7 +266,7 @@ def _rough_shape(gap: Array) -> Array:
     return (3 - gap + jnp.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
 
 
-class _GeneralizedPareto(_Builtin):
+class _GeneralizedPareto(BuiltinFamily):
     allows_zero = True
 
     def law(self, values: Mapping[str, Array]) -> Law:
@@ -279,7 +280,7 @@ class _GeneralizedPareto(_Builtin):
         return {"shape": shape, "scale": scale} | known
 
 
-class _BurrX(_Builtin):
+class _BurrX(BuiltinFamily):
     def law(self, values: Mapping[str, Array]) -> Law:
         return BurrX(values["shape"], jnp.log(values["scale"]))
 
@@ -292,8 +293,28 @@ class _BurrX(_Builtin):
         return {"shape": -1 / sample.moments(base.lower)[0], "scale": scale} | known
 
 
-exponential: FamilyDefinition = _Exponential("exponential", {"scale": "positive"})
-rayleigh: FamilyDefinition = _Rayleigh("rayleigh", {"scale": "positive"})
+class _ExtremeValue(BuiltinFamily):
+    positive = False
+
+    def law(self, values: Mapping[str, Array]) -> Law:
+        return ExtremeValue(loc=values["loc"], scale=values["scale"], shape=values["shape"])
+
+    def start(self, known: Values, sample: Observations) -> Values:
+        """Gumbel's start, whose support is the whole line, widened if a known shape cuts it."""
+        values = gumbel.start({name: known[name] for name in known if name != "shape"}, sample)
+        if "shape" not in known:
+            return values | {"shape": jnp.zeros(())}
+        shape = known["shape"]
+        needed = (-shape * (sample.typical().x - values["loc"])).max() / _REACH
+        if "scale" not in known:
+            return values | {"scale": jnp.maximum(values["scale"], needed)} | known
+        shortfall = _REACH * jnp.maximum(needed - known["scale"], 0.0)
+        move = jnp.where(shortfall > 0, shortfall / shape, 0.0)
+        return values | {"loc": values["loc"] - move} | known
+
+
+exponential: FamilyDefinition = _Exponential("exponential", {"scale": POSITIVE})
+rayleigh: FamilyDefinition = _Rayleigh("rayleigh", {"scale": POSITIVE})
 normal: FamilyDefinition = _LocationScale("normal", NORMAL)
 logistic: FamilyDefinition = _LocationScale("logistic", LOGISTIC)
 gumbel: FamilyDefinition = _LocationScale("gumbel", LARGEST)
@@ -303,14 +324,11 @@ weibull: FamilyDefinition = _ShapeScale("weibull", SMALLEST, logarithmic=True)
 frechet: FamilyDefinition = _ShapeScale("frechet", LARGEST, logarithmic=True)
 loglogistic: FamilyDefinition = _ShapeScale("loglogistic", LOGISTIC, logarithmic=True)
 generalized_pareto: FamilyDefinition = _GeneralizedPareto(
-    "generalized_pareto", {"shape": "real", "scale": "positive"}
+    "generalized_pareto", {"shape": REAL, "scale": POSITIVE}
 )
 burr_x: FamilyDefinition = _BurrX("burr_x", _SHAPE_SCALE)
 
 BUILTIN = {name: value for name, value in globals().items() if isinstance(value, FamilyDefinition)}
-# Those above are the default candidates of a comparison, and this is not.
+# Those above are the default candidates of a comparison, and these are not.
 gumbel_min: FamilyDefinition = _LocationScale("gumbel_min", SMALLEST)
-
-
-def named(name: str) -> FamilyDefinition:
-    return gumbel_min if name == gumbel_min.name else BUILTIN[name]
+gev: FamilyDefinition = _ExtremeValue("gev", {"loc": REAL, "scale": POSITIVE, "shape": REAL})

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ssjax.errors import InputError
-from ssjax.families.builtin import BUILTIN, gumbel_min
+from ssjax.families.builtin import BUILTIN, gev, gumbel_min
 from ssjax.families.constant import constant
 from ssjax.families.definition import FamilyDefinition
-from ssjax.families.extreme_value import gev
 from ssjax.families.generated import GENERATORS, generate, weibull3
 from ssjax.text import quoted
 

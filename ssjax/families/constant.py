@@ -1,10 +1,11 @@
 """The family of a side that is one number, such as a specified load."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import jax.numpy as jnp
 from jax import Array
 
+from ssjax.families.builtin import BuiltinFamily
 from ssjax.families.constraints import REAL
 from ssjax.families.definition import FamilyDefinition, Values
 from ssjax.laws.law import EXPLICIT, Law, Point, Support
@@ -37,7 +38,7 @@ class _Degenerate(Law):
         return self.value, jnp.zeros(())
 
 
-class _Constant(FamilyDefinition):
+class _Constant(BuiltinFamily):
     positive = False
     is_discrete = True
 
@@ -47,12 +48,5 @@ class _Constant(FamilyDefinition):
     def start(self, known: Values, sample: Observations) -> Values:
         return known
 
-    def __reduce__(self) -> tuple[Callable[[], FamilyDefinition], tuple[()]]:
-        return _the_constant, ()
-
 
 constant: FamilyDefinition = _Constant("constant", {"value": REAL})
-
-
-def _the_constant() -> FamilyDefinition:
-    return constant

@@ -105,3 +105,29 @@ class FamilyDefinition(Parametric, ABC):
 
     def __repr__(self) -> str:
         return f"Family({self.name}: {', '.join(self.parameters)})"
+
+
+class DerivedFamily(FamilyDefinition):
+    """A family that is built on another, and is like that `base` unless it says otherwise."""
+
+    def __init__(
+        self, name: str, constraints: dict[str, Constraint], base: FamilyDefinition
+    ) -> None:
+        super().__init__(name, constraints)
+        self.base, self.purity = base, base.purity
+
+    @property
+    def positive(self) -> bool:
+        return self.base.positive
+
+    @property
+    def smooth(self) -> bool:
+        return self.base.smooth
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.base.is_discrete
+
+    def of_base(self, values: Mapping[str, Array]) -> Values:
+        """Those of the values that are the base's parameters."""
+        return {name: values[name] for name in self.base.parameters if name in values}

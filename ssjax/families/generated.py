@@ -13,7 +13,7 @@ from jax import Array
 from ssjax.errors import InputError
 from ssjax.families.builtin import weibull
 from ssjax.families.constraints import POSITIVE, REAL, Constraint
-from ssjax.families.definition import FamilyDefinition, Values
+from ssjax.families.definition import DerivedFamily, FamilyDefinition, Values
 from ssjax.laws.generated import Powered, Reciprocal, Shifted, Tilted, reciprocal
 from ssjax.laws.law import Law, Point
 from ssjax.samples.observations import INTERVAL, RIGHT, Observations
@@ -24,45 +24,27 @@ _GAPS = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 _FAR_COORDINATES = (-20.0, 0.3, 20.0)
 
 
-class GeneratedFamily(FamilyDefinition):
+class GeneratedFamily(DerivedFamily):
     """The base's parameters, then those that the generator adds.
 
     Attributes:
         generator: The name of the function that makes it.
         adds: The generator's parameters. One whose name the base has gets a suffix, as in power_2.
         added: Their names in this family.
+        wrap: The law, from the base's and the values of the added parameters.
         keeps_support: Whether the support is the base's.
     """
 
     generator: ClassVar[str]
     adds: ClassVar[Mapping[str, Constraint]] = {}
+    wrap: Callable[..., Law]
     keeps_support = True
     allows_zero = False
 
     def __init__(self, base: FamilyDefinition) -> None:
-        self.base, self.purity = base, base.purity
         self.added = tuple(_unused(name, base.parameters) for name in self.adds)
         own = dict(zip(self.added, self.adds.values(), strict=True))
-        super().__init__(f"{self.generator}({base.name})", base.constraints | own)
-
-    @property
-    def positive(self) -> bool:
-        return self.base.positive
-
-    @property
-    def smooth(self) -> bool:
-        return self.base.smooth
-
-    @property
-    def is_discrete(self) -> bool:
-        return self.base.is_discrete
-
-    def wrap(self, base: Law, *added: Array) -> Law:
-        """The law, from the base's and the values of the added parameters."""
-        raise NotImplementedError
-
-    def of_base(self, values: Mapping[str, Array]) -> Values:
-        return {name: value for name, value in values.items() if name in self.base.constraints}
+        super().__init__(f"{self.generator}({base.name})", base.constraints | own, base)
 
     def law(self, values: Mapping[str, Array]) -> Law:
         added = (jnp.asarray(values[name], float) for name in self.added)
@@ -80,8 +62,7 @@ class GeneratedFamily(FamilyDefinition):
 class _Exponentiated(GeneratedFamily):
     generator, adds = "exponentiated", {"power": POSITIVE}
 
-    def wrap(self, base: Law, *added: Array) -> Law:
-        (power,) = added
+    def wrap(self, base: Law, power: Array) -> Law:
         return Powered(base=base, power=power, of_survival=False)
 
 
@@ -92,16 +73,14 @@ class _MarshallOlkin(GeneratedFamily):
         super().__init__(base)
         self.allows_zero = base.allows_zero
 
-    def wrap(self, base: Law, *added: Array) -> Law:
-        (tilt,) = added
+    def wrap(self, base: Law, tilt: Array) -> Law:
         return Tilted(base=base, tilt=tilt)
 
 
 class _Kumaraswamy(GeneratedFamily):
     generator, adds = "kumaraswamy", {"a": POSITIVE, "b": POSITIVE}
 
-    def wrap(self, base: Law, *added: Array) -> Law:
-        a, b = added
+    def wrap(self, base: Law, a: Array, b: Array) -> Law:
         exponentiated = Powered(base=base, power=a, of_survival=False)
         return Powered(base=exponentiated, power=b, of_survival=True)
 
@@ -124,7 +103,7 @@ class _Inverse(GeneratedFamily):
     def positive(self) -> bool:
         return self._unbounded
 
-    def wrap(self, base: Law, *added: Array) -> Law:
+    def wrap(self, base: Law) -> Law:
         return Reciprocal(base=base)
 
     def start(self, known: Values, sample: Observations) -> Values:
@@ -143,8 +122,7 @@ class ShiftedFamily(GeneratedFamily):
         if base is weibull:
             self.name = "weibull3"
 
-    def wrap(self, base: Law, *added: Array) -> Law:
-        (threshold,) = added
+    def wrap(self, base: Law, threshold: Array) -> Law:
         return Shifted(base=base, threshold=threshold)
 
     def start(self, known: Values, sample: Observations) -> Values:

@@ -11,6 +11,7 @@ from ssjax.arguments import finite
 from ssjax.errors import InputError
 from ssjax.families.constant import constant
 from ssjax.families.definition import FamilyDefinition
+from ssjax.families.family import public_family
 from ssjax.families.scipy_twins import is_from_scipy, twin_of
 from ssjax.laws.law import Law
 from ssjax.numerics.precision import is_traced
@@ -39,6 +40,14 @@ def is_number(given: object) -> bool:
     return (is_scalar or isinstance(given, Real)) and jnp.result_type(given).kind in "iuf"
 
 
+def without_scipy(given: object, role: str) -> object:
+    """One of SciPy's distributions as its twin here. Anything else is left as it is."""
+    if not is_from_scipy(given):
+        return given
+    family, values = twin_of(given, role)
+    return public_family(family)(**values)
+
+
 def as_known(given: Any, role: str) -> Known | None:
     """A number or a distribution as a member of a family, or None for anything else."""
     if isinstance(given, Known):
@@ -62,10 +71,8 @@ def as_known(given: Any, role: str) -> Known | None:
 
 def law_of(given: Any, role: str) -> Law:
     """The law of one number or distribution, whose parameters may be traced."""
-    if not is_distribution(given) and not is_number(given):
+    if (known := as_known(given, role)) is None:
         raise InputError(f"The {role} must be one such as ss.families.normal(0, 1), not {given!r}.")
-    known = as_known(given, role)
-    assert known is not None
     return known.family.law(
         {name: jnp.asarray(value, float) for name, value in known.values.items()}
     )

@@ -2,54 +2,44 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ssjax.errors import InputError
 from ssjax.families import builtin
 from ssjax.families.definition import FamilyDefinition, Values
-from ssjax.families.extreme_value import gev
 from ssjax.families.generated import generate
 
+# A family, and a function from SciPy's arguments to the family's parameters in order.
+_Twin = tuple[FamilyDefinition, Callable[..., tuple[Any, ...]]]
 
-class Twin(NamedTuple):
-    """A family, and its parameters in order from SciPy's `scale` and shapes."""
-
-    family: FamilyDefinition
-    parameters: Callable[..., tuple[Any, ...]]
-
-
-_LOCATION_SCALE = {
-    "norm": builtin.normal,
-    "logistic": builtin.logistic,
-    "gumbel_r": builtin.gumbel,
-    "gumbel_l": builtin.gumbel_min,
+# These have a location of their own.
+_LOCATED: dict[str, _Twin] = {
+    "norm": (builtin.normal, lambda loc, scale: (loc, scale)),
+    "logistic": (builtin.logistic, lambda loc, scale: (loc, scale)),
+    "gumbel_r": (builtin.gumbel, lambda loc, scale: (loc, scale)),
+    "gumbel_l": (builtin.gumbel_min, lambda loc, scale: (loc, scale)),
+    "genextreme": (builtin.gev, lambda loc, scale, c: (loc, scale, -c)),
+    "weibull_max": (builtin.gev, lambda loc, scale, c: (loc - scale, scale / c, -1 / c)),
 }
 # These start at SciPy's `loc`, and ours at zero.
-_POSITIVE = {
-    "expon": Twin(builtin.exponential, lambda scale: (scale,)),
-    "rayleigh": Twin(builtin.rayleigh, lambda scale: (scale,)),
-    "lognorm": Twin(builtin.lognormal, lambda scale, s: (np.log(scale), s)),
-    "gamma": Twin(builtin.gamma, lambda scale, a: (a, scale)),
-    "erlang": Twin(builtin.gamma, lambda scale, a: (a, scale)),
-    "chi2": Twin(builtin.gamma, lambda scale, df: (df / 2, 2 * scale)),
-    "weibull_min": Twin(builtin.weibull, lambda scale, c: (c, scale)),
-    "invweibull": Twin(builtin.frechet, lambda scale, c: (c, scale)),
-    "fisk": Twin(builtin.loglogistic, lambda scale, c: (c, scale)),
-    "genpareto": Twin(builtin.generalized_pareto, lambda scale, c: (c, scale)),
-    "invgamma": Twin(generate("inverse", builtin.gamma), lambda scale, a: (a, 1 / scale)),
-    "exponweib": Twin(
-        generate("exponentiated", builtin.weibull), lambda scale, a, c: (c, scale, a)
-    ),
+_POSITIVE: dict[str, _Twin] = {
+    "expon": (builtin.exponential, lambda scale: (scale,)),
+    "rayleigh": (builtin.rayleigh, lambda scale: (scale,)),
+    "lognorm": (builtin.lognormal, lambda scale, s: (np.log(scale), s)),
+    "gamma": (builtin.gamma, lambda scale, a: (a, scale)),
+    "erlang": (builtin.gamma, lambda scale, a: (a, scale)),
+    "chi2": (builtin.gamma, lambda scale, df: (df / 2, 2 * scale)),
+    "weibull_min": (builtin.weibull, lambda scale, c: (c, scale)),
+    "invweibull": (builtin.frechet, lambda scale, c: (c, scale)),
+    "fisk": (builtin.loglogistic, lambda scale, c: (c, scale)),
+    "genpareto": (builtin.generalized_pareto, lambda scale, c: (c, scale)),
+    "invgamma": (generate("inverse", builtin.gamma), lambda scale, a: (a, 1 / scale)),
+    "exponweib": (generate("exponentiated", builtin.weibull), lambda scale, a, c: (c, scale, a)),
 }
-# The extreme-value loc, scale and shape, from SciPy's `loc`, `scale` and shape.
-_EXTREME_VALUE = {
-    "genextreme": lambda loc, scale, c: (loc, scale, -c),
-    "weibull_max": lambda loc, scale, c: (loc - scale, scale / c, -1 / c),
-}
-_TWINNED = sorted([*_LOCATION_SCALE, *_POSITIVE, *_EXTREME_VALUE])
-_BURR_X = Twin(builtin.burr_x, lambda scale, a, c: (a, scale))
+_BURR_X: _Twin = (builtin.burr_x, lambda scale, a, c: (a, scale))
+_TWINNED = sorted(_LOCATED | _POSITIVE)
 
 
 def is_from_scipy(given: object) -> bool:
@@ -63,15 +53,14 @@ def twin_of(given: Any, role: str) -> tuple[FamilyDefinition, Values]:
     """The family and the parameters of a SciPy distribution, or an error that names it."""
     name, arguments = _name_and_arguments(given, role)
     loc, scale = arguments.pop("loc", np.zeros(())), arguments.pop("scale", np.ones(()))
-    is_burr_x = name == "exponweib" and np.all(arguments["c"] == 2)
     if name not in _TWINNED:
         raise _no_twin(role, f"SciPy's {name}")
     if not np.all((scale > 0) & (scale < math.inf)):
         raise InputError(f"The scale of the {role}, SciPy's {name}, must be positive, not {scale}.")
-    if name in _LOCATION_SCALE:
-        return _LOCATION_SCALE[name], _LOCATION_SCALE[name].bind((loc, scale), {})
-    if name in _EXTREME_VALUE:
-        return gev, gev.bind(_EXTREME_VALUE[name](loc, scale, arguments["c"]), {})
+    if name in _LOCATED:
+        family, parameters = _LOCATED[name]
+        return family, family.bind(parameters(loc, scale, *arguments.values()), {})
+    is_burr_x = name == "exponweib" and np.all(arguments["c"] == 2)
     family, parameters = _BURR_X if is_burr_x else _POSITIVE[name]
     # Broadcast, since an argument that is then dropped may be the one with a batch's shape.
     loc, scale, *shapes = np.broadcast_arrays(loc, scale, *arguments.values())
@@ -88,9 +77,8 @@ def _name_and_arguments(given: Any, role: str) -> tuple[str, dict[str, np.ndarra
     name = kind.__name__.removesuffix("_gen")
     if not kind.__module__.startswith("scipy.stats"):
         raise _no_twin(role, f"of your own SciPy class {name}")
-    if (hasattr(generator, "pmf") and not hasattr(generator, "pdf")) or "Discrete" in str(
-        kind.__mro__
-    ):
+    has_only_pmf = hasattr(generator, "pmf") and not hasattr(generator, "pdf")
+    if has_only_pmf or "Discrete" in str(kind.__mro__):
         raise InputError(
             f"The {role} is discrete (SciPy's {name}), and ssjax needs continuous distributions. "
             'For tied data, estimate with the model "nonparametric".'

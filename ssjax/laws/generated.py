@@ -3,21 +3,16 @@
 import jax.numpy as jnp
 from jax import Array
 
-from ssjax.laws.derived import TransformedLaw
+from ssjax.laws.derived import DerivedLaw
 from ssjax.laws.law import End, Point, Support, TailErrors, within
 from ssjax.numerics.elementary import log_add
-from ssjax.numerics.tails import (
-    Tails,
-    choose,
-    from_logit,
-    powered,
-)
+from ssjax.numerics.tails import Tails, choose, from_logit, powered
 from ssjax.numerics.variates import Stream
 from ssjax.pytrees import record, static
 
 
 @record
-class _Reshaped(TransformedLaw):
+class _Reshaped(DerivedLaw):
     """The distribution function is T(F), for the base's F and a rising map T of (0, 1)."""
 
     def forward(self, p: Tails) -> Tails:
@@ -31,9 +26,6 @@ class _Reshaped(TransformedLaw):
     def log_derivative(self, p: Tails) -> Array:
         """The logarithm of the derivative of T."""
         raise NotImplementedError
-
-    def support(self) -> Support:
-        return self.base.support()
 
     def breakpoints(self) -> tuple[Array, ...]:
         return self.base.breakpoints()
@@ -106,7 +98,7 @@ class Tilted(_Reshaped):
 
 
 @record
-class Reciprocal(TransformedLaw):
+class Reciprocal(DerivedLaw):
     """The law of 1 / X, where X has the law `base` and is never negative."""
 
     def support(self) -> Support:
@@ -137,7 +129,7 @@ class Reciprocal(TransformedLaw):
 
 
 @record
-class Shifted(TransformedLaw):
+class Shifted(DerivedLaw):
     """The law of X + `threshold`, where X has the law `base`."""
 
     threshold: Array

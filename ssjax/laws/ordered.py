@@ -63,6 +63,8 @@ class _OfRecords(DerivedLaw):
 
     upper: bool = static()
 
+    quantile_kind = NO_QUANTILE
+
     def oriented(self, tails: Tails) -> Tails:
         """Tails whose upper one is that into which the records run, or back again."""
         return tails if self.upper else tails.flipped()

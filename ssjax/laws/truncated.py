@@ -21,6 +21,11 @@ class TruncatedLaw(DerivedLaw):
     low: ArrayLike | None
     high: ArrayLike | None
 
+    @property
+    def positive(self) -> bool:
+        """A base with covariates knows this, though it has no one support."""
+        return self.base.positive
+
     def window(self) -> tuple[Tails, Tails, Array]:
         """The base's tails at both limits, and the log-probability between them."""
         nothing = Tails(jnp.asarray(-jnp.inf), jnp.zeros(()))

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from ssjax.laws.derived import TransformedLaw
+from ssjax.laws.derived import DerivedLaw
 from ssjax.laws.law import Point, Support
 from ssjax.numerics.elementary import log_add
 from ssjax.numerics.precision import tolerance
@@ -19,7 +19,7 @@ def tiny() -> float:
 
 
 @record
-class ZeroInflated(TransformedLaw):
+class ZeroInflated(DerivedLaw):
     """Zero with probability `share`, and otherwise a value of `base`.
 
     R is P(strength > stress), so a strength of zero fails against a stress of zero. To settle that

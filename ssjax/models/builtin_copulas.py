@@ -4,8 +4,6 @@ Throughout, u is the strength's cdf value and v the stress's. They are written i
 tails, and are smooth at their independence limits.
 """
 
-from collections.abc import Mapping
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -28,11 +26,12 @@ from ssjax.numerics.tails import (
 class _Builtin(CopulaDefinition):
     error = 0.0
 
-    def __init__(self, name: str, params: Mapping[str, Constraint]) -> None:
-        self.name, self.constraints = name, dict(params)
+    def __init__(self, name: str, constraints: dict[str, Constraint]) -> None:
+        self.name, self.constraints = name, constraints
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return _named, (self.name,)
+    def __reduce__(self) -> str:
+        """It is pickled as the variable of this name in its module."""
+        return self.name
 
     def _candidates(self, correlation: Array) -> dict[str, Array]:
         tau = 2 / np.pi * jnp.arcsin(jnp.clip(correlation, -0.9999, 0.9999))
@@ -145,16 +144,7 @@ class _Frank(_Builtin):
 
 
 gaussian: CopulaDefinition = _Gaussian("gaussian", {"rho": CORRELATION})
-BUILTIN_COPULAS = {
-    copula.name: copula
-    for copula in (
-        gaussian,
-        _Clayton("clayton", {"theta": at_least(0)}),
-        _Frank("frank", {"theta": REAL}),
-        _Gumbel("gumbel", {"theta": at_least(1)}),
-    )
-}
-
-
-def _named(name: str) -> CopulaDefinition:
-    return BUILTIN_COPULAS[name]
+clayton: CopulaDefinition = _Clayton("clayton", {"theta": at_least(0)})
+frank: CopulaDefinition = _Frank("frank", {"theta": REAL})
+gumbel: CopulaDefinition = _Gumbel("gumbel", {"theta": at_least(1)})
+BUILTIN_COPULAS = {copula.name: copula for copula in (gaussian, clayton, frank, gumbel)}

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ssjax.laws.derived import DerivedLaw, TransformedLaw
+from ssjax.laws.derived import DerivedLaw
 from ssjax.laws.law import NO_QUANTILE, Point, Support, TailErrors
 from ssjax.numerics.elementary import log_sum
 from ssjax.numerics.tails import Tails, from_smaller
@@ -30,12 +30,8 @@ class Cascade(DerivedLaw):
 
     quantile_kind = NO_QUANTILE
 
-    @property
-    def positive(self) -> bool:
-        return self.base.positive and self.base.support()[1] is None
-
     def support(self) -> Support:
-        if self.positive:
+        if self.base.positive and self.base.support()[1] is None:
             return 0.0, None
         low, high = (
             None if end is None else jnp.max(end / np.array(self.factors))
@@ -53,7 +49,7 @@ class Cascade(DerivedLaw):
 
 
 @record
-class Scaled(TransformedLaw):
+class Scaled(DerivedLaw):
     """A law multiplied by a positive number."""
 
     factor: Array

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from ssjax.families.builtin import gev
 from ssjax.families.definition import FamilyDefinition
-from ssjax.families.extreme_value import gev
 from ssjax.families.generated import GeneratedFamily, ShiftedFamily
 from ssjax.models.covariates.family import without_covariates
 from ssjax.models.joint import JointModel

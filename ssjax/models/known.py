@@ -11,8 +11,7 @@ from ssjax.errors import InputError
 from ssjax.families.builtin import rayleigh, weibull
 from ssjax.families.constant import constant
 from ssjax.families.family import public_family
-from ssjax.families.known import is_distribution, is_number
-from ssjax.families.scipy_twins import is_from_scipy, twin_of
+from ssjax.families.known import is_distribution, is_number, without_scipy
 from ssjax.laws.law import Law
 from ssjax.models.accuracy import checked_accuracy, from_logarithms, one_tail
 from ssjax.models.interference import Coupling
@@ -154,10 +153,7 @@ def _checked_distribution(given: object, role: str) -> "Recipe":
 
     if is_number(given):
         given = public_family(constant)(given)
-    if is_from_scipy(given):
-        family, values = twin_of(given, role)
-        given = public_family(family)(**values)
-    return checked_recipe(given, role)
+    return checked_recipe(without_scipy(given, role), role)
 
 
 def _same_shape(strength: _Recipes, stress: _Recipes) -> bool:

@@ -86,6 +86,9 @@ def test_a_step_function_is_called_discrete(cdf):
             ss.estimate([1, 2, 2, 5], [1, 1, 2, 3], model)
     with pytest.raises(ss.InputError, match="is discrete"):
         ss.simulate(ss.Model(family), {"strength.q": 0.5, "stress.q": 0.3}, 10, 100, seed=0)
+    tested = ss.with_covariates([1, 2, 2, 5], {"load": [1, 2, 3, 4]})
+    with pytest.raises(ss.InputError, match="is discrete"):
+        ss.estimate(tested, 2.5, ss.Model(family, covariates={"strength.q": ["load"]}))
 
 
 def records(rng, a, b, count=20):

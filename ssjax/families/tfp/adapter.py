@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from ssjax.errors import InputError
 from ssjax.families import builtin
 from ssjax.families.definition import FamilyDefinition, Values
-from ssjax.families.tfp.composite import Mixture, Transformed, shifted
+from ssjax.families.tfp.composite import Mixture, Transformed
 from ssjax.families.tfp.foreign import ForeignLaw
 from ssjax.families.tfp.library import Distribution, TfpObject, tfb, tfd
 from ssjax.families.tfp.member import FamilyMember, definition_of
@@ -184,7 +184,7 @@ def law_from(recipe: Recipe) -> Law:
         return _foreign(recipe)
     family, values = _SAME[kind](made)
     law = _member(family, dict(zip(family.parameters, values, strict=True)))
-    return shifted(law, made.loc) if kind is tfd.GeneralizedPareto else law
+    return Transformed(law, describe(tfb.Shift(made.loc))) if kind is tfd.GeneralizedPareto else law
 
 
 def batch_shape(recipe: Recipe, role: str) -> tuple[int, ...]:

@@ -8,9 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ssjax.errors import InputError
-from ssjax.families.tfp.library import tfb
-from ssjax.families.tfp.recipes import Recipe, build, describe
-from ssjax.laws.derived import TransformedLaw
+from ssjax.families.tfp.recipes import Recipe, build
+from ssjax.laws.derived import DerivedLaw
 from ssjax.laws.law import Law, Point, Support, TailErrors, within
 from ssjax.numerics.derivatives import derivative_of
 from ssjax.numerics.elementary import log_sum
@@ -73,7 +72,7 @@ class Mixture(Law):
 
 
 @record
-class Transformed(TransformedLaw):
+class Transformed(DerivedLaw):
     """The law of `bijector(X)`, where X has the law `base`."""
 
     bijector: Recipe
@@ -144,7 +143,3 @@ class Transformed(TransformedLaw):
 
     def draw(self, stream: Stream, size: int) -> Point:
         return Point.of(build(self.bijector).forward(self.base.draw(stream, size).x))
-
-
-def shifted(law: Law, amount: Array) -> Law:
-    return Transformed(base=law, bijector=describe(tfb.Shift(amount)))

@@ -8,6 +8,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from ssjax.families.tfp.library import TfpObject, tfd
+from ssjax.laws.extreme_value import ExtremeValue
 from ssjax.laws.law import Point, Support, within
 from ssjax.numerics.elementary import log1p_ratio, softplus
 from ssjax.numerics.special import beta_tails, gamma_tails
@@ -136,9 +137,7 @@ def log_density(d: TfpObject, x: Array) -> Array:
 
 def support(d: TfpObject) -> Support:
     if isinstance(d, tfd.GeneralizedExtremeValue):
-        end = d.loc - d.scale / d.concentration
-        low = jnp.where(d.concentration > 0, end, -np.inf)
-        return low, jnp.where(d.concentration < 0, end, np.inf)
+        return ExtremeValue(loc=d.loc, scale=d.scale, shape=d.concentration).support()
     if isinstance(d, tfd.InverseGaussian | tfd.InverseGamma | tfd.HalfNormal):
         return 0.0, None
     if hasattr(d, "low") and hasattr(d, "high"):

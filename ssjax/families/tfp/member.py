@@ -105,20 +105,17 @@ class FamilyMember(Distribution):
         return _evaluate(_log_survival, self.definition, self.parameter_values, x)
 
     def _cdf(self, x: Array) -> Array:
-        return self._in_a_rule(x)[0] if self._is_in_a_rule(x) else jnp.exp(self._log_cdf(x))
+        tails = self._quick_tails(x)
+        return jnp.exp(self._log_cdf(x)) if tails is None else tails[0]
 
     def _survival_function(self, x: Array) -> Array:
-        return (
-            self._in_a_rule(x)[1]
-            if self._is_in_a_rule(x)
-            else jnp.exp(self._log_survival_function(x))
-        )
+        tails = self._quick_tails(x)
+        return jnp.exp(self._log_survival_function(x)) if tails is None else tails[1]
 
-    def _is_in_a_rule(self, x: Array) -> bool:
-        """Whether a study's quadrature is asking, which needs no logarithms or reverse mode."""
-        return is_forward_only() and not any(map(jnp.ndim, (x, *self.parameter_values.values())))
-
-    def _in_a_rule(self, x: Array) -> tuple[Array, Array]:
+    def _quick_tails(self, x: Array) -> tuple[Array, Array] | None:
+        """Both, if a study's quadrature is asking, which needs no logarithms or reverse mode."""
+        if not is_forward_only() or any(map(jnp.ndim, (x, *self.parameter_values.values()))):
+            return None
         values = {name: jnp.asarray(value) for name, value in self.parameter_values.items()}
         return self.definition.law(values).quick().tails(Point.of(x))
 

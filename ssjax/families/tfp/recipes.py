@@ -130,7 +130,7 @@ def build(recipe: Recipe, validate_args: bool = False) -> TfpObject:
 
     made: TfpObject = object.__new__(recipe.kind)
     base = subclasses.library_base(recipe.kind)
-    base.__init__(made, **arguments, validate_args=validate_args)  # type: ignore[misc]
+    base.__init__(made, **arguments, validate_args=validate_args)
     leaves = [
         constant if varying is None else _built(varying)
         for varying, constant in zip(recipe.own.varying, recipe.own.constant, strict=True)

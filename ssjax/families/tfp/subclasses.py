@@ -58,7 +58,7 @@ def is_library(kind: type) -> bool:
     return kind.__module__.startswith(("tensorflow_probability.", "ssjax.families.tfp."))
 
 
-def library_base(kind: type) -> type:
+def library_base(kind: type) -> TfpObject:
     return next(c for c in kind.__mro__ if is_library(c) and issubclass(c, Distribution | Bijector))
 
 
@@ -79,7 +79,7 @@ def take_apart(thing: TfpObject) -> Parts:
     arguments = _base_arguments(thing, base)
     try:
         bare = object.__new__(kind)
-        base.__init__(bare, **arguments)  # type: ignore[misc]
+        base.__init__(bare, **arguments)
     except Exception as error:
         raise _refusal(kind, f"{base.__name__} cannot be built from what it holds") from error
     inherited = {name: vars(thing).get(name) for name in vars(bare)}
@@ -120,19 +120,16 @@ def _in_full_precision(thing: TfpObject) -> TfpObject:
     return thing
 
 
-def _widened(value: object) -> object:
-    is_float = isinstance(value, float | np.ndarray | jax.Array) and _is_floating(value)
+def _widened(value: Any) -> object:
+    is_number = isinstance(value, float | np.ndarray | jax.Array)
+    is_float = is_number and np.issubdtype(np.result_type(value), np.floating)
     return as_float(value)[()] if is_float else value
 
 
-def _is_floating(value: Any) -> bool:
-    return bool(np.issubdtype(np.result_type(value), np.floating))
-
-
-def _base_arguments(thing: TfpObject, base: type) -> dict[str, Any]:
+def _base_arguments(thing: TfpObject, base: TfpObject) -> dict[str, Any]:
     """What the base's constructor was given, which TFP keeps under the arguments' own names."""
     found, recorded = {}, recorded_parameters(thing)
-    for name in list(inspect.signature(base.__init__).parameters)[1:]:  # type: ignore[misc]
+    for name in list(inspect.signature(base.__init__).parameters)[1:]:
         if name in ("parameters", "graph_parents", "name"):
             continue
         if isinstance(getter := getattr(base, name, None), property):
@@ -170,11 +167,10 @@ def _comparisons(first: object, second: object) -> Iterator[bool | None]:
         yield False
         return
     for a, b in zip(ours, theirs, strict=True):
+        is_value = isinstance(a, int | float | np.generic | str | np.ndarray | jax.Array)
         if a is b:
             yield True
-        elif isinstance(
-            a, int | float | np.generic | str | np.ndarray | jax.Array
-        ) and not is_traced((a, b)):
+        elif is_value and not is_traced((a, b)):
             yield bool(np.array_equal(a, b))
         else:
             yield None

@@ -16,11 +16,10 @@ from jax import Array
 
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
-from ssjax.families.family import public_family
-from ssjax.families.scipy_twins import is_from_scipy, twin_of
+from ssjax.families.known import without_scipy
 from ssjax.inference.bayes.ranges import Range, range_of
 from ssjax.laws.law import Law, Point
-from ssjax.models.copulas import as_copula
+from ssjax.models.builtin_copulas import clayton, frank, gumbel
 from ssjax.models.structure import Structure
 from ssjax.numerics.derivatives import derivative_of
 from ssjax.numerics.precision import is_traced
@@ -30,7 +29,7 @@ if TYPE_CHECKING:
     from ssjax.families.tfp.recipes import Recipe
 
 # Their parameters are unbounded, so the default is put on Kendall's tau, which is not.
-_UNIFORM_IN_TAU = tuple(map(as_copula, ("clayton", "frank", "gumbel")))
+_UNIFORM_IN_TAU = (clayton, frank, gumbel)
 # The modules whose distributions are known by their name and arguments alone.
 _TFP = "tensorflow_probability"
 
@@ -72,9 +71,7 @@ def _checked_prior(name: str, given: object) -> GivenPrior:
     from ssjax.families.tfp.library import Distribution
 
     role = f"The prior of {name}"
-    if is_from_scipy(given):
-        family, values = twin_of(given, f"prior of {name}")
-        given = public_family(family)(**values)
+    given = without_scipy(given, f"prior of {name}")
     if not isinstance(given, Distribution):
         raise InputError(
             f"{role} must be a distribution, such as tfd.Gamma(2.0, 0.5), not {given!r}. "
@@ -133,9 +130,8 @@ def log_prior(structure: Structure, priors: Priors, name: str, coordinate: Array
     if name in priors:
         return priors[name].law.log_pdf(Point.of(value)) + log_jacobian
     if (copula := structure.copula) is not None and _is_on_tau(structure, name):
-        return (
-            jnp.log(derivative_of(lambda theta: copula.tau({"theta": theta}), value)) + log_jacobian
-        )
+        tau_derivative = derivative_of(lambda theta: copula.tau({"theta": theta}), value)
+        return jnp.log(tau_derivative) + log_jacobian
     return log_jacobian
 
 
@@ -185,7 +181,5 @@ def identity(prior: GivenPrior) -> str:
         values = prior.support.value(jnp.sinh(jnp.linspace(-4.0, 4.0, 33)))
         log_densities = np.asarray(prior.law.log_pdf(Point.of(values)))
     # Nine digits, so that another processor's rounding gives the same text.
-    digest = hashlib.sha256(
-        " ".join(f"{log_density:.9g}" for log_density in log_densities).encode()
-    )
-    return f"{prior} {digest.hexdigest()[:12]}"
+    text = " ".join(f"{log_density:.9g}" for log_density in log_densities)
+    return f"{prior} {hashlib.sha256(text.encode()).hexdigest()[:12]}"

@@ -15,7 +15,7 @@ from jax import Array
 
 from ssjax.errors import InputError
 from ssjax.families.constraints import REAL, Constraint
-from ssjax.families.definition import FamilyDefinition, Values
+from ssjax.families.definition import DerivedFamily, FamilyDefinition, Values
 from ssjax.laws.law import Law, Point, Support
 from ssjax.models.covariates.row_laws import RowLaws
 from ssjax.models.covariates.terms import Covariate, range_of
@@ -36,16 +36,15 @@ def intercept_of(parameter: str) -> str:
     return f"{parameter}.intercept"
 
 
-class RegressionFamily(FamilyDefinition):
+class RegressionFamily(DerivedFamily):
     """It is `stated` if it has a condition, and `centred` if its terms have origins."""
 
     def __init__(
         self, base: FamilyDefinition, formulas: Formulas, stated: bool, centred: bool
     ) -> None:
-        self.base, self.formulas = base, dict(formulas)
-        self.stated, self.centred = stated, centred
-        self.allows_zero, self.purity = base.allows_zero, base.purity
-        super().__init__(base.name, self._constraints())
+        self.formulas, self.stated, self.centred = dict(formulas), stated, centred
+        self.allows_zero = base.allows_zero
+        super().__init__(base.name, self._constraints(base), base)
 
     @property
     def columns(self) -> dict[str, list[Covariate]]:
@@ -60,9 +59,9 @@ class RegressionFamily(FamilyDefinition):
         """The names of a parameter's coefficients, other than its intercept."""
         return [f"{parameter}.{name}" for each in self.formulas[parameter] for name in each.names]
 
-    def _constraints(self) -> dict[str, Constraint]:
+    def _constraints(self, base: FamilyDefinition) -> dict[str, Constraint]:
         found: dict[str, Constraint] = {}
-        for name, constraint in self.base.constraints.items():
+        for name, constraint in base.constraints.items():
             if name in self.formulas:
                 found |= dict.fromkeys([intercept_of(name), *self.slopes(name)], REAL)
             else:
@@ -72,14 +71,6 @@ class RegressionFamily(FamilyDefinition):
         if self.centred:
             found |= {ORIGIN + slope: REAL for name in self.formulas for slope in self.slopes(name)}
         return found
-
-    @property
-    def positive(self) -> bool:
-        return self.base.positive
-
-    @property
-    def smooth(self) -> bool:
-        return self.base.smooth
 
     def law(self, values: Mapping[str, Array]) -> Law:
         return RegressionLaw(values=dict(values), family=self)
@@ -124,8 +115,7 @@ class RegressionFamily(FamilyDefinition):
 
     def start(self, known: Values, sample: Observations) -> Values:
         """The base's start for the pooled values, with no effect of any covariate."""
-        plain = {name: known[name] for name in self.base.parameters if name in known}
-        pooled = self.base.start(plain, sample._replace(scheme=None))
+        pooled = self.base.start(self.of_base(known), sample._replace(scheme=None))
         start = {name: value for name, value in pooled.items() if name not in self.formulas}
         for name, terms in self.terms_of_rows(cast(Design, sample.scheme)).items():
             start |= dict.fromkeys(terms, jnp.zeros(()))
@@ -167,8 +157,8 @@ class RegressionLaw(Law):
     def log_tails(self, at: Point) -> Tails:
         return self.at_condition().log_tails(at)
 
-    def quantile(self, level: Tails) -> Point:
-        return self.at_condition().quantile(level)
+    def quantile(self, p: Tails) -> Point:
+        return self.at_condition().quantile(p)
 
     def draw(self, stream: Stream, size: int) -> Point:
         return self.at_condition().draw(stream, size)

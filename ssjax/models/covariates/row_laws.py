@@ -41,8 +41,8 @@ class RowLaws(Law):
     def log_tails(self, at: Point) -> Tails:
         return self._by_row(lambda law, own: law.log_tails(own), at)
 
-    def quantile(self, level: Tails) -> Point:
-        return self._by_row(lambda law, own: law.quantile(own), level)
+    def quantile(self, p: Tails) -> Point:
+        return self._by_row(lambda law, own: law.quantile(own), p)
 
     def _by_row(self, method: Callable[[Law, _In], _Out], argument: _In) -> _Out:
         varying = {name: value for name, value in self.values.items() if jnp.ndim(value)}

@@ -152,15 +152,10 @@ def _by_gibbs(
         centre, precision, squares = summary.pooled(ratio)
         sd = jnp.sqrt(squares / 2 / variates.large_gamma(own.child(1), (weight.sum() - 1) / 2))
         noise = sd * variates.normal(own.child(2), batches.room + 1)
-        mean, variance = (
-            centre + noise[0] * lax.rsqrt(precision),
-            ratio / (1 + summary.sizes * ratio),
-        )
-        means = (
-            mean
-            + summary.sizes * variance * (summary.means - mean)
-            + jnp.sqrt(variance) * noise[1:]
-        )
+        mean = centre + noise[0] * lax.rsqrt(precision)
+        variance = ratio / (1 + summary.sizes * ratio)
+        shrunk = mean + summary.sizes * variance * (summary.means - mean)
+        means = shrunk + jnp.sqrt(variance) * noise[1:]
         return means, sd, Effect(shift=mean, stretch=sd * jnp.sqrt(1 + ratio))
 
     start = jnp.zeros(batches.room), jnp.ones(()), Effect(jnp.zeros(()), jnp.ones(()))

@@ -18,11 +18,7 @@ from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.purity import PurityWatch
 from ssjax.numerics.quadrature import gauss_legendre
 from ssjax.numerics.roots import find_root
-from ssjax.numerics.tails import (
-    Tails,
-    from_logit,
-    normal_score,
-)
+from ssjax.numerics.tails import Tails, from_logit, normal_score
 
 
 class CopulaDefinition(Parametric):

@@ -194,13 +194,10 @@ class Model:
 
     def distributions(self, params: Params) -> tuple[Any, Any]:
         """The strength's and the stress's distributions."""
-        values = self._joint.checked(params)
+        joint, values = self._joint, self._joint.checked(params)
 
         def own(side: Side) -> Values:
-            family, found = (
-                self._joint.structure.families[side],
-                self._joint.side_values(values, side),
-            )
+            family, found = joint.structure.families[side], joint.side_values(values, side)
             return family.at_condition(found) if isinstance(family, RegressionFamily) else found
 
         x, y = map(own, Side)

@@ -100,9 +100,7 @@ def sizes_of(data: Data) -> tuple[int, int]:
 
 def observe(structure: Structure, data: Data) -> Samples:
     def observed(side: Side) -> Observations | None:
-        sample = data[side]
-        return (
-            None if sample is None else to_observations(sample, structure.families[side].positive)
-        )
+        sample, family = data[side], structure.families[side]
+        return None if sample is None else to_observations(sample, family.positive)
 
     return each_side(observed)

@@ -97,11 +97,20 @@ def _dependent(jacobian: np.ndarray, names: tuple[str, ...]) -> list[Redundancy]
         if name.startswith("dependence."):
             continue
         unit = row / (np.linalg.norm(row) or 1.0)
-        basis = np.reshape(list(kept.values()), (len(kept), len(row))).T
-        shares = np.linalg.lstsq(basis, unit)[0]
-        if np.linalg.norm(unit - basis @ shares) > _DEPENDENT:
+        partners = collinear_with(unit, kept, _DEPENDENT, _INVOLVED)
+        if partners is None:
             kept[name] = unit
         else:
-            involved = np.array(list(kept))[np.abs(shares) > _INVOLVED]
-            found.append(Redundancy(name=name, partners=tuple(involved.tolist())))
+            found.append(Redundancy(name=name, partners=partners))
     return found
+
+
+def collinear_with(
+    unit: np.ndarray, others: dict[str, np.ndarray], distance: float, least_share: float
+) -> tuple[str, ...] | None:
+    """The `others` of which a unit vector is a combination, to within `distance`, or None."""
+    basis = np.reshape(list(others.values()), (len(others), len(unit))).T
+    shares = np.linalg.lstsq(basis, unit)[0]
+    if np.linalg.norm(unit - basis @ shares) > distance:
+        return None
+    return tuple(k for k, share in zip(others, shares, strict=True) if abs(share) > least_share)

@@ -50,8 +50,8 @@ class Structure:
     def constraints(self) -> dict[str, Constraint]:
         """Every parameter, fixed or free."""
         for name in self.shared:
-            found = [family.constraints.get(name) for family in self.families]
-            if None in found or found[0].wording != found[1].wording:  # type: ignore[union-attr]
+            first, second = (family.constraints.get(name) for family in self.families)
+            if first is None or second is None or first.wording != second.wording:
                 raise InputError(
                     f"{name!r} cannot be shared: it must be a parameter, with one range, of both "
                     f"{self.families.strength} and {self.families.stress}."

@@ -10,6 +10,7 @@ from ssjax.errors import InputError, SsjaxWarning
 from ssjax.models.covariates.condition import levels_needed, regressions
 from ssjax.models.covariates.family import RegressionFamily, intercept_of
 from ssjax.models.covariates.terms import TRANSFORMS, Covariate
+from ssjax.models.redundancy import collinear_with
 from ssjax.models.structure import Structure
 from ssjax.samples.sample import Sample, refuse
 from ssjax.samples.scheme import Scheme, Schemes
@@ -119,12 +120,7 @@ def _check_terms(terms: dict[str, np.ndarray], has_intercept: bool, side: Side) 
         unit = values - values.mean() * has_intercept
         unit = unit / abs(unit).max()
         unit = unit / np.linalg.norm(unit)
-        basis = np.reshape(list(earlier.values()), (len(earlier), len(unit))).T
-        shares = np.linalg.lstsq(basis, unit)[0]
-        if np.linalg.norm(unit - basis @ shares) < _COLLINEAR:
-            partners = [
-                k for k, share in zip(earlier, shares, strict=True) if abs(share) > _INVOLVED
-            ]
+        if (partners := collinear_with(unit, earlier, _COLLINEAR, _INVOLVED)) is not None:
             raise InputError(
                 f"The covariate {name} is collinear with {' and '.join(partners)} in the {side} "
                 "sample, so their effects cannot be told apart. Leave one out."

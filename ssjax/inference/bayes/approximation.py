@@ -5,19 +5,30 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NoReturn
 
+import jax
 import numpy as np
+from jax import Array
 
 from ssjax.display import format_reliability, table
-from ssjax.errors import FitError, InputError
+from ssjax.errors import FitError, InputError, Status
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.bayes.density import Density
-from ssjax.inference.bayes.expansions import Expansion, Integrand, lindley, tierney_kadane
+from ssjax.inference.bayes.expansions import (
+    Expansion,
+    Integrand,
+    lindley,
+    lindley_expansion,
+    tierney_kadane,
+)
 from ssjax.inference.bayes.losses import ABSOLUTE, LINEX, SQUARED, Loss
+from ssjax.inference.bayes.mode import Mode
 from ssjax.inference.bayes.priors import in_words
 from ssjax.inference.bayes.result import with_mean
 from ssjax.inference.diagnostics.fit_warnings import all_warnings
+from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
 from ssjax.inference.severity import raise_serious, texts_of
 from ssjax.models.model import Model
+from ssjax.numerics.compiling import compiled
 from ssjax.pytrees import record, static
 
 LINDLEY, TIERNEY_KADANE = "lindley", "tierney_kadane"
@@ -127,9 +138,14 @@ class Approximation:
 
 
 def approximated(
-    model: Model, method: str, density: Density, about: Expansion | np.ndarray, analysis: Analysis
+    model: Model, method: str, density: Density, mode: Mode, analysis: Analysis
 ) -> Approximation:
-    """The approximation `about` an expansion or a mode, with a warning if it is poor."""
+    """The approximation by this method, with a warning if it is poor."""
+    if not density.smooth:
+        raise InputError(
+            f"{TITLES[method]} needs a likelihood and a prior that are differentiable."
+        )
+    about = _expansion(density) if method == LINDLEY else np.asarray(mode.point)
     found = Approximation(model, method, _analysis=analysis, _density=density, _about=about)
     mean, failure = found.mean, found.failure_probability
     if isinstance(about, Expansion):
@@ -145,3 +161,22 @@ def approximated(
     analysis = with_mean(analysis, mean, failure, [text] if poor else [])
     raise_serious(analysis.warnings)
     return replace(found, _analysis=analysis)
+
+
+def _expansion(density: Density) -> Expansion:
+    """Lindley's, about the maximum-likelihood estimate."""
+    estimate, interior = _maximum(density)
+    if not interior:
+        raise FitError(
+            f"{TITLES[LINDLEY]} needs a maximum of the likelihood inside the parameters' range, "
+            f"and there is none. {_EXACT}"
+        )
+    return jax.device_get(lindley_expansion(density, estimate))
+
+
+@compiled()
+def _maximum(density: Density) -> tuple[Array, Array]:
+    joint = density.joint
+    theta, statuses = maximum_likelihood(joint, density.samples)
+    interior = (statuses == Status.OK).all() & (theta > joint.structure.lower).all()
+    return joint.to_vector(joint.to_params(theta)), interior

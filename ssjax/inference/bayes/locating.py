@@ -1,7 +1,5 @@
 """Finding the posterior of one real sample, or saying why there is none."""
 
-from typing import NamedTuple
-
 import jax
 import numpy as np
 from jax import Array
@@ -16,13 +14,8 @@ from ssjax.numerics.compiling import compiled
 _APART, _LEAST_SHARE = 3.0, 1e-3
 
 
-class Location(NamedTuple):
-    mode: Mode
-    warnings: tuple[str, ...]
-
-
-def locate(density: Density) -> Location:
-    """The mode of a proper posterior. It is sought from the data, and from any priors' peaks."""
+def locate(density: Density) -> tuple[Mode, tuple[str, ...]]:
+    """A proper posterior's mode, and warnings. It is sought from the data and the priors' peaks."""
     for count in propriety.counts(density):
         if count.found < count.needed:
             raise FitError(propriety.too_few(count, float(count.found)))
@@ -39,7 +32,7 @@ def locate(density: Density) -> Location:
         raise FitError(propriety.no_peak(density, starts[0], mode))
     if (ends := np.asarray(_open_ends(density, mode))).any():
         raise FitError(propriety.divergence(density, ends))
-    return Location(mode=mode, warnings=_second_mode(mode, possible))
+    return mode, _second_mode(mode, possible)
 
 
 @compiled()

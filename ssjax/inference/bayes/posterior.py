@@ -3,43 +3,32 @@
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
 from ssjax.arguments import one_of, whole_number
-from ssjax.errors import FitError, InputError, Status
+from ssjax.errors import InputError
 from ssjax.inference.analysis import Analysis
-from ssjax.inference.bayes.approximation import (
-    LINDLEY,
-    TIERNEY_KADANE,
-    TITLES,
-    Approximation,
-    approximated,
-)
-from ssjax.inference.bayes.density import Density
+from ssjax.inference.bayes.approximation import TITLES, Approximation, approximated
 from ssjax.inference.bayes.estimator import Bayes
-from ssjax.inference.bayes.expansions import Expansion, lindley_expansion
 from ssjax.inference.bayes.locating import locate
-from ssjax.inference.bayes.mode import Mode
 from ssjax.inference.bayes.result import Posterior, analysis_of_posterior, summarized
 from ssjax.inference.bayes.sampling import AUTO, IMPORTANCE, NUTS, sample_posterior
 from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.estimators.estimator import Estimate, FitInputs
-from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
 from ssjax.inference.fitting import prepare
 from ssjax.inference.regression.preparing import at_its_condition, covariate_warnings
 from ssjax.inference.severity import Severity, raise_serious, with_severity
 from ssjax.models.known_sides import ModelArgument, model_and_samples
 from ssjax.models.model import joint_of
 from ssjax.models.observing import sizes_of
-from ssjax.numerics.compiling import compiled, is_top_level
+from ssjax.numerics.compiling import is_top_level
 from ssjax.numerics.precision import as_float
 from ssjax.numerics.variates import seed_words
 from ssjax.samples.inputs import misalignment
 from ssjax.sides import Sides
 
-METHODS = (AUTO, IMPORTANCE, NUTS, LINDLEY, TIERNEY_KADANE)
+METHODS = (AUTO, IMPORTANCE, NUTS, *TITLES)
 # Ten million points of a few parameters take about a gigabyte.
 _MOST_POINTS = 10**7
 
@@ -125,34 +114,8 @@ def posterior(
         warnings=with_severity(Severity.SERIOUS, serious),
     )
     if method in TITLES:
-        about = _expansion_point(density, mode, method)
-        return approximated(model, method, density, about, analysis)
+        return approximated(model, method, density, mode, analysis)
     sampled = sample_posterior(density, mode, method, fewest, generator)
     result = summarized(model, density, sampled, analysis, generator)
     raise_serious(analysis_of_posterior(result).warnings)
     return result
-
-
-def _expansion_point(density: Density, mode: Mode, method: str) -> Expansion | np.ndarray:
-    """Lindley's expansion, or where Tierney and Kadane's searches start."""
-    if not density.smooth:
-        raise InputError(
-            f"{TITLES[method]} needs a likelihood and a prior that are differentiable."
-        )
-    if method == TIERNEY_KADANE:
-        return np.asarray(mode.point)
-    estimate, interior = _maximum(density)
-    if not interior:
-        raise FitError(
-            f"{TITLES[method]} needs a maximum of the likelihood inside the parameters' range, and "
-            'there is none. Use method="auto", which samples the posterior itself.'
-        )
-    return jax.device_get(lindley_expansion(density, estimate))
-
-
-@compiled()
-def _maximum(density: Density) -> tuple[Array, Array]:
-    joint = density.joint
-    theta, statuses = maximum_likelihood(joint, density.samples)
-    interior = (statuses == Status.OK).all() & (theta > joint.structure.lower).all()
-    return joint.to_vector(joint.to_params(theta)), interior

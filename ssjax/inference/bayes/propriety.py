@@ -29,17 +29,17 @@ _REGULAR = tuple(
     each for each in builtin.BUILTIN.values() if each is not builtin.generalized_pareto
 )
 # A logarithm is followed in steps of 1, to a factor of 9e6. Any other coordinate is followed to
-# sinh(rung / 2) times its spread, which ends at 1,500 times.
-_RUNGS = 16
+# sinh(step / 2) times its spread, which ends at 1,500 times.
+_STEPS = 16
 # A path that ends sooner has met the end of a support, and shows nothing.
-_FEWEST_LOGARITHMIC_RUNGS, _FEWEST_LINEAR_RUNGS = 4, 10
+_FEWEST_LOGARITHMIC_STEPS, _FEWEST_LINEAR_STEPS = 4, 10
 # A tail like 1 / distance has infinite mass. This much steeper still counts as one.
 _MARGIN = 1.05
-# Falls that shrink by this factor at each rung add up to a finite drop. A power's shrink less.
+# Falls that shrink by this factor at each step add up to a finite drop. A power's shrink less.
 _LEVELLING = 0.6
 # A plateau this far down has a density that underflows, so no computation could meet it.
 DEEPEST = 750.0
-# A logarithm that has moved this far from its starting value has run away.
+# A logarithm that has moved this far from its starting value is taken to diverge.
 _FAR = 4.0
 _REMEDY = "a proper prior, fix it, or choose a simpler family."
 
@@ -114,7 +114,7 @@ class _Path(NamedTuple):
     """The ridge of the posterior, as far as it has been followed.
 
     `log_densities` (2,) are those of the ridge itself and of the mass across it. `fall` is how
-    much each fell at the last rung, and `earlier_fall` at the one before.
+    much each fell at the last step, and `earlier_fall` at the one before.
     """
 
     point: Array
@@ -122,7 +122,7 @@ class _Path(NamedTuple):
     log_densities: Array
     fall: Array
     earlier_fall: Array
-    rung: Array
+    step: Array
     failed: Array
 
 
@@ -141,11 +141,11 @@ def open_ends(density: Density, mode: Mode, depth: float = DEEPEST) -> Array:
 def _levels_off(density: Density, mode: Mode, depth: float, axis: Array, sign: Array) -> Array:
     held, logarithmic = jnp.arange(len(mode.point)) == axis, jnp.asarray(density.logarithmic)[axis]
 
-    def distance(rung: Array) -> Array:
-        return jnp.where(logarithmic, rung, mode.spread[axis] * jnp.sinh(rung / 2))
+    def distance(step: Array) -> Array:
+        return jnp.where(logarithmic, step, mode.spread[axis] * jnp.sinh(step / 2))
 
     def advance(path: _Path) -> _Path:
-        target = mode.point + sign * distance(path.rung + 1)
+        target = mode.point + sign * distance(path.step + 1)
         start = jnp.where(held, target, path.point + path.stride)
         point, status = maximize_density(density, start, held, mode.spread)
         log_densities = _ridge_log_densities(density, point, held)
@@ -155,7 +155,7 @@ def _levels_off(density: Density, mode: Mode, depth: float, axis: Array, sign: A
             log_densities=log_densities,
             fall=path.log_densities - log_densities,
             earlier_fall=path.fall,
-            rung=path.rung + 1,
+            step=path.step + 1,
             failed=path.failed,
         )
         sound = (status == Status.OK) & jnp.isfinite(log_densities).all()
@@ -170,18 +170,18 @@ def _levels_off(density: Density, mode: Mode, depth: float, axis: Array, sign: A
         log_densities=top,
         fall=jnp.zeros(2),
         earlier_fall=jnp.zeros(2),
-        rung=jnp.zeros(()),
+        step=jnp.zeros(()),
         failed=jnp.zeros((), bool),
     )
 
     def is_high(path: _Path) -> Array:
         return (path.log_densities > top - depth).any()
 
-    last = lax.while_loop(lambda p: ~p.failed & (p.rung < _RUNGS) & is_high(p), advance, first)
-    slow = last.fall < _MARGIN * jnp.log(distance(last.rung) / distance(last.rung - 1))
+    last = lax.while_loop(lambda p: ~p.failed & (p.step < _STEPS) & is_high(p), advance, first)
+    slow = last.fall < _MARGIN * jnp.log(distance(last.step) / distance(last.step - 1))
     levelling = logarithmic & (last.fall < _LEVELLING * last.earlier_fall)
-    fewest = jnp.where(logarithmic, _FEWEST_LOGARITHMIC_RUNGS, _FEWEST_LINEAR_RUNGS)
-    return (last.rung >= fewest) & is_high(last) & (slow | levelling).any()
+    fewest = jnp.where(logarithmic, _FEWEST_LOGARITHMIC_STEPS, _FEWEST_LINEAR_STEPS)
+    return (last.step >= fewest) & is_high(last) & (slow | levelling).any()
 
 
 def _ridge_log_densities(density: Density, point: Array, held: Array) -> Array:
@@ -209,7 +209,7 @@ def divergence(density: Density, ends: np.ndarray) -> str:
 
 
 def no_peak(density: Density, start: np.ndarray, mode: Mode) -> str:
-    """Why a posterior that has no mode is refused, naming the parameters that ran away."""
+    """Why a posterior that has no mode is refused, naming the parameters that diverge."""
     moved = np.abs(jax.device_get(mode.point) - start) * density.logarithmic
     far = [name for name, each in zip(density.structure.free, moved, strict=True) if each > _FAR]
     names = [name for name in far if name in density.improper] or list(density.improper)

@@ -36,7 +36,7 @@ class Range(Coordinate):
         return self.point(coordinate).x
 
     def log_jacobian(self, coordinate: Array) -> Array:
-        """The log of the value's slope in the coordinate."""
+        """The log of the value's derivative in the coordinate."""
         if self.is_whole_line:
             return jnp.zeros_like(coordinate)
         if self.is_bounded:

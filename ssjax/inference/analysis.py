@@ -1,28 +1,29 @@
 """`Analysis`: what every kind of fit produces, and all that other layers may read of a `Fit`."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ssjax.errors import FitError, InputError
+from ssjax.errors import InputError, Status
 from ssjax.families.definition import Values
 from ssjax.families.known import Known
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.goodness.anderson_darling import FitTest, goodness_of_model
-from ssjax.inference.intervals.method import Resampling, Sizes
+from ssjax.inference.intervals.method import Sizes
 from ssjax.inference.severity import FitWarning
 from ssjax.models.model import Model
 from ssjax.models.observing import Data
-from ssjax.models.sampling import SampleLayout
-from ssjax.numerics.precision import is_traced
-from ssjax.numerics.variates import root_stream
+from ssjax.models.structure import Structure
 from ssjax.pytrees import record, static
-from ssjax.samples.sample import Sample, padded_length
+from ssjax.samples.sample import Sample
 from ssjax.samples.scheme import Scheme, Schemes
 from ssjax.schemes.inferred import scheme_like
 from ssjax.schemes.tabulation import is_too_large, tabulation_like
 from ssjax.sides import Side, each_side
+
+_Kind = TypeVar("_Kind", bound="Analysis")
 
 # Pairs have no table of cells to stand in for them, so every one must be drawn.
 _MOST_PAIRS = 10**6
@@ -46,11 +47,14 @@ class Analysis:
     """One estimate from real data. A kind of fit that has more to say overrides the methods.
 
     Attributes:
+        problem: The estimator, and all else that decides which intervals apply.
         n: The units on each side; 0 without a sample.
         data: The samples as they were given.
         inputs: The model and the samples that it needs, as compiled code takes them.
+        estimate: What the estimator returned, in log-odds and unconstrained coordinates.
         params: The estimates of the free parameters of `inputs.joint`.
-        model: The model as its user sees it, which `statistics` describes. None if nonparametric.
+        model: The model as its user sees it. None if nonparametric.
+        statistics: The estimate in the terms of `model`. A posterior has neither.
         warnings: Those that arose while fitting. `diagnostics.fit_warnings` adds the others.
         pairings: The rows of the comparison by which the families were chosen, if they were.
     """
@@ -61,10 +65,24 @@ class Analysis:
     inputs: FitInputs
     estimate: Estimate
     params: Values
+    _: KW_ONLY
     model: Model | None = None
     statistics: Statistics = None  # type: ignore[assignment]
     warnings: tuple[FitWarning, ...] = static(default=())
     pairings: tuple[Any, ...] = static(default=())
+
+    def extended(self, kind: type[_Kind], **fields: Any) -> _Kind:
+        """As the subclass `kind`, with the fields that it adds or changes."""
+        return kind(**vars(self) | fields)
+
+    @property
+    def structure(self) -> Structure:
+        """That of a parametric fit. `problem.structure` is None for any other."""
+        return self.inputs.joint.structure
+
+    @property
+    def succeeded(self) -> bool:
+        return np.max(self.estimate.statuses) == Status.OK
 
     def used(self, side: Side) -> Sample | None:
         """The side's sample, if the estimate depends on it."""
@@ -89,11 +107,11 @@ class Analysis:
         The `options` are those of `goodness_of_model`.
         """
         if self.problem.structure is not None and self.used(side) is not None:
-            joint, data = self.inputs.joint, each_side(self.used)
+            data = each_side(self.used)
             # The simulated samples are fitted by maximum likelihood, so the real one must be too.
             params = self.params if self.problem.estimator.is_mle else None
-            test = goodness_of_model(joint, params, data, side, seed, **options)
-            yield joint.structure.families[side].name, test
+            test = goodness_of_model(self.inputs.joint, params, data, side, seed, **options)
+            yield self.structure.families[side].name, test
 
     @property
     def weights(self) -> dict[str, dict[str, float]] | None:
@@ -145,30 +163,3 @@ class Analysis:
             return None
 
         return each_side(scheme)
-
-    def resampling(self, seed: object, count: int) -> Resampling:
-        """How to draw `count` parametric resamples."""
-        if not self.problem.complete and is_traced(self.data):
-            raise FitError(
-                "Samples with censoring or a scheme cannot be resampled under jit or vmap."
-            )
-        units = each_side(self._room)
-        schemes = self.schemes(units)
-        first, second = (
-            n if scheme is None else scheme.array_length(n)
-            for n, scheme in zip(units, schemes, strict=True)
-        )
-        return Resampling(
-            layout=SampleLayout(lengths=(first, second)),
-            count=count,
-            stream=root_stream(seed),
-            schemes=schemes,
-        )
-
-    def _room(self, side: Side) -> int:
-        """The length that the side's sample would have with a row for each unit."""
-        sample = self.used(side)
-        if sample is None:
-            return 0
-        own = len(self.inputs.samples[side].weight)
-        return own if sample.counts is None else padded_length(self.n[side])

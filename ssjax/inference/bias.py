@@ -11,7 +11,7 @@ from ssjax.inference.asymptotics.delta_method import estimator_moments
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.intervals.bootstrap import resample
 from ssjax.inference.intervals.method import Request, Resampling
-from ssjax.inference.resampling import with_fits
+from ssjax.inference.resampling import resampling_of, with_fits
 from ssjax.models.ends import ends_that_move
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.precision import is_traced
@@ -44,7 +44,7 @@ def bias_of(analysis: Analysis) -> float:
         )
         value = moments.bias
     else:
-        resampling = analysis.resampling(0, _RESAMPLES)
+        resampling = resampling_of(analysis, 0, _RESAMPLES)
         resampling = with_fits(problem, inputs, analysis.estimate, resampling, spread=True)
         value = _simulated_bias(problem, inputs, analysis.estimate, resampling)
     if not is_traced(value) and not np.isfinite(value):
@@ -66,9 +66,9 @@ def _simulated_bias(
     )
     sign = jnp.where(estimate.log_odds < 0, 1.0, -1.0)
     errors = sign * (lax.logistic(sign * log_odds) - lax.logistic(sign * estimate.log_odds))
-    slope = lax.logistic(estimate.log_odds) * lax.logistic(-estimate.log_odds)
+    jacobian = lax.logistic(estimate.log_odds) * lax.logistic(-estimate.log_odds)
     enough = jnp.isnan(log_odds).mean() < _MOST_FAILED
-    control = slope * scores.mean()
+    control = jacobian * scores.mean()
     for side in inputs.joint.structure.needed if problem.estimator.minimises_loss else ():
         # The score's mean is not 0 where a bound of the support is estimated.
         control = jnp.where(ends_that_move(inputs.joint, estimate.theta, side).any(), 0.0, control)

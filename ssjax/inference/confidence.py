@@ -20,7 +20,7 @@ from ssjax.inference.intervals.method import (
     normal_scores,
 )
 from ssjax.inference.registry import AUTO, applicable, resolve
-from ssjax.inference.resampling import with_fits
+from ssjax.inference.resampling import resampling_of, with_fits
 from ssjax.inference.severity import FitWarning, Severity
 from ssjax.inference.thresholds.fit_warnings import supports_are_apart
 from ssjax.inference.thresholds.separation import SEPARATION
@@ -38,17 +38,12 @@ def find_interval(
     seed: object = 0,
     resamples: int = RESAMPLES,
 ) -> tuple[Interval, tuple[FitWarning, ...]]:
-    """The interval, and a warning if it is by a fallback. Under `jit` there is no falling back."""
-    normal_scores(level, side)
-    if method == SEPARATION.name and supports_are_apart(analysis):
-        method = AUTO  # As a result names it, and so as a report repeats it.
-    chain = resolve(method, analysis.problem, analysis.n).chain
-    _check_resampling(analysis, chain[0])
-    if supports_are_apart(analysis) and chain[0].needs_overlap:
-        # Any other method would give no limit, or one of no width.
-        if method != AUTO:
-            raise FitError(_why_none(analysis, chain[0]))
-        chain = (SEPARATION,)
+    """The interval by the first method that finds one, with a warning if that is a fallback.
+
+    The arguments are those of `Fit.interval`. Under `jit` only the first method is tried.
+    """
+    normal_scores(level, side)  # It checks both.
+    chain = _methods_to_try(analysis, method)
     for each in chain:
         limits: Any = _limits(analysis, each, level, side, seed, resamples)
         if not is_traced(limits):
@@ -61,6 +56,26 @@ def find_interval(
     raise FitError(_why_none(analysis, chain[0]))
 
 
+def _methods_to_try(analysis: Analysis, asked: str | IntervalMethod) -> tuple[IntervalMethod, ...]:
+    """The method and its fallbacks, or an error if it does not hold at this estimate."""
+    is_separated, estimate = supports_are_apart(analysis), analysis.estimate
+    if is_separated and asked == SEPARATION.name:
+        asked = AUTO  # A report asks again by the name that its interval gave.
+    method = resolve(asked, analysis.problem, analysis.n)
+    if method.resamples and not is_traced(estimate) and estimate.is_at_limit:
+        raise FitError(
+            f"The {method.name} interval does not hold at a limit of the family: about half of the "
+            "resamples would lie at the limit too, and half inside the family. Use rstar, profile "
+            "or logit."
+        )
+    if is_separated and method.needs_overlap:
+        # It would give no limit, or one of no width.
+        if asked != AUTO:
+            raise FitError(_why_none(analysis, method))
+        return (SEPARATION,)
+    return method.chain
+
+
 def _limits(
     analysis: Analysis,
     method: IntervalMethod,
@@ -69,6 +84,7 @@ def _limits(
     seed: object,
     resamples: int,
 ) -> Array:
+    """The lower and upper limits of R and then of 1 - R; NaN if the method finds none."""
     closed, scores = both_scores(level, side)
     constants = method.prepare(analysis.problem, analysis.n, scores)
     problem = method.problem_for(analysis.problem)
@@ -89,21 +105,12 @@ def _limits(
             (inputs, estimate),
             lambda found: (np.asarray(found)[ends] > 0).all(),
         )
-    resampling = analysis.resampling(seed, enough_resamples(resamples, level, side))
+    resampling = resampling_of(analysis, seed, enough_resamples(resamples, level, side))
     if method.limits in (each.limits for each in BOOTSTRAPS):
         # Maximum likelihood's three bootstraps share one program.
         spread = problem.estimator.is_mle or method.name != "bootstrap"
         resampling = with_fits(problem, inputs, estimate, resampling, spread)
     return limits(inputs.joint, resampling)
-
-
-def _check_resampling(analysis: Analysis, method: IntervalMethod) -> None:
-    if method.resamples and not is_traced(analysis.estimate) and analysis.estimate.is_at_limit:
-        raise FitError(
-            f"The {method.name} interval does not hold at a limit of the family: about half of the "
-            "resamples would lie at the limit too, and half inside the family. Use rstar, profile "
-            "or logit."
-        )
 
 
 def _check_accuracy(analysis: Analysis) -> None:

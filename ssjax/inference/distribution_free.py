@@ -1,6 +1,5 @@
 """The nonparametric analysis: of two samples, or of one against a known side."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,8 +29,8 @@ from ssjax.text import plural
 class _AgainstKnown(Analysis):
     """The side without data is the member of `family` with these `values`."""
 
-    family: FamilyDefinition = static(default=constant)
-    values: Any = None
+    family: FamilyDefinition = static()
+    values: Values
 
     def used(self, side: Side) -> Sample | None:
         return self.data[side]
@@ -100,8 +99,8 @@ def _against_known(sample: Sample, side: Side, known: Known) -> Analysis:
             f"Every {side} lies on one side of {known}, so the standard error of 0 means nothing. "
             "Quote the confidence bound."
         )
-    found = replace(found, warnings=with_severity(Severity.CAUTION, texts))
-    return _AgainstKnown(**vars(found), family=known.family, values=known.values)
+    warnings = with_severity(Severity.CAUTION, texts)
+    return found.extended(_AgainstKnown, warnings=warnings, **known._asdict())
 
 
 @compiled(1)

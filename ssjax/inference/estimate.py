@@ -89,10 +89,10 @@ def estimate(
     >>> round(fit.reliability, 4), fit.interval().method
     (0.634, 'exact')
     """
-    given, method = Sides(strength, stress), as_estimator(estimator)
-    analysis = analyse_samples(given, model, method, paired, allow_limit, families, system)
+    given, definition = Sides(strength, stress), as_estimator(estimator)
+    analysis = analyse_samples(given, model, definition, paired, allow_limit, families, system)
     if isinstance(model, Model) and model.covariates:
-        return regression_of(analysis, is_stated=bool(model.condition))
+        return regression_of(analysis, model)
     return result_of(analysis)
 
 

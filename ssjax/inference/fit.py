@@ -1,7 +1,7 @@
 """`Fit`: an estimate of R, and what can be asked of it."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     import pandas
 
 RECORD_VERSION = 1
-_Fit = TypeVar("_Fit", bound="Fit")
 
 
 @record
@@ -237,6 +236,8 @@ class Fit:
     def __repr__(self) -> str:
         if not is_single(self, self.reliability):
             return f"Fit(reliability={self.reliability}, status={self.status})"
+        if self.status not in (Status.OK, Status.BOUNDARY, Status.LIMIT):
+            return f"Fit that failed: {Status(int(self.status)).name}"
         rows = [
             ("reliability", format_reliability(self.reliability, self.failure_probability)),
             ("failure probability", f"{self.failure_probability:.5g}"),
@@ -248,35 +249,37 @@ class Fit:
             rows.append((name, f"{value:.6g} ± {format_error(self.covariance[k, k] ** 0.5)}"))
         if self.kendall_tau is not None:
             rows.append(("Kendall's tau", f"{self.kendall_tau:.4g}"))
-        if self.status not in (Status.OK, Status.BOUNDARY, Status.LIMIT):
-            return f"Fit that failed: {Status(int(self.status)).name}"
-        title = f"Fit of {self.model}" if self.model else "Nonparametric estimate"
-        if self.weights:
-            title = f"Average over families, with the parameters of the likeliest: {self.model}"
-            rows += [(f"{side} weights", in_words(each)) for side, each in self.weights.items()]
+        for side, weights in (self.weights or {}).items():
+            rows.append((f"{side} weights", in_words(weights)))
         warned = [f"Warning: {text}" for text in self.warnings]
-        return "\n".join([table(title, rows), *warned, *(f"Note: {text}" for text in self.notes)])
+        noted = [f"Note: {text}" for text in self.notes]
+        return "\n".join([table(self._title(), rows), *warned, *noted])
+
+    def _title(self) -> str:
+        if self.weights:
+            return f"Average over families, with the parameters of the likeliest: {self.model}"
+        return f"Fit of {self.model}" if self.model else "Nonparametric estimate"
 
 
 def sizes_in_words(n: tuple[int, int]) -> str:
     return ", ".join(f"{size} {side}" for side, size in zip(Side, n, strict=True) if size)
 
 
-def fit_of(analysis: Analysis, kind: type[_Fit] = Fit, **more: Any) -> _Fit:  # type: ignore[assignment]
-    """The one place where a `Fit` is made. `more` are the fields that a subclass `kind` adds."""
+def fit_of(analysis: Analysis, kind: type[Fit] = Fit) -> Fit:
+    """The one place where a `Fit` is made. It raises nothing, even if the fit failed."""
     fields = analysis.statistics._asdict()
     del fields["params"]
     if not is_traced(fields["status"]):
         fields["status"] = Status(int(fields["status"]))
-    return kind(**fields, model=analysis.model, n=analysis.n, _analysis=analysis, **more)
+    return kind(**fields, model=analysis.model, n=analysis.n, _analysis=analysis)
 
 
-def result_of(analysis: Analysis, kind: type[_Fit] = Fit, **more: Any) -> _Fit:  # type: ignore[assignment]
+def result_of(analysis: Analysis, kind: type[Fit] = Fit) -> Fit:
     """The `Fit`, once a failure is raised as an error and each serious warning as a warning."""
     if not is_traced(analysis.statistics):
         raise_if_failed(analysis)
         raise_serious(serious_warnings(analysis))
-    return fit_of(analysis, kind, **more)
+    return fit_of(analysis, kind)
 
 
 def raise_if_failed(analysis: Analysis) -> None:

@@ -97,12 +97,20 @@ def analyse(
     samples: Samples,
     found: Estimate | None = None,
 ) -> Analysis:
-    """Run the problem's estimator, unless its estimate was `found` by other means."""
+    """Run the problem's estimator. Every kind of fit ends here.
+
+    Parameters
+    ----------
+    given, data, samples
+        The two sides as the user passed them, as checked samples, and as compiled code takes them.
+    found
+        The estimate, if it was found by other means and only its statistics are wanted.
+    """
     sizes = sizes_of(data)
     joint: Any = model and joint_of(model)
     inputs = FitInputs(joint=joint, samples=samples, sizes=np.array(sizes, float))  # type: ignore[arg-type]
     statistics, estimate = nodes_first(
-        lambda model: _compute(problem, inputs._replace(joint=model), found),
+        lambda joint: _solve(problem, inputs._replace(joint=joint), found),
         joint,
         (inputs, found),
         lambda result: _is_resolved(result[1]),
@@ -130,16 +138,17 @@ def _is_resolved(estimate: Estimate) -> bool:
 
 
 @compiled(1, heavy=lambda problem, inputs, found: problem.batched and found is None)
-def _compute(
-    problem: Problem, inputs: FitInputs, found: Estimate | None = None
+def _solve(
+    problem: Problem, inputs: FitInputs, found: Estimate | None
 ) -> tuple[Statistics, Estimate]:
+    """The estimate, and the same on the user's scales: R for its log-odds, and the parameters."""
     estimate = _validated(found or problem.estimator.solve(problem, inputs), inputs)
-    blank = jnp.where(estimate.status == Status.OK, 1.0, jnp.nan)
+    nan_if_failed = jnp.where(estimate.status == Status.OK, 1.0, jnp.nan)
     reliability, failure = lax.logistic(estimate.log_odds), lax.logistic(-estimate.log_odds)
     statistics = Statistics(
         reliability=reliability,
         failure_probability=failure,
-        standard_error=jnp.sqrt(estimate.variance) * blank,
+        standard_error=jnp.sqrt(estimate.variance) * nan_if_failed,
         params={},
         covariance=jnp.zeros((0, 0)),
         log_likelihood=None,
@@ -149,25 +158,28 @@ def _compute(
     if problem.structure is None:
         return statistics, estimate
     joint, copula = inputs.joint, problem.structure.copula
-    params = joint.to_params(estimate.theta * blank)
+    params = joint.to_params(estimate.theta * nan_if_failed)
+    # A parametric variance is that of the log-odds, in which R has the derivative R (1 - R).
     sd = statistics.standard_error * reliability * failure
+    covariance = estimate.covariance * jacobian_factors(joint, estimate.theta) * nan_if_failed
+    covariance *= _design_effects(inputs) if problem.batched else 1.0
+    log_likelihood = joint.log_likelihood(params, inputs.samples)
+    if (limit := estimate.limit) is not None:
+        # A parameter that diverges has no variance, and the likelihood has only a supremum.
+        covariance = jnp.where(limit.at_limit | limit.at_limit[:, None], jnp.nan, covariance)
+        log_likelihood += limit.increase
     statistics = statistics._replace(
         standard_error=jnp.where(jnp.isinf(estimate.log_odds), 0.0, sd),
         params=params,
-        covariance=estimate.covariance
-        * jacobian_factors(joint, estimate.theta)
-        * blank
-        * _design_effects(problem, inputs),
-        log_likelihood=joint.log_likelihood(params, inputs.samples),
+        covariance=covariance,
+        log_likelihood=log_likelihood,
         kendall_tau=None if copula is None else copula.tau(joint.dependence(params)),
     )
-    return _at_limit(statistics, estimate), estimate
+    return statistics, estimate
 
 
-def _design_effects(problem: Problem, inputs: FitInputs) -> Array | float:
+def _design_effects(inputs: FitInputs) -> Array:
     """The factors (p, p) by which batches raise the parameters' covariance, roughly."""
-    if not problem.batched:
-        return 1.0
     structure, factors = inputs.joint.structure, jnp.ones(())
     for (side,), indices in structure.terms:
         is_own = np.isin(np.arange(len(structure.free)), indices)
@@ -175,26 +187,15 @@ def _design_effects(problem: Problem, inputs: FitInputs) -> Array | float:
     return jnp.outer(factors, factors)
 
 
-def _at_limit(statistics: Statistics, estimate: Estimate) -> Statistics:
-    """With the log-likelihood's supremum, and no variance for a parameter that diverges."""
-    if estimate.limit is None:
-        return statistics
-    undefined = estimate.limit.at_limit | estimate.limit.at_limit[:, None]
-    return statistics._replace(
-        covariance=jnp.where(undefined, jnp.nan, statistics.covariance),
-        log_likelihood=statistics.log_likelihood + estimate.limit.increase,
-    )
-
-
 def _validated(estimate: Estimate, inputs: FitInputs) -> Estimate:
     """The estimate, failed if its data were invalid or its information is singular."""
     invalid = jnp.stack([_is_invalid(inputs, side) for side in Side])
     statuses = jnp.where(invalid.any(), invalid * Status.INVALID_DATA, estimate.statuses)
     if estimate.covariance is not None:
-        flat = ~jnp.isfinite(estimate.covariance).all() & (statuses.max() == Status.OK)
-        statuses = jnp.where(flat, Status.NO_MAXIMUM, statuses)
-    blank = jnp.where(statuses.max() == Status.OK, 1.0, jnp.nan)
-    return estimate._replace(statuses=statuses, log_odds=estimate.log_odds * blank)
+        singular = ~jnp.isfinite(estimate.covariance).all() & (statuses.max() == Status.OK)
+        statuses = jnp.where(singular, Status.NO_MAXIMUM, statuses)
+    nan_if_failed = jnp.where(statuses.max() == Status.OK, 1.0, jnp.nan)
+    return estimate._replace(statuses=statuses, log_odds=estimate.log_odds * nan_if_failed)
 
 
 def _is_invalid(inputs: FitInputs, side: Side) -> Array:

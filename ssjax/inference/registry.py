@@ -67,6 +67,7 @@ EstimatorArgument = str | EstimatorDefinition | own_loss.Estimator
 
 
 def as_estimator(given: EstimatorArgument) -> EstimatorDefinition:
+    """The definition of an estimator that is named, or that a user wrote."""
     if isinstance(given, own_loss.Estimator):
         if given.name in ESTIMATORS:
             raise InputError(f"{given.name!r} is a built-in estimator. Give yours another name.")
@@ -104,7 +105,7 @@ def label_of(name: str) -> str:
 def _why_unsupported(
     method: IntervalMethod, problem: Problem, sizes: Sizes, simulated: bool
 ) -> str | None:
-    """Only a study has both a model and its raw samples, and so can mix the two kinds of method."""
+    """Why the method does not apply, or None. `simulated` samples are a study's."""
     estimator = problem.estimator
     if reason := estimator.why_unsupported_interval(method.name):
         return reason
@@ -114,9 +115,10 @@ def _why_unsupported(
         name = estimator.name
         return f'it belongs to the estimator "mle", and says nothing of the {name} estimate'
     if method.estimator is None:
-        if not problem.estimator.parametric:
+        if not estimator.parametric:
             return "it needs a parametric estimator"
-    elif problem.estimator.parametric and not method.estimator.parametric and not simulated:
+    elif estimator.parametric and not method.estimator.parametric and not simulated:
+        # Only a study has both a model and its raw samples, and so can mix the two kinds of method.
         return 'it needs the model "nonparametric"'
     return method.why_unsupported(problem, sizes)
 
@@ -136,9 +138,9 @@ def for_display(problem: Problem, sizes: Sizes) -> list[IntervalMethod]:
     return sorted(shown, key=lambda method: method.display_order or 0)
 
 
-def _automatic(problem: Problem, usable: list[IntervalMethod]) -> IntervalMethod:
-    """The preferred method among those of the estimator's own kind."""
-    parametric = problem.estimator.parametric
+def _automatic(problem: Problem, sizes: Sizes, simulated: bool) -> IntervalMethod:
+    """The preferred method among those that are parametric if the estimator is, and else not."""
+    usable, parametric = _usable(problem, sizes, simulated), problem.estimator.parametric
     offered = [
         method
         for method in usable
@@ -169,9 +171,7 @@ def resolve(
     if isinstance(given, IntervalMethod):
         candidates = [given]
     elif one_of("interval method", given, method_names()) == AUTO:
-        return _for_model(
-            _automatic(problem, _usable(problem, sizes, simulated)), problem.structure
-        )
+        candidates = [_automatic(problem, sizes, simulated)]
     else:
         candidates = [method.alone() for method in METHODS if method.name == given]
     reasons = [_why_unsupported(method, problem, sizes, simulated) for method in candidates]

@@ -1,12 +1,41 @@
-"""The resamples of one real sample, fitted before the code that summarises them runs."""
+"""The parametric bootstrap of a real sample: how its resamples are drawn, and their fits."""
 
 from dataclasses import replace
 
 import jax
 
+from ssjax.errors import FitError
+from ssjax.inference.analysis import Analysis
 from ssjax.inference.estimators.estimator import Estimate, FitInputs, Problem
 from ssjax.inference.intervals.method import Resampling
+from ssjax.models.sampling import SampleLayout
 from ssjax.numerics.compiling import is_top_level
+from ssjax.numerics.precision import is_traced
+from ssjax.numerics.variates import root_stream
+from ssjax.samples.sample import padded_length
+from ssjax.sides import Side, each_side
+
+
+def resampling_of(analysis: Analysis, seed: object, count: int) -> Resampling:
+    """How to draw `count` samples like the real ones from the fitted model."""
+    if not analysis.problem.complete and is_traced(analysis.data):
+        raise FitError("Samples with censoring or a scheme cannot be resampled under jit or vmap.")
+
+    def room(side: Side) -> int:
+        """The length that the side's sample would have with a row for each unit."""
+        if (sample := analysis.used(side)) is None:
+            return 0
+        own = len(analysis.inputs.samples[side].weight)
+        return own if sample.counts is None else padded_length(analysis.n[side])
+
+    units = each_side(room)
+    schemes = analysis.schemes(units)
+    strength, stress = (
+        n if scheme is None else scheme.array_length(n)
+        for n, scheme in zip(units, schemes, strict=True)
+    )
+    layout = SampleLayout(lengths=(strength, stress))
+    return Resampling(layout=layout, count=count, stream=root_stream(seed), schemes=schemes)
 
 
 def with_fits(

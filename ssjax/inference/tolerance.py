@@ -168,7 +168,7 @@ def find_limit(
         return Limit(value, share, level, own), replace(analysis, warnings=())
     family = getattr(model, str(own)) if isinstance(model, Model) else model
     is_positive = family is not None and as_family(family).positive
-    value = _search(against, *_coordinate(sample, is_positive), own, share, level, method)
+    value = _search(against, _outwards(sample, own, is_positive), share, level, method)
     return Limit(value, share, level, own), against(value)
 
 
@@ -188,8 +188,8 @@ def _order_statistic(sample: Sample, side: Side, share: float, level: float) -> 
     return float(sample.low[order][reaches][-1])
 
 
-def _coordinate(sample: Sample, is_positive: bool) -> tuple[Callable[[float], float], float, float]:
-    """The value at each coordinate of the search, and the sample's mean and SD in coordinates."""
+def _outwards(sample: Sample, side: Side, is_positive: bool) -> Callable[[float], float]:
+    """The value so many SDs from the sample's mean towards its limit, on a logarithmic scale."""
     values = np.where(
         np.isinf(sample.low) | (is_positive & (sample.low <= 0)), sample.high, sample.low
     )
@@ -203,19 +203,17 @@ def _coordinate(sample: Sample, is_positive: bool) -> tuple[Callable[[float], fl
     scaled = np.log(values) if is_positive else np.arcsinh(values / unit)
     mean, sd = mean_and_sd(scaled, weights) if np.ptp(scaled) else (float(scaled[0]), 1.0)
 
-    def value_at(coordinate: float) -> float:
+    def value_at(distance: float) -> float:
+        coordinate = mean + (-sd if side is STRENGTH else sd) * distance
         bounded = min(max(coordinate, -600.0), 600.0)
         return math.exp(bounded) if is_positive else float(unit * math.sinh(bounded))
 
-    return value_at, mean, sd
+    return value_at
 
 
 def _search(
     against: Callable[[float], Analysis],
     value_at: Callable[[float], float],
-    mean: float,
-    sd: float,
-    side: Side,
     share: float,
     level: float,
     method: str,
@@ -223,14 +221,14 @@ def _search(
     """The value at which the lower bound of R reaches the share, approached from the safe side."""
     from scipy.optimize import brentq
 
-    goal, outwards = NormalDist().inv_cdf(share), -sd if side is STRENGTH else sd
+    goal = NormalDist().inv_cdf(share)
     seen: dict[float, float] = {}
     methods = set()
 
     def excess(distance: float) -> float:
         """In the reliability index, at this many standard deviations from the mean."""
         if distance not in seen:
-            analysis = against(value_at(mean + outwards * distance))
+            analysis = against(value_at(distance))
             try:
                 bound, _ = find_interval(analysis, level, method, "lower")
                 index = bound.index_low
@@ -247,7 +245,7 @@ def _search(
     for _ in range(_MOST_DOUBLINGS):
         if (excess(near + step) >= 0) != (excess(near) >= 0):
             brentq(excess, near, near + step, xtol=1e-10 if methods == {"exact"} else 1e-4)
-            return value_at(mean + outwards * min(each for each in seen if seen[each] >= 0))
+            return value_at(min(each for each in seen if seen[each] >= 0))
         near, step = near + step, 2 * step
     raise FitError(
         f"The sample says too little: against no value is the {percent(level)} lower bound of R "

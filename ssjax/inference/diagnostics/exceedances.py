@@ -51,7 +51,7 @@ def contradiction(analysis: Analysis, failure_high: float, level: float) -> str 
 
 def _of_system(analysis: Analysis, failure: float) -> float:
     """The model's failure probability, given one component's."""
-    system = analysis.inputs.joint.structure.system
+    system = analysis.structure.system
     if system is None:
         return failure
     return float(np.exp(system.combine(from_probability(jnp.asarray(failure))).lower))

@@ -4,7 +4,6 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
-from ssjax.errors import Status
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.exceedances import contradicted_estimate
 from ssjax.inference.diagnostics.misfit import side_test
@@ -30,10 +29,9 @@ NO_DERIVATIVE = (
 
 def serious_warnings(analysis: Analysis) -> tuple[FitWarning, ...]:
     """Those that put the number itself in doubt. They are cheap, and every estimate raises them."""
-    structure = analysis.problem.structure
     found = list(texts_of(analysis.warnings, Severity.SERIOUS))
-    if structure is not None and analysis.estimate.theta is not None:
-        found += _on_boundary(analysis, structure) + _inaccuracy(analysis, structure)
+    if analysis.estimate.theta is not None:
+        found += _on_boundary(analysis) + _inaccuracy(analysis)
         found += thresholds.serious(analysis) + _at_limit(analysis)
         found += [NO_DERIVATIVE] if lacks_derivative(analysis) else []
     return with_severity(Severity.SERIOUS, found)
@@ -61,14 +59,8 @@ def all_warnings(
     Without `of_reliability`, those about the value of R are left out.
     """
     problem, structure, found = analysis.problem, analysis.problem.structure, []
-    if np.max(analysis.estimate.statuses) == Status.OK:
-        found += check_samples(
-            each_side(analysis.used),
-            tests or run_tests(analysis),
-            problem.paired,
-            named=analysis.weights is None,
-            rows=each_side(analysis.fitted_rows),
-        )
+    if analysis.succeeded:
+        found += check_samples(analysis, tests or run_tests(analysis))
     if of_reliability:
         found += contradicted_estimate(analysis)
         found += _swapped_sides(structure, analysis.estimate.log_odds)
@@ -78,7 +70,7 @@ def all_warnings(
         if of_reliability and not thresholds.supports_are_apart(analysis):
             found += _extrapolation(structure, analysis.n, analysis.estimate.log_odds)
         found += _unused_samples(structure, analysis.n)
-    if structure is not None and analysis.estimate.theta is not None:
+    if analysis.estimate.theta is not None:
         found += thresholds.cautions(analysis)
     cautions = with_severity(Severity.CAUTION, found)
     origins = (sample.origin for sample in analysis.data if sample and sample.origin)
@@ -86,10 +78,9 @@ def all_warnings(
     return (*read, *serious_warnings(analysis), *analysis.warnings, *cautions)
 
 
-def _on_boundary(analysis: Analysis, structure: Structure) -> list[str]:
-    estimate = analysis.estimate
-    sound = np.max(estimate.statuses) == Status.OK
-    if structure.copula is None or not (sound and np.any(estimate.theta <= structure.lower)):
+def _on_boundary(analysis: Analysis) -> list[str]:
+    structure, theta = analysis.structure, analysis.estimate.theta
+    if structure.copula is None or not (analysis.succeeded and np.any(theta <= structure.lower)):
         return []
     return [
         f"The {structure.copula.name} copula's parameter is at its boundary, independence: "
@@ -100,7 +91,7 @@ def _on_boundary(analysis: Analysis, structure: Structure) -> list[str]:
 
 def _at_limit(analysis: Analysis) -> list[str]:
     estimate = analysis.estimate
-    if not estimate.is_at_limit or np.max(estimate.statuses) != Status.OK:
+    if not (estimate.is_at_limit and analysis.succeeded):
         return []
     return thresholds.at_limit(analysis) or [
         f"R is given at a limit: {approach_to_limit(analysis, estimate)}. The values shown for "
@@ -110,9 +101,9 @@ def _at_limit(analysis: Analysis) -> list[str]:
     ]
 
 
-def _inaccuracy(analysis: Analysis, structure: Structure) -> list[str]:
+def _inaccuracy(analysis: Analysis) -> list[str]:
     error, log_odds = float(analysis.estimate.error), float(analysis.estimate.log_odds)
-    custom = structure.custom is not None
+    custom = analysis.structure.custom is not None
     matters = log_odds > -_UNDERFLOW and (custom or log_odds < _UNDERFLOW or error > 1e8)
     if not (error > promised() and matters):
         return []

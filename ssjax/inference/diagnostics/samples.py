@@ -1,56 +1,42 @@
 """All the checks of the samples, in the order in which they are reported."""
 
 import jax
-import numpy as np
 
+from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.misfit import SideTest, misfit
 from ssjax.inference.diagnostics.outliers import outlier_warning, outliers
 from ssjax.inference.diagnostics.row_order import serial_correlation, unused_pairing
 from ssjax.inference.diagnostics.two_populations import two_populations, two_populations_warning
 from ssjax.inference.diagnostics.values import exact_values
-from ssjax.models.observing import Data
 from ssjax.samples.sample import Sample
-from ssjax.sides import Side, Sides
+from ssjax.sides import Side, Sides, each_side
 
 Tests = Sides[SideTest | None]
-_ALL_ROWS: Sides[np.ndarray | None] = Sides(None, None)
 
 
-def check_samples(
-    data: Data,
-    tests: Tests,
-    paired: bool,
-    named: bool = True,
-    rows: Sides[np.ndarray | None] = _ALL_ROWS,
-) -> list[str]:
-    """What is wrong with the samples that an estimate used.
-
-    Parameters
-    ----------
-    named
-        Whether the user named the families. One that was chosen to suit the data has bent towards
-        any outlier, and so cannot excuse it.
-    rows
-        The positions of the rows that each side's family was fitted to, if not all.
-    """
-    data, found = jax.device_get(data), []
+def check_samples(analysis: Analysis, tests: Tests) -> list[str]:
+    """What is wrong with the samples that an estimate used."""
+    data, found = jax.device_get(each_side(analysis.used)), []
     for side, sample in zip(Side, data, strict=True):
         if sample is not None and not sample.is_summary:
-            found += _check_side(side, sample, tests[side], named, rows[side])
-    if data.strength and data.stress and not paired:
+            found += _check_side(analysis, side, sample, tests[side])
+    if data.strength and data.stress and not analysis.problem.paired:
         found += unused_pairing(data.strength, data.stress)
     return found
 
 
 def _check_side(
-    side: Side, sample: Sample, tested: SideTest | None, named: bool, rows: np.ndarray | None
+    analysis: Analysis, side: Side, sample: Sample, tested: SideTest | None
 ) -> list[str]:
+    rows = analysis.fitted_rows(side)
     exact = exact_values(sample, rows, tested.test.log_odds if tested else None)
     found = misfit(side, sample if rows is None else sample.of_rows(rows), tested) if tested else []
     serial = serial_correlation(side, exact_values(sample) if sample.scheme is None else exact)
     if tested is None and (exact.values >= 0).all():
         # Exact zeros, such as calms, are no sign of a mistake.
         exact = exact.only(exact.values > 0)
+    # A family that was chosen to suit the data has bent towards any outlier, and cannot excuse it.
+    named = analysis.weights is None
     trusted = sample.differs_by_row or bool(named and tested and tested.test.fits)
     if positions := outliers(exact, trusted):
         found.append(outlier_warning(side, exact, positions))

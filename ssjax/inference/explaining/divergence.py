@@ -80,7 +80,7 @@ def approach_to_limit(analysis: Analysis, estimate: Estimate) -> str:
     """As in "the likelihood rises to the exponential limit (...) as strength.shape goes to ..."."""
     assert estimate.limit is not None
     inputs, estimator = analysis.inputs, analysis.problem.estimator
-    structure, supremum = inputs.joint.structure, np.asarray(estimate.limit.supremum)
+    structure, supremum = analysis.structure, np.asarray(estimate.limit.supremum)
 
     def with_value(limit: str, whose: str, value: float) -> str:
         return limit if estimator.minimises_loss else f"{limit} ({whose}log-likelihood {value:.3f})"

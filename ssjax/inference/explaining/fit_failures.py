@@ -60,7 +60,7 @@ def why_no_fit(analysis: Analysis) -> str:
     if own := analysis.problem.estimator.why_failed(analysis.inputs, analysis.estimate):
         return own
     structure, statuses = analysis.problem.structure, np.asarray(analysis.estimate.statuses)
-    if structure is None or statuses.max() == Status.OK:
+    if structure is None or analysis.succeeded:
         return f"The {analysis.problem.estimator.name} estimator gave no value for R."
     if statuses.max() == Status.INACCURATE:
         joint = analysis.inputs.joint
@@ -70,8 +70,7 @@ def why_no_fit(analysis: Analysis) -> str:
     if _may_be_redundant(analysis) and (redundant := why_redundant(analysis.inputs.joint)):
         return redundant
     estimate = _allowing_limit(analysis)
-    limit_serves = np.max(estimate.statuses) == Status.OK and estimate.is_at_limit
-    if limit_serves:
+    if np.max(estimate.statuses) == Status.OK and estimate.is_at_limit:
         failed = [side for side in Side if statuses[side] != Status.OK]
         optimum = wording_of(analysis.problem.estimator).optimum
         reason = (
@@ -93,7 +92,7 @@ def _cannot_fit(structure: Structure, failed: list[Side], reason: str) -> str:
 
 def _has_rounded_tail(analysis: Analysis, side: Side) -> bool:
     """Whether a side's search failed where a user's cdf cannot resolve its largest value."""
-    family, estimate = analysis.inputs.joint.structure.families[side], analysis.estimate
+    family, estimate = analysis.structure.families[side], analysis.estimate
     if estimate.statuses[side] == Status.OK or not isinstance(root_of(family), CustomFamily):
         return False
     if analysis.inputs.samples[side] is None or estimate.theta is None:
@@ -110,13 +109,13 @@ def _upper_tail_error(side: Side, inputs: FitInputs, theta: Array) -> Array:
 
 def _may_be_redundant(analysis: Analysis) -> bool:
     """Whether a family of the user's own failed. Generated ones are checked before any fit."""
-    families, statuses = analysis.inputs.joint.structure.families, analysis.estimate.statuses
+    families, statuses = analysis.structure.families, analysis.estimate.statuses
     return any(isinstance(families[s], CustomFamily) and statuses[s] in _NOT_FOUND for s in Side)
 
 
 def _without_limit(analysis: Analysis, estimate: Estimate, status: Status) -> str:
     """The reason for a failure that `allow_limit` does not mend."""
-    structure, estimator = analysis.inputs.joint.structure, analysis.problem.estimator
+    structure, estimator = analysis.structure, analysis.problem.estimator
     words = wording_of(estimator)
     if status == Status.INVALID_DATA and not _has_spread(analysis, [status]):
         status = Status.NO_MAXIMUM
@@ -150,6 +149,6 @@ def _allowing_limit(analysis: Analysis) -> Estimate:
     """The estimate that `allow_limit` gives. It is sought only where it may differ."""
     problem, estimate = analysis.problem, analysis.estimate
     has_spread = _has_spread(analysis, _NOT_FOUND)
-    if problem.allow_limit or not has_spread or not analysis.inputs.joint.structure.smooth:
+    if problem.allow_limit or not has_spread or not analysis.structure.smooth:
         return estimate
     return jax.device_get(solved(replace(problem, allow_limit=True), False, analysis.inputs))

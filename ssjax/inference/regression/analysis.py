@@ -63,7 +63,7 @@ class RegressionAnalysis(Analysis):
 
     def assumptions(self) -> list[str]:
         found = []
-        for side, family in regressions(self.inputs.joint.structure).items():
+        for side, family in regressions(self.structure).items():
             for name, covariates in family.formulas.items():
                 link = _LINKS.get(family.base.constraints[name], "The coordinate of")
                 celsius = any(each.transform == "arrhenius" for each in covariates)
@@ -77,7 +77,7 @@ class RegressionAnalysis(Analysis):
     def why_no_fit(self) -> str | None:
         if not self.problem.estimator.is_mle:
             return None
-        for side, family in regressions(self.inputs.joint.structure).items():
+        for side, family in regressions(self.structure).items():
             status, bounded = self.estimate.statuses[side], has_support_bound(family)
             if status in (Status.NO_MAXIMUM, Status.NOT_CONVERGED) or (
                 bounded and status == Status.BOUNDARY
@@ -125,4 +125,4 @@ def uncentred(analysis: Analysis, model: Model) -> RegressionAnalysis:
         params=with_usual_intercepts(joint, statistics.params),
         covariance=jacobian @ statistics.covariance @ jacobian.T,
     )
-    return replace(RegressionAnalysis(**vars(analysis)), model=model, statistics=statistics)
+    return analysis.extended(RegressionAnalysis, model=model, statistics=statistics)

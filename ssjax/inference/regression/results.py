@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 
@@ -102,12 +102,8 @@ class FitAtCondition(HasCovariates, Fit):
 
     model: Model
 
-    def __repr__(self) -> str:
-        if not is_single(self, self.reliability):
-            return Fit.__repr__(self)
-        _, *rest = Fit.__repr__(self).split("\n")
-        title = f"Fit of {_unstated(self.model)} at {self._analysis.condition_in_words}"
-        return "\n".join([title, *rest])
+    def _title(self) -> str:
+        return f"Fit of {_unstated(self.model)} at {self._analysis.condition_in_words}"
 
 
 @record
@@ -177,16 +173,16 @@ class Regression(HasCovariates):
         return "\n".join([*lines, f"For R, use {self._example}."])
 
 
-def regression_of(analysis: Analysis, is_stated: bool) -> Fit | Regression:
-    """A `Fit` if the condition `is_stated` by the user, and otherwise a `Regression`."""
+def regression_of(analysis: Analysis, model: Model) -> Fit | Regression:
+    """A `Fit` if the user's `model` states a condition, and otherwise a `Regression`."""
     fit = result_of(analysis, FitAtCondition)
-    if is_stated:
+    if model.condition:
         return fit
     return Regression(
         covariance=fit.covariance,
         log_likelihood=fit.log_likelihood,
         status=fit.status,
-        model=_unstated(fit.model),
+        model=_unstated(cast(Model, fit.model)),
         n=fit.n,
         _central=fit,
     )

@@ -1,7 +1,6 @@
 """An estimate under the pair of families that a comparison prefers, taken as known."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, TypeVar
 
 from ssjax.errors import FitError
@@ -29,7 +28,7 @@ _ASSUMED = "The interval assumes that choice, and does not allow for having made
 class BestPairAnalysis(Analysis):
     """`choice` says which pair was taken, among the `pairings`."""
 
-    choice: str = static(default="")
+    choice: str = static()
 
     def choice_in_words(self, level: float, side: str) -> list[str]:
         return [self.choice, spread_in_words(self.pairings)]
@@ -73,8 +72,8 @@ def analyse_best_pair(
         *with_severity(Severity.CAUTION, beyond_interval(comparison.pairings, interval)),
         *with_severity(Severity.NOTE, notes),
     )
-    fields = vars(replace(analysis, warnings=warnings, pairings=tuple(comparison.pairings)))
-    return BestPairAnalysis(**fields, choice=chose)
+    pairings = tuple(comparison.pairings)
+    return analysis.extended(BestPairAnalysis, warnings=warnings, pairings=pairings, choice=chose)
 
 
 def _named(candidates: Sequence[Candidate], name: object) -> Candidate:

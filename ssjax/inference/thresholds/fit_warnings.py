@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ssjax.errors import Status
 from ssjax.families.builtin import generalized_pareto
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.explaining.divergence import diverging_parameters
@@ -10,7 +9,6 @@ from ssjax.inference.thresholds.interval import SPACINGS
 from ssjax.inference.thresholds.separation import separation_limit
 from ssjax.inference.thresholds.support_ends import IRREGULAR_POWER, moving_ends
 from ssjax.models.ends import has_support_bound, sides_with_ends, threshold_name
-from ssjax.models.structure import Structure
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.elementary import expit
 from ssjax.numerics.precision import is_traced
@@ -28,25 +26,21 @@ _ONE_SIDED_SCORE = 1.6448536269514722  # 95%
 
 
 def serious(analysis: Analysis) -> list[str]:
-    structure = analysis.inputs.joint.structure
-    irregular = _irregular_ends(analysis, structure, certain=True)
-    return irregular + _unbounded(analysis, structure) + _without_overlap(analysis)
+    irregular = _irregular_ends(analysis, certain=True)
+    return irregular + _unbounded(analysis) + _without_overlap(analysis)
 
 
 def cautions(analysis: Analysis) -> list[str]:
-    structure = analysis.inputs.joint.structure
-    return _irregular_ends(analysis, structure, certain=False) + _irregular_shapes(
-        analysis, structure
-    )
+    return _irregular_ends(analysis, certain=False) + _irregular_shapes(analysis)
 
 
-def _irregular_ends(analysis: Analysis, structure: Structure, certain: bool) -> list[str]:
+def _irregular_ends(analysis: Analysis, certain: bool) -> list[str]:
     """The moving ends that are irregular at the estimate, or else those that may be in truth."""
-    if np.max(analysis.estimate.statuses) != Status.OK:
+    if not analysis.succeeded:
         return []
-    # The generalized Pareto's is told in terms of its shape.
-    sides = [side for side in Side if structure.families[side] is not generalized_pareto]
-    # So is one whose likelihood has no maximum, which is worse.
+    # A generalized Pareto has a warning of its own, in terms of its shape.
+    sides = [side for side in Side if analysis.structure.families[side] is not generalized_pareto]
+    # So has a side whose likelihood has no maximum.
     if (unbounded := analysis.estimate.unbounded) is not None:
         sides = [side for side in sides if not unbounded[side]]
     ends = [(side, end) for side in sides for end in moving_ends(analysis, side)]
@@ -67,7 +61,7 @@ def _irregular_ends(analysis: Analysis, structure: Structure, certain: bool) -> 
 
 def _remedy(analysis: Analysis, side: Side, which: str) -> str:
     """What to do about an irregular bound of the support."""
-    structure, sample = analysis.inputs.joint.structure, analysis.data[side]
+    structure, sample = analysis.structure, analysis.data[side]
     if SPACINGS.why_unsupported(analysis.problem, analysis.n) is None:
         return "The default interval, from the product of spacings, allows for that."
     if side in sides_with_ends(structure):
@@ -78,24 +72,24 @@ def _remedy(analysis: Analysis, side: Side, which: str) -> str:
     return "Fix the threshold if it is known, add it with shifted, or run check_coverage."
 
 
-def _irregular_shapes(analysis: Analysis, structure: Structure) -> list[str]:
+def _irregular_shapes(analysis: Analysis) -> list[str]:
     return [
         f"The {side}'s generalized Pareto shape is below -0.5, where standard errors and "
         "intervals from the likelihood do not hold."
-        for side in structure.needed
-        if structure.families[side] is generalized_pareto
+        for side in analysis.structure.needed
+        if analysis.structure.families[side] is generalized_pareto
         and analysis.inputs.joint.side_values(analysis.params, side)["shape"] < -0.5
     ]
 
 
-def _unbounded(analysis: Analysis, structure: Structure) -> list[str]:
+def _unbounded(analysis: Analysis) -> list[str]:
     """A warning for each side that was fitted by its spacings in place of its likelihood."""
     estimate = analysis.estimate
-    if estimate.unbounded is None or np.max(estimate.statuses) != Status.OK:
+    if estimate.unbounded is None or not analysis.succeeded:
         return []
     found = []
     for side in filter(estimate.unbounded.__getitem__, Side):
-        has_threshold = threshold_name(structure, side) is not None
+        has_threshold = threshold_name(analysis.structure, side) is not None
         end = "the threshold nears the smallest" if has_threshold else "the support's end nears a"
         found.append(
             f"There is no maximum-likelihood estimate for the {side}: the likelihood has no local "
@@ -108,7 +102,7 @@ def _unbounded(analysis: Analysis, structure: Structure) -> list[str]:
 
 def at_limit(analysis: Analysis) -> list[str]:
     """The warning for a fit at a limit, if that is of a threshold at minus infinity."""
-    estimate, structure = analysis.estimate, analysis.inputs.joint.structure
+    estimate, structure = analysis.estimate, analysis.structure
     if estimate.limit is None or estimate.unbounded is None:
         return []
     sides = [side for side in Side if not np.isnan(estimate.limit.supremum[side])]

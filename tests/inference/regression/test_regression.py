@@ -55,6 +55,11 @@ def test_normal_regression_is_least_squares(fit):
     assert pickle.loads(pickle.dumps(fit)).at(heat=50, maker="C").reliability == there.reliability
 
 
+def test_a_failed_fit_at_a_condition_says_so(fit):
+    failed = replace(fit.at(heat=50, maker="C"), status=ss.Status.NO_MAXIMUM)
+    assert repr(failed) == "Fit that failed: NO_MAXIMUM"
+
+
 def test_sensitivity_keeps_the_condition(fit):
     there = fit.at(heat=50, maker="C")
     derivative = ss.sensitivity(there.model, there.params).derivative

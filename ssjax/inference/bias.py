@@ -75,7 +75,7 @@ def _simulated_bias(
     return jnp.where(enough, jnp.nanmean(errors) - control, jnp.nan)
 
 
-def corrected(reliability: Array, failure: Array, bias: Array) -> Array:
+def corrected(reliability: float, failure: float, bias: float) -> Array:
     """R - bias, to first order. The smaller of R and 1 - R is divided down, never taken below 0."""
     small, excess = jnp.minimum(reliability, failure), jnp.where(reliability < failure, bias, -bias)
     small = jnp.where(excess > 0, small * (small / (small + excess)), small - excess)

@@ -124,7 +124,7 @@ class Fit:
     @property
     def bias_corrected(self) -> float:
         """The estimate of R with its 1/n bias removed, kept inside [0, 1]."""
-        return to_host(corrected(self.reliability, self.failure_probability, self.bias))  # type: ignore[arg-type]
+        return to_host(corrected(self.reliability, self.failure_probability, self.bias))
 
     def interval(
         self,

@@ -39,7 +39,7 @@ def _row(analysis: Analysis, side: Side, parameters: int, seed: object) -> dict[
     )
     log_likelihood = _greatest_log_likelihood(analysis, side)
     return {
-        "family": analysis.inputs.joint.structure.families[side].name,
+        "family": analysis.structure.families[side].name,
         "n": n,
         "log_likelihood": log_likelihood,
         "aic": 2 * parameters - 2 * log_likelihood,
@@ -53,12 +53,8 @@ def _row(analysis: Analysis, side: Side, parameters: int, seed: object) -> dict[
 
 def _greatest_log_likelihood(analysis: Analysis, side: Side) -> float:
     """That of the side's sample under the fit that the tests use."""
-    joint, samples, estimator = (
-        analysis.inputs.joint,
-        analysis.inputs.samples,
-        analysis.problem.estimator,
-    )
-    structure, params = joint.structure, analysis.params
+    joint, samples = analysis.inputs.joint, analysis.inputs.samples
+    structure, params, estimator = joint.structure, analysis.params, analysis.problem.estimator
     if not (estimator.is_mle or estimator.candidates) or (structure.copula and not structure.tied):
         if not structure.tied:
             joint = one_sample_model(structure.families[side], joint.side_values({}, side))

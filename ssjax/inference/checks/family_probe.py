@@ -23,7 +23,7 @@ from ssjax.numerics.variates import root_stream
 
 OK, NOTE, FAILED = "ok", "note", "FAILED"
 # Offset so that none falls on the median, where a density may have a kink.
-LEVELS = np.arange(-18, 19) / 2 + 0.037
+_BULK_LOGITS = np.arange(-18, 19) / 2 + 0.037
 # Every call has this many points, so that each function compiles once.
 _BLOCK = 256
 
@@ -136,8 +136,8 @@ class Probe:
     @cached_property
     def bulk(self) -> tuple[np.ndarray, np.ndarray]:
         """The logits of 1e-4 to 1 - 1e-4, and their quantiles."""
-        y = self.quantile(LEVELS)
-        return LEVELS[self.resolved(y)], y[self.resolved(y)]
+        y = self.quantile(_BULK_LOGITS)
+        return _BULK_LOGITS[self.resolved(y)], y[self.resolved(y)]
 
     @cached_property
     def extent(self) -> np.ndarray:

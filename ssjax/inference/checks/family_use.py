@@ -9,12 +9,9 @@ from ssjax.errors import Status
 from ssjax.families.definition import FamilyDefinition
 from ssjax.inference.checks.family_law import worst
 from ssjax.inference.checks.family_probe import FAILED, NOTE, OK, Finding, Probe, law_at, position
-from ssjax.inference.estimators.likelihood import observed_covariance
-from ssjax.inference.estimators.maximum_likelihood import maximum_likelihood
-from ssjax.inference.goodness.single_sample import one_sample_model
+from ssjax.inference.goodness.single_sample import fit_alone, one_sample_model
 from ssjax.models.accuracy import promised
 from ssjax.models.interference import Coupling, failure
-from ssjax.models.joint import JointModel
 from ssjax.models.redundancy import redundancies
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.derivatives import value_and_jacobian, value_gradient_hessian
@@ -166,21 +163,19 @@ def against_itself(probe: Probe) -> Finding:
     return Finding(OK, detail)
 
 
-@compiled()
-def _fit(joint: JointModel, sample: Observations) -> tuple[Array, Array, Array]:
-    theta, statuses = maximum_likelihood(joint, (sample, None))
-    return theta, observed_covariance(joint, theta, (sample, None)), statuses[0]
+_fit_alone = compiled()(fit_alone)
 
 
 def fit(probe: Probe) -> Finding:
     """Evenly spaced quantiles are a sample without noise, whose fit must land on the truth."""
     from scipy import special
 
-    if redundant := redundancies(one_sample_model(probe.family)):
+    joint = one_sample_model(probe.family)
+    if redundant := redundancies(joint):
         return Finding(FAILED, "; ".join(map(str, redundant)).replace("strength.", ""))
     y = probe.quantile(special.logit((np.arange(_FITTED) + 0.5) / _FITTED))
     sample = Observations(probe.point(y), np.ones(_FITTED))
-    theta, covariance, status = jax.device_get(_fit(one_sample_model(probe.family), sample))
+    theta, covariance, _, status, _ = jax.device_get(_fit_alone(joint, (sample, None)))
     if status == Status.OK and not np.isfinite(covariance).all():
         status = Status.NO_MAXIMUM
     if status != Status.OK:

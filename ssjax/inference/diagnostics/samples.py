@@ -1,6 +1,7 @@
 """All the checks of the samples, in the order in which they are reported."""
 
 import jax
+import numpy as np
 
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.misfit import SideTest, misfit

@@ -24,7 +24,7 @@ from ssjax.inference.goodness.null_distribution import (
     null_batches,
     simulated_size,
 )
-from ssjax.inference.goodness.pivotal import PIVOTS, Pivot
+from ssjax.inference.goodness.pivotal import PIVOTS, Pivot, pivotal_null
 from ssjax.inference.goodness.single_sample import (
     SETTLED,
     Refit,
@@ -73,8 +73,8 @@ class FitTest:
     remark: str = ""
     log_odds: np.ndarray | None = field(default=None, compare=False, repr=False)
 
-    def at(self, log_cdf: ArrayLike, log_survival: ArrayLike) -> "FitTest":
-        """With its `log_odds`, in single precision since a comparison keeps many."""
+    def with_log_odds(self, log_cdf: ArrayLike, log_survival: ArrayLike) -> "FitTest":
+        """They are kept in single precision, since a comparison holds many."""
         with np.errstate(invalid="ignore", over="ignore"):
             return replace(self, log_odds=np.subtract(log_cdf, log_survival).astype(np.float32))
 
@@ -96,7 +96,7 @@ def _untested(statistic: float, reason: str) -> FitTest:
     return FitTest(statistic=statistic, p_value=None, fits=None, remark=f"not tested: {reason}")
 
 
-def _judge(statistic: float, batches: Iterable[np.ndarray]) -> FitTest:
+def _sequential_test(statistic: float, batches: Iterable[np.ndarray]) -> FitTest:
     """The test, given simulated statistics. As the sample has a fit, NaN ones say nothing of it."""
     if np.isnan(statistic):
         return _untested(statistic, "the fitted cdf could not be computed")
@@ -131,13 +131,14 @@ def _pivotal_test(pivot: Pivot, sample: Sample, seed: object, kind: Distance) ->
     words = tuple(np.asarray(seed_words(seed)).tolist())
     size, tails = min(sample.n, SETTLED), pivot.fitted(sample.low, sample.counts)
     statistic = float(kind(tails, None, sample.counts))
-    # A generator, so that a hopeless sample is not simulated.
-    test = _judge(statistic, (pivot.null(size, count, words, kind) for count in [RESAMPLES]))
+    null = partial(pivotal_null, pivot.tails, size, words=words, kind=kind)
+    # The map is lazy, so that a hopeless sample is not simulated.
+    test = _sequential_test(statistic, map(null, [RESAMPLES]))
     if test.p_value is not None and _CLOSE_CALL[0] < test.p_value < _CLOSE_CALL[1]:
-        further = np.count_nonzero(pivot.null(size, _MORE_RESAMPLES, words, kind) >= statistic)
+        further = np.count_nonzero(null(_MORE_RESAMPLES) >= statistic)
         p = (further + 1) / (_MORE_RESAMPLES + 1)
         test = FitTest(statistic=statistic, p_value=p, fits=bool(p > SIGNIFICANCE))
-    return test.at(*tails)
+    return test.with_log_odds(*tails)
 
 
 def _as_fit(
@@ -201,8 +202,8 @@ def goodness_of_side(
     else:
         refit = refit or partial(fit_batch, joint)
         null = null_batches(joint, params, data, side, seed, others, refit, kind)
-        test = _judge(statistic, null)
-    return test.at(*np.asarray(tails[side][0])[:, : len(sample.low)])
+        test = _sequential_test(statistic, null)
+    return test.with_log_odds(*np.asarray(tails[side][0])[:, : len(sample.low)])
 
 
 def goodness_of_model(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ssjax.arguments import probability
 from ssjax.display import percent, table
 from ssjax.errors import InputError
+from ssjax.inference.goodness.statistic import complete_gap
 
 # The scaled law of D has all but stopped changing by this size.
 _LARGEST_SIMULATED = 200
@@ -84,20 +85,18 @@ def checked_values(values: ArrayLike | None, least: int) -> np.ndarray:
     return array
 
 
-def standardized(samples: np.ndarray, ddof: int = 1) -> np.ndarray:
+def standardized(samples: np.ndarray) -> np.ndarray:
     """Each row less its mean, over its standard deviation."""
     centred = samples - samples.mean(-1, keepdims=True)
     centred /= np.abs(centred).max(-1, keepdims=True)
-    return centred / centred.std(-1, ddof=ddof, keepdims=True)
+    return centred / centred.std(-1, ddof=1, keepdims=True)
 
 
 def ks_distance(samples: np.ndarray) -> np.ndarray:
     """D between each row and the normal fitted to it."""
     from scipy.special import ndtr
 
-    n = samples.shape[-1]
-    cdf = ndtr(np.sort(standardized(samples)))
-    return np.abs(cdf - (np.arange(n) + 0.5) / n).max(-1) + 0.5 / n
+    return complete_gap(ndtr(np.sort(standardized(samples))))
 
 
 @lru_cache(maxsize=8)

@@ -55,7 +55,7 @@ def simulated_size(sample: Sample) -> int:
     return min(sample.n, max(SETTLED, settled))
 
 
-def _miniatures(data: Data) -> Data:
+def _thinned(data: Data) -> Data:
     """Both sides, shrunk by one factor so that each keeps its say in a shared parameter."""
     share = max(
         simulated_size(sample) / sample.n if sample.has_independent_rows else 1.0
@@ -136,7 +136,7 @@ def null_batches(
     kind: Distance,
 ) -> Iterator[np.ndarray]:
     """One side's distances, a batch at a time, with NaN for a sample that had no fit."""
-    small = _miniatures(data)
+    small = _thinned(data)
     layout, schemes = _design(joint, small, others)
     sample, sizes = small[side], sizes_of(small)
     experiment = joint, params, root_stream(seed), np.array(sizes, float), schemes

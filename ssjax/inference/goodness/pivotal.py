@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ssjax.families import builtin
 from ssjax.families.definition import FamilyDefinition
-from ssjax.inference.goodness.statistic import Distance, LogTails, anderson_darling
+from ssjax.inference.goodness.statistic import Distance, LogTails
 
 # Of a fit, in units of its own spread: far finer than can move a p-value.
 _ACCURACY = 1e-8
@@ -99,21 +99,12 @@ class Pivot(NamedTuple):
         first, second = self.coordinate(np.array([1.0, 2.0]))
         return found if first < second else found.flipped()
 
-    def null(
-        self, n: int, count: int, words: tuple[int, ...], kind: Distance = anderson_darling
-    ) -> np.ndarray:
-        """The distances of `count` samples of `n` from the family, for the seed `words`."""
-        return _null(self.tails, n, count, words, kind)
-
 
 @lru_cache(maxsize=32)
-def _null(
-    tails: FittedTails,
-    n: int,
-    count: int,
-    words: tuple[int, ...],
-    kind: Distance = anderson_darling,
+def pivotal_null(
+    tails: FittedTails, n: int, count: int, words: tuple[int, ...], kind: Distance
 ) -> np.ndarray:
+    """The distances of `count` samples of `n` from a standard law, for the seed `words`."""
     random = np.random.default_rng([*words, n])
     draws: dict[FittedTails, Callable[..., ArrayLike]] = {
         _exponential: random.exponential,

@@ -100,24 +100,28 @@ def over_batch(fit: Callable[[Samples], SampleFit], batch: Samples, count: Array
 
 
 def fit_alone(joint: JointModel, samples: Samples, with_covariance: bool = True) -> SampleFit:
+    """The fit of one set of samples, without its `tails`."""
     theta, statuses = maximum_likelihood(joint, samples)
-    params = joint.to_params(theta)
     return SampleFit(
         theta=theta,
         covariance=observed_covariance(joint, theta, samples) if with_covariance else theta[:0],
-        log_likelihood=joint.log_likelihood(params, samples),
+        log_likelihood=joint.log_likelihood(joint.to_params(theta), samples),
         status=statuses.max(),
-        tails=tails_of_rows(joint, params, samples),
     )
 
 
 @compiled(heavy=lambda joint, batch, count: is_long(batch))
 def fit_batch(joint: JointModel, batch: Samples, count: Array) -> SampleFit:
     """Fit the first `count` samples of a batch by maximum likelihood."""
-    return over_batch(partial(fit_alone, joint, with_covariance=False), batch, count)
+
+    def fit(samples: Samples) -> SampleFit:
+        found = fit_alone(joint, samples, with_covariance=False)
+        return found._replace(tails=tails_of_rows(joint, joint.to_params(found.theta), samples))
+
+    return over_batch(fit, batch, count)
 
 
-def as_batch_of_one(fit: Callable[[Samples, np.ndarray], SampleFit], samples: Samples) -> SampleFit:
+def as_batch_of_one(fit: Refit, samples: Samples) -> SampleFit:
     """Fit one sample. A small one goes as a whole batch, to share its code with the bootstrap."""
     size = BATCH if max(map(np.size, jax.tree.leaves(samples))) <= SETTLED else 1
     batch = jax.tree.map(lambda column: np.repeat(np.asarray(column)[None], size, 0), samples)

@@ -106,13 +106,18 @@ def anderson_darling(low: LogTails, high: LogTails | None, counts: np.ndarray | 
     return complete_distance(low, counts) if high is None else censored_distance(low, high, counts)
 
 
+def complete_gap(cdf: np.ndarray) -> np.ndarray:
+    """D of exact values, given the fitted cdf at each in rising order."""
+    n = cdf.shape[-1]
+    return abs(cdf - (np.arange(n) + 0.5) / n).max(-1) + 0.5 / n
+
+
 def kolmogorov_smirnov(
     low: LogTails, high: LogTails | None, counts: np.ndarray | None
 ) -> np.ndarray:
     """√n D + 1 / (6 √n), whose null distribution hardly depends on n, as that of A² does not."""
     if high is None and counts is None:
-        u, n = np.exp(np.sort(low.lower)), np.asarray(low.lower.shape[-1])
-        largest = abs(u - (np.arange(int(n)) + 0.5) / n).max(-1) + 0.5 / n
+        largest, n = complete_gap(np.exp(np.sort(low.lower))), np.asarray(low.lower.shape[-1])
     else:
         lower, _, p, q, n = _between_knots(low, low if high is None else high, counts)
         u = np.exp(lower)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
 from ssjax.errors import Status
 from ssjax.families.builtin import BUILTIN
@@ -15,7 +15,7 @@ from ssjax.inference.averaging.grid import (
     Extent,
     extent_of_law,
     extent_of_sample,
-    failure_on_grid,
+    log_odds_on_grid,
     shared_grid,
 )
 from ssjax.inference.averaging.mixture import Mixture, SideData, mix
@@ -55,19 +55,31 @@ FOR_DATA = Resolution(nodes=512, draws=384, cells=480)
 FOR_STUDIES = Resolution(nodes=128, draws=64, cells=144)
 
 
-def posterior_of(
-    system: System | None, cells: int, sides: Sides[Mixture | Law], extents: Sides[Extent]
-) -> WeightedDraws:
-    """The log-odds of R for each drawn strength against each drawn stress, row by row."""
-    strength, stress = each_side(
-        lambda side: own.populations(side) if isinstance(own := sides[side], Mixture) else own
-    )
-    zeros = any(isinstance(own, Mixture) and own.zero_shares is not None for own in sides)
-    rows, columns = (side.weights if isinstance(side, Mixture) else jnp.ones(1) for side in sides)
-    integrate = partial(failure_on_grid, shared_grid(extents, cells, zeros))
-    average = system.failure(strength, stress, integrate) if system else integrate(strength, stress)
-    return WeightedDraws(
-        values=-average.tails.logit.ravel(), weights=jnp.outer(rows, columns).ravel()
+def averaged_estimate(
+    system: System | None,
+    cells: int,
+    mixtures: Sides[Mixture | None],
+    known_law: Callable[[Side], Law],
+    extents: Sides[Extent],
+) -> Estimate:
+    """The median of the log-odds, over each drawn strength against each drawn stress, row by row.
+
+    A side without a mixture has its `known_law`.
+    """
+    laws = each_side(lambda s: own.populations(s) if (own := mixtures[s]) else known_law(s))
+    zeros = any(own and own.zero_shares is not None for own in mixtures)
+    rows, columns = (own.weights if own else jnp.ones(1) for own in mixtures)
+    log_odds = log_odds_on_grid(shared_grid(extents, cells, zeros), system, laws)
+    posterior = WeightedDraws(values=log_odds.ravel(), weights=jnp.outer(rows, columns).ravel())
+    unfitted = [jnp.isnan(own.family_weights).any() if own else False for own in mixtures]
+    statuses = jnp.stack(unfitted) * Status.NO_MAXIMUM
+    undefined = jnp.isnan(posterior.values).any() & (statuses.max() == Status.OK)
+    statuses = jnp.where(undefined, Status.INACCURATE, statuses)
+    return Estimate(
+        log_odds=jnp.where(statuses.max() == Status.OK, posterior.quantiles(0.5), jnp.nan),
+        statuses=statuses,
+        error=jnp.zeros(()),
+        posterior=posterior,
     )
 
 
@@ -105,11 +117,12 @@ class FamilyAverage(EstimatorDefinition):
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         structure = inputs.joint.structure
         nodes, draws, cells = FOR_STUDIES.for_sides(len(structure.needed), problem.batched)
+        known_law = partial(inputs.joint.law, {})
 
         def extent(side: Side, sample: Observations | None) -> Extent:
             if structure.needs(side) and sample is not None:
                 return extent_of_sample(sample)
-            return extent_of_law(inputs.joint.law({}, side))
+            return extent_of_law(known_law(side))
 
         def prepared(side: Side) -> SideData:
             sample, zeros = inputs.samples[side], None
@@ -117,7 +130,7 @@ class FamilyAverage(EstimatorDefinition):
                 other = extent(side.other, inputs.samples[side.other])
                 rows, zeros = find_zeros(sample, other.centre)
                 sample = without_zeros(sample, rows)
-            return SideData(sample=with_prior(sample, side), zeros=zeros, side=int(side))
+            return SideData(sample=with_prior(side, sample), zeros=zeros, side=int(side))
 
         def mixture(own: SideData) -> Mixture:
             modes = _modes(self.candidates, own.sample)
@@ -125,14 +138,8 @@ class FamilyAverage(EstimatorDefinition):
 
         data = {side: prepared(side) for side in structure.needed}
         extents = each_side(lambda side: extent(side, data[side].sample if side in data else None))
-        sides: dict[Side, Mixture | Law] = dict(_over_sides(mixture, data))
-        sides |= {side: inputs.joint.law({}, side) for side in Side if side not in sides}
-        posterior = posterior_of(structure.system, cells, each_side(sides.__getitem__), extents)
-        unfitted = [
-            isinstance(found := sides[side], Mixture) and jnp.isnan(found.family_weights).any()
-            for side in Side
-        ]
-        return estimate_from(posterior, jnp.stack(unfitted) * Status.NO_MAXIMUM)
+        mixtures = each_side(_over_sides(mixture, data).get)
+        return averaged_estimate(structure.system, cells, mixtures, known_law, extents)
 
     def __repr__(self) -> str:
         return f"FamilyAverage({', '.join(family.name for family in self.candidates)})"
@@ -147,17 +154,6 @@ def _over_sides(
         return {side: mixture(own) for side, own in data.items()}
     both = lax.map(mixture, jax.tree.map(lambda *sides: jnp.stack(sides), *data.values()))
     return {side: jax.tree.map(lambda x, k=k: x[k], both) for k, side in enumerate(data)}
-
-
-def estimate_from(posterior: WeightedDraws, statuses: Array) -> Estimate:
-    undefined = jnp.isnan(posterior.values).any() & (statuses.max() == Status.OK)
-    statuses = jnp.where(undefined, Status.INACCURATE, statuses)
-    return Estimate(
-        log_odds=jnp.where(statuses.max() == Status.OK, posterior.quantiles(0.5), jnp.nan),
-        statuses=statuses,
-        error=jnp.zeros(()),
-        posterior=posterior,
-    )
 
 
 _NEEDS = "it is for an estimate with no family named"

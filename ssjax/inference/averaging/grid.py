@@ -4,6 +4,7 @@ Each law's tails are computed once, on a grid that both sides share. The probabi
 over cells of the stress's mass times the strength's distribution function at the cell's middle.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,6 +14,7 @@ from jax import Array
 from ssjax.laws.law import Law, Point
 from ssjax.laws.zero_inflated import tiny
 from ssjax.models.closed_forms import against_constant
+from ssjax.models.systems import System
 from ssjax.numerics.quadrature import Average
 from ssjax.numerics.tails import Tails, from_logit
 from ssjax.samples.observations import Observations
@@ -65,8 +67,13 @@ def shared_grid(extents: Sides[Extent], cells: int, zeros: bool) -> Array:
     return jnp.sort(jnp.where(jnp.isfinite(edges), edges, x.centre))
 
 
-def failure_on_grid(edges: Array, strength: Law, stress: Law) -> Average:
-    """Tails (strength draws, stress draws). A single law counts as one draw."""
+def log_odds_on_grid(edges: Array, system: System | None, laws: Sides[Law]) -> Array:
+    """Those of R, of shape (strength draws, stress draws). A single law counts as one draw."""
+    failure = partial(_failure, edges)
+    return -(system.failure(*laws, failure) if system else failure(*laws)).tails.logit
+
+
+def _failure(edges: Array, strength: Law, stress: Law) -> Average:
     if strength.is_constant or stress.is_constant:
         shape = (-1, 1) if stress.is_constant else (1, -1)
         tails = against_constant(

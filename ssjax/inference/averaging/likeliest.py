@@ -5,21 +5,16 @@ from typing import Any
 import numpy as np
 
 from ssjax.families.family import public_family
-from ssjax.families.known import Known
 from ssjax.families.zero_inflated import zero_inflated
 from ssjax.inference.selection.candidates import Candidate
 from ssjax.inference.selection.point_mass import PointMass
 from ssjax.models.model import Model
 from ssjax.models.systems import System
-from ssjax.samples.sample import Sample
 from ssjax.sides import Side, Sides
 
 
 def likeliest_pair(
-    sides: Sides[Sample | Known],
-    best: Sides[Candidate],
-    zeros: Sides[PointMass | None],
-    system: System | None,
+    best: Sides[Candidate], zeros: Sides[PointMass | None], system: System | None
 ) -> tuple[Model, np.ndarray, np.ndarray]:
     """The model, with the coordinates of its free parameters and their covariance."""
     families: list[Any] = []
@@ -28,7 +23,7 @@ def likeliest_pair(
     for side, candidate, mass in zip(Side, best, zeros, strict=True):
         family, own = candidate.family, len(candidate.family.parameters)
         families.append(zero_inflated(family, side) if mass else family)
-        if isinstance(sides[side], Known) or candidate.mode is None:
+        if candidate.mode is None:
             fixed |= {f"{side}.{name}": value for name, value in candidate.values.items()}
             continue
         blocks.append((candidate.mode.theta[:own], candidate.mode.covariance[:own, :own]))

@@ -119,7 +119,7 @@ class Mixture(NamedTuple):
 
 
 class _Nodes(NamedTuple):
-    """An importance sample of a posterior, with each law's log-odds of lying below a pivot."""
+    """An importance sample of a posterior, with the logit of each law's cdf where sides meet."""
 
     theta: Array
     weights: Array
@@ -133,7 +133,7 @@ def _posterior_nodes(
     mode: Mode,
     data: SideData,
     zero_log_odds: Array | None,
-    pivot: Array,
+    meeting: Array,
     count: int,
 ) -> _Nodes:
     """`zero_log_odds` holds a draw of the point mass for each of the `count` nodes."""
@@ -146,7 +146,7 @@ def _posterior_nodes(
             share = lax.logistic(zeros.in_population(law, log_odds))
             # The side matters only to a tie at zero, and not to the order of the nodes.
             law = ZeroInflated(base=law, share=share, side=STRESS)
-        lower, upper = law.tails(Point.of(pivot))
+        lower, upper = law.tails(Point.of(meeting))
         return jnp.log(lower / upper), share, log_shares
 
     target = Target(
@@ -182,7 +182,7 @@ def _strata(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _with_effects(
-    chosen: Array, laws: SwitchedLaw, data: SideData, pivot: Array
+    chosen: Array, laws: SwitchedLaw, data: SideData, meeting: Array
 ) -> tuple[Array, Effect]:
     """The `chosen` nodes, each with a batch effect, thinned again in the order of their tails.
 
@@ -196,10 +196,39 @@ def _with_effects(
     numbered = laws, jnp.arange(len(chosen))
     blocks = jax.tree.map(lambda x: x.reshape(-1, _BLOCK, *x.shape[1:]), numbered)
     effects = jax.tree.map(jnp.ravel, lax.map(of_block, blocks))
-    lower, upper = WithBatchEffect(base=DrawnLaws(laws), effect=effects).tails(Point.of(pivot))
+    lower, upper = WithBatchEffect(base=DrawnLaws(laws), effect=effects).tails(Point.of(meeting))
     probs, shares = _strata(len(chosen))
     kept = resampled(jnp.log(lower / upper), jnp.asarray(shares), probs)
     return jax.tree.map(lambda x: x[kept], (chosen, effects))
+
+
+def _pooled_nodes(
+    families: Families, modes: Sequence[Mode], data: SideData, meeting: Array, count: int
+) -> _Nodes:
+    """`count` nodes for each family in turn, with their coordinates padded to the widest's."""
+    zero_log_odds: Any = [None] * len(families)
+    if data.zeros is not None:
+        # Steps of an irrational length fill the unit interval evenly, out of step with the lattice.
+        probs = (np.arange(len(families) * count) + 0.5) * np.sqrt(2) % 1
+        zero_log_odds = data.zeros.log_odds_at(probs.reshape(-1, count))
+    width, found = max(len(family.parameters) for family in families), []
+    for family, mode, zeros in zip(families, modes, zero_log_odds, strict=True):
+        own = _posterior_nodes(family, mode, data, zeros, meeting, count)
+        padding = (0, 0), (0, width - len(family.parameters))
+        found.append(own._replace(theta=jnp.pad(own.theta, padding)))
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *found)
+
+
+def _heavy_tailed(
+    families: Families, weights: Array, pooled: _Nodes, data: SideData, extents: Sides[Extent]
+) -> Array:
+    """The families' `weights`, with 0 for those whose failing tail is too light to rely on."""
+    sign, is_batched = 1 - 2 * data.side, batches_of(data.sample) is not None
+    ratio = (extents.stress.spread / extents.strength.spread) ** sign
+    degree = 1.0 if is_batched else degree_of_caution(ratio, _uncensored(data.sample))
+    logits, within = (each.reshape(len(families), -1) for each in (pooled.logit, pooled.weights))
+    is_limit = is_extreme_value_limit(families, data.side)
+    return heaviest_families(sign * logits, within, weights, is_limit, degree)
 
 
 def mix(
@@ -213,53 +242,38 @@ def mix(
     """Sample each family's posterior at `nodes` points, and thin them all to `draws` laws.
 
     R depends on a law mostly through its tail at a value where the two sides overlap. So the
-    points are put in that order and thinned evenly, which loses far less than chance would.
+    points are put in that order and thinned evenly, which loses far less than chance would. The
+    draws that decide the lower bound are then moved to the safe side: see `truncated.py` for a
+    truncated sample, and `heavy_tails.py` for any other.
     """
-    pivot = overlap(extents)
-    zero_log_odds: Any = [None] * len(families)
-    if data.zeros is not None:
-        # Steps of an irrational length fill the unit interval evenly, out of step with the lattice.
-        probs = (np.arange(len(families) * nodes) + 0.5) * np.sqrt(2) % 1
-        zero_log_odds = data.zeros.log_odds_at(probs.reshape(-1, nodes))
-    found = [
-        _posterior_nodes(family, mode, data, zeros, pivot, nodes)
-        for family, mode, zeros in zip(families, modes, zero_log_odds, strict=True)
-    ]
-    within = jnp.stack([each.weights for each in found])
+    meeting = overlap(extents)
+    pooled = _pooled_nodes(families, modes, data, meeting, nodes)
+    within = pooled.weights.reshape(len(families), nodes)
     aicc = jnp.stack([mode.aicc for mode in modes])
     scores = -aicc / 2 * tempering(data.sample)
     family_weights = normalized(jnp.where(jnp.isnan(within).any(1), -jnp.inf, scores))
     weights = jnp.nan_to_num(family_weights[:, None] * within).ravel()
-    width = max(len(family.parameters) for family in families)
-    padded = [
-        each._replace(theta=jnp.pad(each.theta, ((0, 0), (0, width - each.theta.shape[1]))))
-        for each in found
-    ]
-    pooled = jax.tree.map(lambda *parts: jnp.concatenate(parts), *padded)
     (probs, shares), worst, recorded, effects = _strata(draws), None, None, None
 
     def laws_at(chosen: Array) -> SwitchedLaw:
         return SwitchedLaw(families=families, index=chosen // nodes, theta=pooled.theta[chosen])
 
     if isinstance(data.sample, Penalised):
+        assert pooled.log_shares is not None
         logits = WeightedDraws(values=pooled.logit, weights=weights)
         chosen, worst = cautious_draws(data.sample.side, logits, pooled.log_shares, probs)
         log_recorded = WeightedDraws(values=pooled.log_shares.recorded, weights=weights)
         recorded = jnp.exp(log_recorded.quantiles(np.array([0.05, 0.95])))
     else:
-        sign, is_batched = 1 - 2 * data.side, batches_of(data.sample) is not None
-        ratio = (extents.stress.spread / extents.strength.spread) ** sign
-        degree = 1.0 if is_batched else degree_of_caution(ratio, _uncensored(data.sample))
-        failing = sign * pooled.logit.reshape(within.shape)
-        is_limit = is_extreme_value_limit(families, data.side)
-        heavy = heaviest_families(failing, within, family_weights, is_limit, degree)
+        heavy = _heavy_tailed(families, family_weights, pooled, data, extents)
+        # All the draws are made twice: from every family, and from the heavy-tailed ones.
         both = jnp.stack([weights, jnp.nan_to_num(heavy[:, None] * within).ravel()])
         chosen = jax.vmap(lambda own: resampled(pooled.logit, own, probs))(both)
-        if is_batched:
+        if batches_of(data.sample) is not None:
             chosen, effects = lax.map(
-                lambda own: _with_effects(own, laws_at(own), data, pivot), chosen
+                lambda own: _with_effects(own, laws_at(own), data, meeting), chosen
             )
-        is_cautious = sign * (probs - 0.5) > CAUTIOUS_FROM - 0.5
+        is_cautious = (1 - 2 * data.side) * (probs - 0.5) > CAUTIOUS_FROM - 0.5
         chosen, effects = jax.tree.map(
             lambda x: jnp.where(is_cautious, x[1], x[0]), (chosen, effects)
         )
@@ -269,7 +283,7 @@ def mix(
         weights=jnp.asarray(shares),
         family_weights=family_weights,
         efficiency=jax.vmap(effective_size)(within) / nodes,
-        zero_shares=None if data.zeros is None else pooled.zero_shares[chosen],
+        zero_shares=None if pooled.zero_shares is None else pooled.zero_shares[chosen],
         worst_shares=worst,
         recorded=recorded,
     )

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -19,26 +17,23 @@ from ssjax.inference.averaging.estimator import (
     FOR_DATA,
     FamilyAverage,
     Resolution,
-    estimate_from,
-    posterior_of,
+    averaged_estimate,
 )
 from ssjax.inference.averaging.grid import Extent, extent_of_law
 from ssjax.inference.averaging.likeliest import likeliest_pair
 from ssjax.inference.averaging.mixture import Mixture, SideData, mix, tempering
 from ssjax.inference.averaging.truncated import unseen_share_warnings, with_prior
-from ssjax.inference.averaging.weights import FamilyWeights
 from ssjax.inference.bayes.losses import standard_deviation
 from ssjax.inference.estimators.estimator import Estimate, Problem
 from ssjax.inference.fitting import analyse
 from ssjax.inference.goodness.single_sample import in_common_shape
-from ssjax.inference.selection.candidates import Candidate, Prior, checked_families, left_out_notes
+from ssjax.inference.selection.candidates import Candidate, checked_families, left_out_notes
 from ssjax.inference.selection.comparison import checked_sides, fit_candidates
-from ssjax.inference.selection.point_mass import split_zeros
+from ssjax.inference.selection.point_mass import PointMass, split_zeros
 from ssjax.inference.selection.switched_fit import Families, Mode, group_of
 from ssjax.inference.severity import FitWarning, Severity, with_severity
-from ssjax.laws.law import Law
 from ssjax.models.model import joint_of
-from ssjax.models.observing import Data, observe
+from ssjax.models.observing import observe
 from ssjax.models.systems import System, checked_system
 from ssjax.numerics.compiling import compiled
 from ssjax.samples.observations import Observations
@@ -60,35 +55,32 @@ def analyse_average(given: Sides[Any], listed: object, system: System | None) ->
     sides = checked_sides(*given, system)
     data = each_side(lambda side: own if isinstance(own := sides[side], Sample) else None)
     rest, zeros, cautions = split_zeros(sides, families)
-    priors: Sides[Prior | None] = each_side(lambda side: partial(with_prior, side=side))
-    candidates = fit_candidates(rest, families, seed=None, priors=priors)
+    candidates = fit_candidates(rest, families, seed=None, prior=with_prior)
     best = each_side(
         lambda side: min((c for c in candidates[side] if not c.reason), key=lambda c: c.aicc)
     )
     extents = jax.device_get(each_side(lambda side: _extent(best[side].family, best[side].values)))
     samples = [side for side in rest if isinstance(side, Sample)]
     batched = any(sample.has_batches for sample in samples)
+    resolution = FOR_DATA.for_sides(len(samples), batched)
 
     def mixture(side: Side) -> Mixture | None:
         if isinstance(sample := rest[side], Known):
             return None
         sampled = _worth_sampling(candidates[side], sample)
         modes = [each.mode or _unfitted(each.family, families) for each in sampled]
-        menu, resolution = (
-            tuple(each.family for each in sampled),
-            FOR_DATA.for_sides(len(samples), batched),
-        )
-        observed = with_prior(in_common_shape(sample, samples, positive=False), side)
+        observed = with_prior(side, in_common_shape(sample, samples, positive=False))
         own = SideData(sample=observed, zeros=zeros[side], side=int(side))
-        return jax.device_get(_mixture(menu, resolution, modes, own, extents))
+        kept = tuple(each.family for each in sampled)
+        return jax.device_get(_mixture(kept, resolution, modes, own, extents))
 
     mixtures = each_side(mixture)
     known = each_side(lambda side: None if data[side] else best[side].family)
-    parts = each_side(lambda side: mixtures[side] or best[side].values)
-    estimate, sd = jax.device_get(_estimate(system, known, parts, extents))
+    values = each_side(lambda side: best[side].values if known[side] else {})
+    estimate, sd = jax.device_get(_estimate(system, known, values, mixtures, extents))
     _check_computed(estimate, mixtures)
 
-    model, theta, covariance = likeliest_pair(sides, best, zeros, system)
+    model, theta, covariance = likeliest_pair(best, zeros, system)
     structure = joint_of(model).structure
     problem = Problem(
         structure=structure,
@@ -96,23 +88,23 @@ def analyse_average(given: Sides[Any], listed: object, system: System | None) ->
         complete=all(sample.is_complete for sample in data if sample),
         batched=batched,
     )
-    observed = observe(structure, each_side(lambda side: _as_modelled(data, side, zeros[side])))
+    observed = observe(structure, each_side(lambda side: _as_modelled(data[side], zeros[side])))
     found = estimate._replace(variance=np.zeros(()), theta=theta, covariance=covariance)
     analysis = analyse(problem, model, given, data, observed, found)
     warnings = with_severity(Severity.CAUTION, cautions)
     for side, own, sample in zip(Side, mixtures, data, strict=True):
         warnings += _warnings_of(side, sample, own) if own and sample else ()
-    analysis = replace(
-        analysis,
+    return analysis.extended(
+        AveragedAnalysis,
         statistics=analysis.statistics._replace(standard_error=float(sd)),
         warnings=warnings + with_severity(Severity.NOTE, left_out_notes(candidates)),
+        family_weights=each_side(lambda side: _weights(candidates[side], mixtures[side])),
+        drawn=each_side(lambda side: np.asarray(m.laws.index if (m := mixtures[side]) else [0])),
     )
-    return AveragedAnalysis(**vars(analysis), by_family=_weights(candidates, mixtures))
 
 
-def _as_modelled(data: Data, side: Side, zeros: object) -> Sample | None:
-    """The side's sample, with 0 for each reading that was counted as a zero."""
-    sample = data[side]
+def _as_modelled(sample: Sample | None, zeros: PointMass | None) -> Sample | None:
+    """The sample, with 0 for each reading that was counted as a zero."""
     if sample is None or zeros is None:
         return sample
     low, high = (np.where(sample.high > 0, ends, 0.0) for ends in (sample.low, sample.high))
@@ -158,16 +150,17 @@ def _mixture(
 @compiled(2)
 def _estimate(
     system: System | None,
-    known: Sides[FamilyDefinition | None],
-    parts: Sides[Any],
+    known: Sides[Any],
+    values: Sides[Values],
+    mixtures: Sides[Mixture | None],
     extents: Sides[Extent],
 ) -> tuple[Estimate, Array]:
-    """With R's posterior SD. `parts` has each side's mixture, or its `known` family's values."""
-    sides: Sides[Mixture | Law] = each_side(
-        lambda side: family.law(parts[side]) if (family := known[side]) else parts[side]
+    """With R's posterior SD. A side without a mixture is its `known` family at these `values`."""
+    estimate = averaged_estimate(
+        system, FOR_DATA.cells, mixtures, lambda side: known[side].law(values[side]), extents
     )
-    draws = posterior_of(system, FOR_DATA.cells, sides, extents)
-    return estimate_from(draws, jnp.zeros(2, int)), standard_deviation(draws)
+    assert estimate.posterior is not None
+    return estimate, standard_deviation(estimate.posterior)
 
 
 def _check_computed(estimate: Estimate, mixtures: Sides[Mixture | None]) -> None:
@@ -202,14 +195,8 @@ def _warnings_of(side: Side, sample: Sample, mixture: Mixture) -> tuple[FitWarni
     return (FitWarning(text, Severity.SERIOUS),) if share >= 0.1 else ()
 
 
-def _weights(candidates: Sides[list[Candidate]], mixtures: Sides[Mixture | None]) -> FamilyWeights:
-    def by_name(side: Side) -> dict[str, float]:
-        if (mixture := mixtures[side]) is None:
-            return {}
-        found = dict(zip(mixture.laws.families, mixture.family_weights.tolist(), strict=True))
-        return {c.family.name: found.get(c.family, 0.0) for c in candidates[side] if not c.reason}
-
-    return FamilyWeights(
-        weights=each_side(by_name),
-        drawn=each_side(lambda s: np.asarray(m.laws.index if (m := mixtures[s]) else [0])),
-    )
+def _weights(candidates: Sequence[Candidate], mixture: Mixture | None) -> dict[str, float]:
+    if mixture is None:
+        return {}
+    found = dict(zip(mixture.laws.families, mixture.family_weights.tolist(), strict=True))
+    return {each.family.name: found.get(each.family, 0.0) for each in candidates if not each.reason}

@@ -77,7 +77,7 @@ class _Stresses(Penalised):
     side = STRESS
 
 
-def with_prior(sample: Observations, side: Side) -> Observations:
+def with_prior(side: Side, sample: Observations) -> Observations:
     """The sample, whose likelihood is the posterior density. Only a truncated one changes."""
     if all(limit is None for limit in sample.truncation_limits):
         return sample

@@ -6,14 +6,13 @@ parameters' coordinates.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ssjax.errors import Status
-from ssjax.inference.averaging.grid import extent_of_law, failure_on_grid, shared_grid
+from ssjax.inference.averaging.grid import extent_of_law, log_odds_on_grid, shared_grid
 from ssjax.inference.bayes.credible import from_posterior
 from ssjax.inference.bayes.losses import standard_deviation
 from ssjax.inference.estimators.estimator import Estimate, EstimatorDefinition, FitInputs, Problem
@@ -22,7 +21,7 @@ from ssjax.laws.law import Law
 from ssjax.models.batch_effects import WithBatchEffect, draw_effect, score_limits
 from ssjax.numerics import importance
 from ssjax.schemes.batches import batches_of
-from ssjax.sides import Side, each_side
+from ssjax.sides import Side, Sides, each_side
 
 # The draws of the parameters and the cells of R's grid. A study allows more numerical error.
 _FOR_DATA, _FOR_STUDIES = (4096, 288), (512, 96)
@@ -54,12 +53,12 @@ class InBatches(EstimatorDefinition):
         draws = _posterior(inputs, fit, *(_FOR_STUDIES if problem.simulated else _FOR_DATA))
         is_sound = importance.effective_size(draws.weights) > _LEAST_EFFICIENCY * len(draws.weights)
         is_sound &= ~jnp.isnan(jnp.where(draws.weights > 0, draws.values, 0.0)).any()
-        is_lost = (fit.status == Status.OK) & ~is_sound
-        slope = lax.logistic(fit.log_odds) * lax.logistic(-fit.log_odds)
+        not_converged = (fit.status == Status.OK) & ~is_sound
+        jacobian = lax.logistic(fit.log_odds) * lax.logistic(-fit.log_odds)
         return fit._replace(
-            log_odds=jnp.where(is_lost, jnp.nan, fit.log_odds),
-            statuses=jnp.where(is_lost, Status.NOT_CONVERGED, fit.statuses),
-            variance=(standard_deviation(draws) / slope) ** 2,
+            log_odds=jnp.where(not_converged, jnp.nan, fit.log_odds),
+            statuses=jnp.where(not_converged, Status.NOT_CONVERGED, fit.statuses),
+            variance=(standard_deviation(draws) / jacobian) ** 2,
             posterior=draws,
         )
 
@@ -76,7 +75,7 @@ def _posterior(
     inputs: FitInputs, fit: Estimate, count: int, cells: int
 ) -> importance.WeightedDraws:
     """The log-odds of R at importance-sampled parameters, each with a draw of the batch effects."""
-    joint, samples, system = inputs.joint, inputs.samples, inputs.joint.structure.system
+    joint, samples = inputs.joint, inputs.samples
 
     def log_density(theta: Array) -> Array:
         value = joint.log_likelihood(joint.to_params(theta), samples)
@@ -89,23 +88,18 @@ def _posterior(
     )
     proposal = importance.joint_student_proposal(importance.lattice(count, len(fit.theta)))
     thetas, log_weights = importance.weigh(target, moments, proposal)
-    fitted = joint.laws(joint.to_params(fit.theta))
-    grid = shared_grid(each_side(lambda side: extent_of_law(fitted[side])), cells, zeros=False)
+    extents = Sides(*map(extent_of_law, joint.laws(joint.to_params(fit.theta))))
+    grid = shared_grid(extents, cells, zeros=False)
 
     def log_odds(theta: Array, index: Array) -> Array:
         def population(side: Side) -> Law:
-            law, sample = (
-                joint.law(joint.to_params(theta), side).at_condition().quick(),
-                samples[side],
-            )
-            if batches_of(sample) is None:
+            law = joint.law(joint.to_params(theta), side).at_condition().quick()
+            if batches_of(sample := samples[side]) is None:
                 return law
             effect = draw_effect(sample, int(side), index, *score_limits(law.tails, sample))
             return WithBatchEffect(base=law, effect=effect)
 
-        laws, integrate = each_side(population), partial(failure_on_grid, grid)
-        average = system.failure(*laws, integrate) if system else integrate(*laws)
-        return -average.tails.logit.reshape(())
+        return log_odds_on_grid(grid, joint.structure.system, each_side(population)).reshape(())
 
     blocks = thetas.reshape(-1, _BLOCK, len(fit.theta)), jnp.arange(count).reshape(-1, _BLOCK)
     values = lax.map(lambda block: jax.vmap(log_odds)(*block), blocks).ravel()

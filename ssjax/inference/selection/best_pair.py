@@ -45,10 +45,8 @@ def analyse_best_pair(
 ) -> BestPairAnalysis:
     """The analysis of the best-ranked pair that has both an estimate and such an interval."""
     comparison = run_comparison(*given, families, dependence, system, seed, progress)
-    # A known side has one candidate, which was not tested.
-    known = each_side(
-        lambda side: all(not (c.test or c.reason) for c in comparison.candidates[side])
-    )
+    # The first candidate is the best, and only that of a known side was not fitted.
+    known = each_side(lambda side: comparison.candidates[side][0].mode is None)
     samples = each_side(lambda side: None if known[side] else given[side])
 
     def attempt(row: Pairing) -> tuple[Pairing, Analysis, Interval]:

@@ -33,9 +33,6 @@ from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample
 from ssjax.sides import STRENGTH, Side, Sides
 
-# From a sample to one whose log-likelihood includes a log-prior.
-Prior = Callable[[Observations], Observations]
-
 _REASONS = {
     Status.INVALID_DATA: "some values are impossible under it",
     Status.NO_MAXIMUM: "its likelihood has no finite maximum",
@@ -46,7 +43,7 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class Candidate:
-    """One with a `reason` could not be fitted. A known side has no `test`."""
+    """One with a `reason` could not be fitted. A known side has no `mode` and no `test`."""
 
     family: FamilyDefinition
     values: Values = field(default_factory=dict)
@@ -109,13 +106,14 @@ def fit_candidate(
     others: Sequence[Sample],
     seed: object | None,
     among: Families = (),
-    prior: Prior | None = None,
+    prior: Callable[[Observations], Observations] | None = None,
     **options: Any,
 ) -> Candidate:
     """Fit `family`, and given a `seed` test it. Nothing is raised for one that cannot be used.
 
-    The `others` are samples, and `among` are families, that share its compiled code. With a `prior`
-    the fit is the posterior's mode. The `options` are those of `goodness_of_side`.
+    The `others` are samples, and `among` are families, that share its compiled code. A `prior` adds
+    a log-prior to a sample's log-likelihood, so that the fit is the posterior's mode. The `options`
+    are those of `goodness_of_side`.
     """
     group = group_of(family, among)
 
@@ -125,13 +123,33 @@ def fit_candidate(
         return fit_batch_among(group, np.asarray(group.index(family)), batch, count)
 
     try:
-        return _fit_and_test(family, refit, sample, others, seed, options)
+        if reason := _why_unusable(family, sample):
+            return Candidate(family=family, reason=reason)
+        observed = in_common_shape(sample, others, family.positive)
+        fit = as_batch_of_one(refit, Sides(strength=observed, stress=None))
+        if reason := _why_no_fit(family, fit):
+            return Candidate(family=family, reason=reason)
+        values, test = jax.device_get(family.values_at(fit.theta)), None
+        if seed is not None:
+            joint, data = one_sample_model(family), Sides[Sample | None](sample, None)
+            test = goodness_of_side(
+                joint, fit, data, STRENGTH, seed, others=others, refit=refit, **options
+            )
     except Exception as error:
         if family in BUILTIN.values():
             raise
         # A user's family runs the user's code, which can raise anything.
         message = str(error).partition("\n")[0].rstrip(".")
         return Candidate(family=family, reason=f"it raised {type(error).__name__}: {message}")
+    score = aicc(float(fit.log_likelihood), len(values), sample.n)
+    return Candidate(
+        family=family,
+        values=values,
+        aicc=score,
+        log_likelihood=float(fit.log_likelihood),
+        mode=Mode(theta=fit.theta, covariance=fit.covariance, aicc=np.float64(score)),
+        test=test,
+    )
 
 
 def _why_unusable(family: FamilyDefinition, sample: Sample) -> str | None:
@@ -152,39 +170,6 @@ def _why_no_fit(family: FamilyDefinition, fit: SampleFit) -> str | None:
         return _REASONS[Status(int(fit.status))]
     if not np.isfinite(fit.log_likelihood):
         return _REASONS[Status.INVALID_DATA]
-    return (
-        "its shape is below -0.5, where AICc does not hold" if is_irregular(family, fit) else None
-    )
-
-
-def _fit_and_test(
-    family: FamilyDefinition,
-    refit: Callable[[Samples, np.ndarray], SampleFit],
-    sample: Sample,
-    others: Sequence[Sample],
-    seed: object | None,
-    options: dict[str, Any],
-) -> Candidate:
-    if reason := _why_unusable(family, sample):
-        return Candidate(family=family, reason=reason)
-    observed = in_common_shape(sample, others, family.positive)
-    fit = as_batch_of_one(refit, Sides(strength=observed, stress=None))
-    if reason := _why_no_fit(family, fit):
-        return Candidate(family=family, reason=reason)
-    values = jax.device_get(family.values_at(fit.theta))
-    score = aicc(float(fit.log_likelihood), len(values), sample.n)
-    test = None
-    if seed is not None:
-        data = Sides[Sample | None](strength=sample, stress=None)
-        joint = one_sample_model(family)
-        test = goodness_of_side(
-            joint, fit, data, STRENGTH, seed, others=others, refit=refit, **options
-        )
-    return Candidate(
-        family=family,
-        values=values,
-        aicc=score,
-        log_likelihood=float(fit.log_likelihood),
-        mode=Mode(theta=fit.theta, covariance=fit.covariance, aicc=np.float64(score)),  # type: ignore[arg-type]
-        test=test,
-    )
+    if is_irregular(family, fit):
+        return "its shape is below -0.5, where AICc does not hold"
+    return None

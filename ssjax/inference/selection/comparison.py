@@ -1,24 +1,24 @@
 """`compare`: how well each family fits, and how much the answer depends on the choice."""
 
-import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import numpy as np
 
-from ssjax.errors import FitError, InputError, SsjaxWarning
+from ssjax.errors import FitError, InputError
 from ssjax.families.family import Family
 from ssjax.families.known import Known
 from ssjax.inference.selection.candidates import (
     Candidate,
-    Prior,
     checked_families,
     fit_candidate,
     left_out,
 )
 from ssjax.inference.selection.pairings import Pairing, all_pairings
 from ssjax.inference.selection.switched_fit import Families
+from ssjax.inference.severity import Severity, raise_serious, with_severity
 from ssjax.models.copulas import Copula, as_copula
 from ssjax.models.known_sides import known_sides
 from ssjax.models.observing import sample_of_system
@@ -26,13 +26,12 @@ from ssjax.models.systems import System, checked_system
 from ssjax.numerics.precision import is_traced
 from ssjax.numerics.variates import seed_words
 from ssjax.samples.inputs import check_pairs, misalignment
+from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample
 from ssjax.sides import Side, Sides, each_side
 
 if TYPE_CHECKING:
     import pandas
-
-_NO_PRIORS: Sides[Prior | None] = Sides(None, None)
 
 
 class Comparison(NamedTuple):
@@ -99,8 +98,7 @@ def compare(
     dependence = dependence or ("gaussian" if paired else None)
     comparison = run_comparison(strength, stress, families, dependence, system, seed)
     if dependence is not None:
-        for text in misalignment(Sides(strength=strength, stress=stress)):
-            warnings.warn(text, SsjaxWarning, stacklevel=2)
+        raise_serious(with_severity(Severity.SERIOUS, misalignment(Sides(strength, stress))))
     return comparison.frame()
 
 
@@ -154,17 +152,23 @@ def fit_candidates(
     families: Families,
     seed: object | None,
     progress: Callable[[int], None] = lambda done: None,
-    priors: Sides[Prior | None] = _NO_PRIORS,
+    prior: Callable[[Side, Observations], Observations] | None = None,
 ) -> Sides[list[Candidate]]:
     """Every family's fit to each sample, in the order given. Without a `seed` none is tested."""
     samples = [side for side in sides if isinstance(side, Sample)]
     candidates = each_side(lambda side: _if_known(sides[side]))
     for done, family in enumerate(families):
         progress(done)
-        for side, found, prior in zip(sides, candidates, priors, strict=True):
-            if isinstance(side, Sample):
-                found.append(fit_candidate(family, side, samples, seed, families, prior))
-    _check_some_fitted(candidates)
+        for side in Side:
+            if isinstance(sample := sides[side], Sample):
+                own = None if prior is None else partial(prior, side)
+                candidates[side].append(fit_candidate(family, sample, samples, seed, families, own))
+    for side in Side:
+        if all(each.reason for each in candidates[side]):
+            raise FitError(
+                f"No family could be fitted to the {side} sample. {left_out(candidates[side])} "
+                'Add data, name a family yourself, or use the model "nonparametric".'
+            )
     return candidates
 
 
@@ -173,15 +177,6 @@ def _if_known(side: Sample | Known) -> list[Candidate]:
         return []
     family, values = side
     return [Candidate(family=family, values=jax.tree.map(np.float64, values), aicc=0.0)]
-
-
-def _check_some_fitted(candidates: Sides[list[Candidate]]) -> None:
-    for side in Side:
-        if all(each.reason for each in candidates[side]):
-            raise FitError(
-                f"No family could be fitted to the {side} sample. {left_out(candidates[side])} "
-                'Add data, name a family yourself, or use the model "nonparametric".'
-            )
 
 
 def _by_aicc(row: Candidate | Pairing) -> float:

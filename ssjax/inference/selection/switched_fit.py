@@ -43,7 +43,7 @@ class Mode(NamedTuple):
 
     theta: Array
     covariance: Array
-    aicc: Array
+    aicc: Array | np.float64
 
 
 def aicc(log_likelihood: _Number, parameters: int, n: _Number | float) -> _Number:

@@ -9,6 +9,7 @@ from ssjax.inference.bayes.estimator import Bayes
 from ssjax.inference.bayes.limits import LIMITS
 from ssjax.inference.bayes.losses import SQUARED
 from ssjax.inference.bayes.posterior import posterior
+from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.registry import AUTO
 from ssjax.inference.regression.preparing import with_levels
 from ssjax.io.reports.findings import Findings
@@ -33,7 +34,7 @@ def check_flags(flags: inputs.Flags) -> None:
     if not flags["bayes"]:
         inputs.refuse(flags, ["prior", "loss"], "needs --bayes")
         return
-    if flags["model"] is None or flags["model"].strip().lower() in ("nonparametric", "best"):
+    if not inputs.names_families(flags) or is_nonparametric(flags["model"]):
         inputs.refuse(flags, ["bayes"], "needs a family, named with --model")
     inputs.refuse(flags, ["estimator", "allow_limit"], "cannot be used with --bayes")
     if flags["method"] not in (AUTO, *LIMITS):

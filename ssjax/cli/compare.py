@@ -1,18 +1,15 @@
 """`ssjax compare`: which families fit, and how much the choice matters."""
 
-import sys
 from typing import Annotated
 
 import typer
 
-from ssjax.cli import family_files, inputs, options, samples, wording
+from ssjax.cli import family_files, inputs, options, output, samples, wording
 from ssjax.cli.sample_flags import with_sample_flags
 from ssjax.io.reading.data import usage_of
 from ssjax.io.reports.command_json import comparison_json
 from ssjax.io.reports.findings import comparison_notes
 from ssjax.io.writing.formats import write_csv
-from ssjax.io.writing.targets import check_target
-from ssjax.text import printable
 
 
 @with_sample_flags
@@ -39,8 +36,7 @@ def compare(
     """Rank the families for each side, and show how far the failure probability moves."""
     context.with_resource(family_files.loaded(family_file))
     flags = context.params
-    if out is not None:
-        check_target(out, [*inputs.files(flags), *(family_file or ())])
+    output.check_file(out, flags)
     given, data = samples.gather(flags)
     assert data is not None
     with samples.explained(data):
@@ -55,6 +51,4 @@ def compare(
         print(comparison_json(comparison, used, notes, data, seed))
     else:
         wording.show(wording.comparison_blocks(comparison, used, notes, data))
-    if out is not None:
-        sys.stdout.flush()
-        print(f"\nWrote the table to {printable(out)}", file=sys.stderr)
+    output.mention_file(out, "table")

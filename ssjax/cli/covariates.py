@@ -9,6 +9,7 @@ from ssjax.errors import InputError
 from ssjax.io.reading.data import Data
 from ssjax.models.covariates.terms import as_covariate
 from ssjax.models.model import Model
+from ssjax.sides import Side
 from ssjax.text import number_in, quoted
 
 _COVARIATE = (
@@ -37,14 +38,9 @@ def terms(flags: Mapping[str, Any]) -> list[str]:
     return [text for _, text in _listed(flags.get("covariate"))]
 
 
-def added_to(model: Model, flags: Mapping[str, Any]) -> Model:
-    """The model with the covariates of `--covariate`."""
-    side = (
-        "strength"
-        if flags["strength_dist"] is None and flags["strength_value"] is None
-        else "stress"
-    )
-    usual = f"{side}.loc" if "loc" in getattr(model, side).parameters else f"{side}.scale"
+def added_to(model: Model, flags: Mapping[str, Any], side: Side) -> Model:
+    """The model with the covariates of `--covariate`. Those without a parameter are the side's."""
+    usual = f"{side}.loc" if "loc" in getattr(model, str(side)).parameters else f"{side}.scale"
     covariates: dict[str, list[str]] = {}
     for parameter, text in _listed(flags.get("covariate")):
         covariates.setdefault(parameter or usual, []).append(text)

@@ -1,6 +1,5 @@
 """`ssjax estimate`: R and its interval from a file."""
 
-import warnings
 from dataclasses import replace
 from typing import Annotated
 
@@ -11,7 +10,6 @@ from ssjax.cli import bayes as bayes_flags
 from ssjax.cli import covariates, family_files, inputs, options, output, samples
 from ssjax.cli.progress import progress_bar
 from ssjax.cli.sample_flags import with_sample_flags
-from ssjax.errors import SsjaxWarning
 from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.estimate import analyse_unnamed
 from ssjax.inference.estimate import estimate as fit_model
@@ -22,7 +20,6 @@ from ssjax.inference.regression.results import Regression
 from ssjax.inference.severity import Severity, with_severity
 from ssjax.io.reports.findings import Findings
 from ssjax.io.reports.requirement import checked_requirement
-from ssjax.io.writing.targets import check_target
 from ssjax.numerics.variates import seed_words
 
 # The exit status of an unmet --require. 1 is for errors, and 2 for a malformed command line.
@@ -93,8 +90,7 @@ def estimate(
         context.fail("Missing argument 'FILE'.")
     _check_flags(flags)
     given = samples.gather(flags)
-    with samples.explained(given.data), warnings.catch_warnings():
-        warnings.simplefilter("ignore", SsjaxWarning)  # The findings repeat these.
+    with samples.explained(given.data), samples.without_warnings():
         findings = _findings(flags, given)
         notes = with_severity(Severity.NOTE, inputs.known_notes(flags))
         findings = replace(findings, data=given.data, added=findings.added + notes)
@@ -109,15 +105,11 @@ def estimate(
         raise typer.Exit(_NOT_SHOWN)
 
 
-def _names_families(flags: inputs.Flags) -> bool:
-    return flags["model"] is not None and flags["model"].strip().lower() != "best"
-
-
 def _findings(flags: inputs.Flags, given: samples.Given) -> Findings:
     asked = {name: flags[name] for name in _OF_THE_INTERVAL}
     if flags["bayes"]:
         return bayes_flags.findings(flags, given, **asked)
-    families = flags["model"] if _names_families(flags) else _families_of_summaries(flags)
+    families = flags["model"] if inputs.names_families(flags) else _families_of_summaries(flags)
     with progress_bar("Fitting") as progress:
         if families is None:
             sides, candidates, system = inputs.to_compare(flags, given.samples)
@@ -140,9 +132,8 @@ def _check_flags(flags: inputs.Flags) -> None:
     if flags["require"] is not None:
         checked_requirement(flags["require"])
     bayes_flags.check_flags(flags)
-    if flags["report"] is not None:
-        check_target(flags["report"], [*inputs.files(flags), *(flags["family_file"] or ())])
-    if not _names_families(flags):
+    output.check_file(flags["report"], flags)
+    if not inputs.names_families(flags):
         needing = ["fix", "shared", "estimator", "allow_limit", "covariate", "at"]
         inputs.refuse(flags, needing, "needs a family, named with --model")
         return

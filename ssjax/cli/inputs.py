@@ -11,6 +11,7 @@ from ssjax.arguments import finite
 from ssjax.cli import covariates
 from ssjax.cli.progress import progress_bar
 from ssjax.errors import InputError
+from ssjax.families.constant import constant
 from ssjax.families.family import as_family
 from ssjax.families.known import Known
 from ssjax.inference.selection.candidates import checked_families
@@ -20,26 +21,26 @@ from ssjax.io.reading.data import Values
 from ssjax.io.specs.models import parse_distribution, parse_model, parse_system
 from ssjax.models.model import Model
 from ssjax.models.systems import System
-from ssjax.sides import Side, Sides, each_side
+from ssjax.sides import STRENGTH, STRESS, Side, Sides, each_side
 from ssjax.text import number_in, quoted
 
 Flags = Mapping[str, Any]  # As Typer parsed them: each has the type that its command declares.
 _FILES = ("file", "stress_file")
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def refuse(flags: Flags, names: Sequence[str], reason: str) -> None:
     """Raise if any of these flags was given, since it would have no effect."""
     for name in names:
         if flags[name] not in (None, False, (), []):
-            raise InputError(f"{_flag(name)} {reason}.")
+            raise InputError(f"--{name.replace('_', '-')} {reason}.")
 
 
 def files(flags: Flags) -> list[str]:
     return [flags[name] for name in _FILES if flags.get(name) is not None]
+
+
+def names_families(flags: Flags) -> bool:
+    return flags["model"] is not None and flags["model"].strip().lower() != "best"
 
 
 def dependence(flags: Flags) -> str | None:
@@ -56,20 +57,20 @@ def known_flag(flags: Flags, side: Side) -> str | None:
     return f"--{side}-{given[0]}" if given else None
 
 
-def _known_text(flags: Flags, side: Side) -> str | None:
-    if (flag := known_flag(flags, side)) != f"--{side}-value":
-        return flags[f"{side}_dist"]
-    return f"constant({finite(flag, flags[f'{side}_value'])!r})"
-
-
 def known_sides(flags: Flags) -> Sides[Known | None]:
-    texts = each_side(lambda side: _known_text(flags, side))
-    if None not in texts:
+    given = each_side(lambda side: known_flag(flags, side))
+    if None not in given:
         raise InputError(
-            f"With both {' and '.join(str(known_flag(flags, side)) for side in Side)} there is "
-            "nothing to estimate. In Python, ss.reliability gives R for two known distributions."
+            f"With both {given.strength} and {given.stress} there is nothing to estimate. In "
+            "Python, ss.reliability gives R for two known distributions."
         )
-    return Sides(*(None if text is None else Known(*parse_distribution(text)) for text in texts))
+
+    def known(side: Side) -> Known | None:
+        if (value := flags[f"{side}_value"]) is not None:
+            return Known(constant, {"value": finite(f"--{side}-value", value)})
+        return parse_distribution(flags[f"{side}_dist"]) if given[side] else None
+
+    return each_side(known)
 
 
 def known_notes(flags: Flags) -> list[str]:
@@ -102,18 +103,19 @@ def names_in(texts: Sequence[str]) -> list[str]:
 
 def build_model(flags: Flags, families: str) -> Model:
     fixed, names = assigned("--fix", flags["fix"] or ()), names_in([families.lower()])
-    for side, known in zip(Side, known_sides(flags), strict=True):
-        if known is None:
+    known = known_sides(flags)
+    for side, own in zip(Side, known, strict=True):
+        if own is None:
             continue
         flag = known_flag(flags, side)
-        if len(names) == 2 and as_family(names[side]) is not known.family:
+        if len(names) == 2 and as_family(names[side]) is not own.family:
             raise InputError(f"--model and {flag} name different families for the {side}.")
         if any(name.startswith(f"{side}.") for name in fixed):
             raise InputError(f"{flag} already gives every parameter, so --fix cannot.")
         refuse(flags, ["shared"], f"cannot be used with {flag}. Use --fix")
     model = parse_model(
         families,
-        known=[_known_text(flags, side) for side in Side],
+        known=known,
         fixed={} if flags.get("covariate") else fixed,
         shared=names_in(flags["shared"] or ()),
         dependence=dependence(flags),
@@ -122,7 +124,7 @@ def build_model(flags: Flags, families: str) -> Model:
     if not flags.get("covariate"):
         return model
     # A coefficient can be fixed only once the model has its covariate.
-    model = covariates.added_to(model, flags)
+    model = covariates.added_to(model, flags, STRESS if known.strength else STRENGTH)
     return model.replace(fixed=model.fixed | fixed)
 
 

@@ -1,6 +1,5 @@
 """`ssjax limit`: a tolerance limit from a file."""
 
-import warnings
 from collections import defaultdict
 from dataclasses import replace
 from typing import Annotated, Any
@@ -11,7 +10,7 @@ from ssjax.arguments import one_of, probability
 from ssjax.cli import covariates, family_files, inputs, options, output, samples
 from ssjax.cli.progress import progress_bar
 from ssjax.cli.sample_flags import with_sample_flags
-from ssjax.errors import InputError, SsjaxWarning
+from ssjax.errors import InputError
 from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.fit import fit_of
 from ssjax.inference.registry import method_names
@@ -19,7 +18,6 @@ from ssjax.inference.regression.preparing import with_levels
 from ssjax.inference.tolerance import find_limit, side_of_limit
 from ssjax.io.reading.data import with_sides_exchanged
 from ssjax.io.reports.findings import Findings
-from ssjax.io.writing.targets import check_target
 from ssjax.models.model import Model
 from ssjax.sides import Side, Sides
 
@@ -66,19 +64,16 @@ def limit(
     flags[f"{read.other}_value"] = 0.0  # So that only one side is read.
     if file is None and samples.sides_to_read(flags):
         context.fail("Missing argument 'FILE'.")
-    if report is not None:
-        check_target(report, [*inputs.files(flags), *(family_file or ())])
+    output.check_file(report, flags)
     given = samples.gather(flags)
     sample = given.samples[read]
     with (
         samples.explained(given.data),
-        warnings.catch_warnings(),
+        samples.without_warnings(),
         progress_bar("Finding the limit"),
     ):
-        warnings.simplefilter("ignore", SsjaxWarning)  # The findings repeat these.
-        flags |= {f"{own}_value": None, f"{own.other}_value": 0.0}
         candidates = None if families is None else inputs.names_in([families])
-        fitted = _model(flags, given._replace(samples=Sides(sample, sample)))
+        fitted = _model(flags, given._replace(samples=Sides(sample, sample)), own)
         found, analysis = find_limit(sample, fitted, reliability, level, side, candidates, method)
         findings = Findings.of(fit_of(analysis), level, method, "lower", seed, report is None)
     data = given.data if given.data is None or read is own else with_sides_exchanged(given.data)
@@ -93,13 +88,13 @@ def _side_to_read(flags: inputs.Flags, usual: Side) -> Side:
     return named[0] if named else usual
 
 
-def _model(flags: inputs.Flags, given: samples.Given) -> Model | str | None:
+def _model(flags: inputs.Flags, given: samples.Given, side: Side) -> Model | str | None:
     name = flags["model"] or (None if given.data else "normal")
     if name is None or is_nonparametric(name):
         inputs.refuse(flags, ["fix", "covariate", "at"], "needs a family, named with --model")
         return name
     inputs.refuse(flags, ["families"], "lists candidates to choose from, so leave out --model")
-    model = covariates.added_to(Model(name), flags)
+    model = covariates.added_to(Model(name), flags, side)
     model = model.replace(fixed=inputs.assigned("--fix", flags["fix"] or (), "strength.shape=2"))
     condition = covariates.condition(flags, given.data)
     return with_levels(model, given.samples).at(condition) if model.covariates else model

@@ -68,6 +68,11 @@ def explained(data: Data | None) -> Iterator[None]:
         raise
 
 
+def without_warnings() -> contextlib.AbstractContextManager[None]:
+    """For steps whose warnings are kept in their results, and printed with those."""
+    return warnings.catch_warnings(action="ignore", category=SsjaxWarning)
+
+
 def _show_reading(data: Data) -> None:
     usages = usage_of(Sides(strength=data.strength, stress=data.stress), data)
     lines = [
@@ -124,8 +129,7 @@ def _read(flags: Flags) -> Data | None:
         return None
     only: Literal["strength", "stress"] | None
     only = "strength" if STRESS not in sides else "stress" if STRENGTH not in sides else None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SsjaxWarning)  # They are shown with the result.
+    with without_warnings():
         return read(
             *inputs.files(flags),
             only=only,

@@ -9,14 +9,14 @@ from typing import Any
 from ssjax import schemes
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
-from ssjax.families.definition import FamilyDefinition
 from ssjax.families.family import as_family
 from ssjax.families.generated import GENERATORS
+from ssjax.families.known import Known
 from ssjax.io.specs.calls import parse_call
 from ssjax.models import systems
 from ssjax.models.model import Model
 from ssjax.samples.scheme import Scheme
-from ssjax.sides import STRENGTH, STRESS, Side
+from ssjax.sides import Side
 from ssjax.text import quoted
 
 # A generator's name and all up to the first run of closing brackets, then whatever follows.
@@ -48,7 +48,7 @@ def _called(kind: str, module: ModuleType, text: str, words: bool = False) -> An
     return make(*args, **kwargs)
 
 
-def parse_distribution(text: str) -> tuple[FamilyDefinition, dict[str, float]]:
+def parse_distribution(text: str) -> Known:
     """A family and all its parameters from text such as "normal(loc=0, scale=1)".
 
     Those of a generated family follow its whole name: "inverse(gamma)(shape=3, scale=1)".
@@ -62,13 +62,13 @@ def parse_distribution(text: str) -> tuple[FamilyDefinition, dict[str, float]]:
     values = family.bind(args, kwargs)
     if any(value.ndim for value in values.values()):
         raise InputError(f"Each parameter in {quoted(text)} must be one number.")
-    return family, {name: float(value) for name, value in values.items()}
+    return Known(family, {name: float(value) for name, value in values.items()})
 
 
 def parse_model(
-    families: str | None,
+    families: str,
     *,
-    known: Sequence[str | None] = (None, None),
+    known: Sequence[Known | None] = (None, None),
     fixed: Mapping[str, float] | None = None,
     shared: Sequence[str] = (),
     dependence: str | None = None,
@@ -78,19 +78,17 @@ def parse_model(
 
     `known` gives the whole distribution of either side in its place.
     """
-    names = [name.strip() for name in families.split(",")] if families else []
-    if len(names) > 2 or (not names and None in known):
+    names = [name.strip() for name in families.split(",")]
+    if not families or len(names) > 2:
         raise InputError("Name one family for both sides, or two as in weibull,normal.")
     values: dict[str, object] = dict(fixed or {})
-    chosen = {STRENGTH: names[0], STRESS: names[-1]} if names else {}
-    for side, text in zip(Side, known, strict=True):
-        if text is not None:
-            family, own = parse_distribution(text)
-            chosen[side] = family.name
-            values |= {f"{side}.{name}": value for name, value in own.items()}
+    chosen = [names[0], names[-1]]
+    for side, own in zip(Side, known, strict=True):
+        if own is not None:
+            chosen[side] = own.family.name
+            values |= {f"{side}.{name}": value for name, value in own.values.items()}
     return Model(
-        chosen[STRENGTH],
-        chosen[STRESS],
+        *chosen,
         fixed=values,
         shared=shared,
         dependence=dependence,

@@ -10,7 +10,7 @@ from ssjax.arguments import one_of
 from ssjax.errors import InputError
 from ssjax.inference.bayes.estimator import Bayes
 from ssjax.inference.bayes.losses import SQUARED
-from ssjax.io.specs.models import parse_model, parse_scheme, parse_system
+from ssjax.io.specs.models import parse_distribution, parse_model, parse_scheme, parse_system
 from ssjax.io.specs.priors import parse_loss, parse_priors
 from ssjax.models.model import Model
 from ssjax.samples.scheme import Scheme
@@ -166,12 +166,12 @@ def _model(given: str | Table) -> Model:
     if "strength" not in table:
         raise InputError('[model] needs a family, as in strength = "weibull".')
     sides = table["strength"], table.get("stress", table["strength"].partition("(")[0])
-    known = [side if "(" in side else None for side in sides]
+    known = [parse_distribution(side) if "(" in side else None for side in sides]
     dotted = {k: v for k, v in given.items() if k.partition(".")[0] == "fixed" and v != {}}
     fixed = {k.removeprefix("fixed."): v for k, v in _flat(dotted, "[model]").items()}
     for name, value in fixed.items():
         _NUMBER.checked(f"{printable(name)} in [model.fixed]", value)
-        if any(text and name.startswith(f"{s}.") for s, text in zip(SIDES, known, strict=True)):
+        if any(own and name.startswith(f"{s}.") for s, own in zip(SIDES, known, strict=True)):
             raise InputError(f"{quoted(name)} is given twice in [model].")
     return parse_model(
         ",".join(side.partition("(")[0] for side in sides),

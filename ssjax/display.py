@@ -1,7 +1,7 @@
 """How results print: the same text in a terminal and a notebook."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import jax
@@ -34,10 +34,14 @@ def percent(level: float) -> str:
     return f"{100 * level:.12g}%"
 
 
-def table(title: str, rows: Iterable[tuple[str, Any]]) -> str:
-    rows = list(rows)
-    width = max((len(label) for label, _ in rows), default=0)
-    return "\n".join([title, *(f"  {label:{width}}  {value}" for label, value in rows)])
+def table(title: str, rows: Iterable[Sequence[Any]], alignment: str = "<") -> str:
+    """`alignment` has a "<" or ">" for each column but the last, which is not padded."""
+    rows, lines = list(rows), [title]
+    widths = [max((len(row[k]) for row in rows), default=0) for k in range(len(alignment))]
+    for *cells, last in rows:
+        padded = (f"{c:{a}{w}}" for c, a, w in zip(cells, alignment, widths, strict=True))
+        lines.append(f"  {'  '.join(padded)}  {last}")
+    return "\n".join(lines)
 
 
 def is_single(tree: Any, probe: Any) -> bool:

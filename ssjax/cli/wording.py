@@ -6,13 +6,12 @@ import sys
 import textwrap
 from collections.abc import Sequence
 
-from ssjax.display import format_error, format_reliability, table
-from ssjax.inference.fit import analysis_of
+from ssjax.display import format_error, table
 from ssjax.inference.selection.candidates import Candidate
 from ssjax.inference.selection.comparison import Comparison, preferred
 from ssjax.inference.selection.disagreement import spread_in_words
 from ssjax.io.reading.data import Data, Usage, title_of
-from ssjax.io.reports.findings import Findings
+from ssjax.io.reports.findings import Findings, pairing_cells
 from ssjax.sides import SIDES, Side
 from ssjax.text import printable
 
@@ -37,15 +36,6 @@ def _sentences(texts: Sequence[str], label: str = "") -> str:
     return "\n".join(lines)
 
 
-def _columns(title: str, rows: Sequence[Sequence[str]], alignment: str) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = (
-        "  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, alignment, widths, strict=True))
-        for row in rows
-    )
-    return "\n  ".join([title, *lines])
-
-
 def _data(data: Data | None, usages: Sequence[Usage]) -> str:
     title = "Data" if data is None else printable(title_of(data))
     return table(title, [(str(usage.side), usage) for usage in usages])
@@ -68,35 +58,28 @@ def _answer(findings: Findings) -> str:
     if (limit := findings.limit) is not None:
         rows = [(limit.title, f"{limit.value:.6g}"), ("Interval method", findings.method_in_words)]
         return table(limit.meaning, rows)
-    fit, (limits, failure_limits) = findings.fit, findings.limits
-    answer = [
-        ("Reliability", f"R = {findings.reliability}", f"{findings.interval_name} {limits}"),
-        (
-            "Failure probability",
-            f"{fit.failure_probability:.5g}",
-            f"{findings.interval_name} {failure_limits}",
-        ),
-        (
-            "Reliability index",
-            f"{fit.reliability_index:.4g}",
-            f"{findings.interval_name} {findings.index_limits}",
-        ),
+    reliability, failure, index = findings.estimates
+    answers = [
+        ("Reliability", f"R = {reliability.value}", reliability.limits),
+        ("Failure probability", *failure),
+        ("Reliability index", *index),
     ]
-    details = [
-        ("standard error", f"{fit.standard_error:.3g}"),
-        ("interval method", findings.method_in_words),
+    width = max(len(value) for _, value, _ in answers)
+    rows = [
+        (label, f"{value:{width}}  {findings.interval_name} {limits}")
+        for label, value, limits in answers
     ]
+    rows.append(("Standard error", f"{findings.fit.standard_error:.3g}"))
+    rows.append(("Interval method", findings.method_in_words))
     if findings.coverage_in_words:
-        details.append(("coverage", findings.coverage_in_words))
+        rows.append(("Coverage", findings.coverage_in_words))
     if findings.verdict is not None:
-        details.append(("requirement", f"{findings.verdict.headline}: {findings.verdict.reason}"))
-    width = max(len(value) for _, value, _ in answer)
-    rows = [(label, f"{value:{width}}  {rest}") for label, value, rest in answer]
-    return table(findings.meaning, [*rows, *((a.capitalize(), b) for a, b in details)])
+        rows.append(("Requirement", f"{findings.verdict.headline}: {findings.verdict.reason}"))
+    return table(findings.meaning, rows)
 
 
 def _model(findings: Findings) -> str:
-    fit = findings.fit
+    fit, estimator = findings.fit, findings.analysis.problem.estimator
     model = [
         (
             name,
@@ -107,9 +90,8 @@ def _model(findings: Findings) -> str:
     ]
     if fit.kendall_tau is not None:
         model.append(("Kendall's tau", f"{fit.kendall_tau:.4g}"))
-    is_usual = analysis_of(fit).problem.estimator.is_mle or fit.weights
-    if fit.model is not None and not is_usual and not findings.posterior_rows:
-        model.append(("estimator", analysis_of(fit).problem.estimator.name))
+    if fit.model is not None and not (estimator.is_mle or estimator.has_prior or fit.weights):
+        model.append(("estimator", estimator.name))
     tests = zip(SIDES, findings.tests, strict=True)
     model += [(f"fit to {side}", str(test)) for side, test in tests if test is not None]
     return table(f"Model: {findings.model}", model)
@@ -123,7 +105,7 @@ def _candidates(side: Side, found: Sequence[Candidate]) -> str:
         else:
             excess = f"{each.aicc - found[0].aicc:.1f}"
             rows.append((each.family.name, f"{each.aicc:.1f}", excess, str(each.test)))
-    return _columns(f"Families for the {side}, best first", rows, "<>><")
+    return table(f"Families for the {side}, best first", rows, "<>>")
 
 
 def comparison_blocks(
@@ -145,14 +127,11 @@ def comparison_blocks(
 def _pairs(comparison: Comparison) -> str:
     order = preferred(comparison.pairings)
     rows = [("strength", "stress", "R", "failure probability", "AICc above best", "fits")]
-    for row in order[:_SHOWN]:
-        r, failure = row.reliability, row.failure_probability
-        numbers = format_reliability(r, failure), f"{failure:.4g}", f"{row.delta_aicc:.1f}"
-        rows.append((row.strength, row.stress, *numbers, row.verdict))
+    rows += map(pairing_cells, order[:_SHOWN])
     title = "Pairs of families, best first"
     if len(order) > _SHOWN:
         title += f" ({_SHOWN} of {len(comparison.pairings)}; --out FILE.csv writes them all)"
-    return _columns(title, rows, "<<<<><")
+    return table(title, rows, "<<<<>")
 
 
 def _without_estimate(comparison: Comparison) -> list[str]:
@@ -160,11 +139,11 @@ def _without_estimate(comparison: Comparison) -> list[str]:
     strengths, stresses = (
         {c.family.name for c in found if not c.reason} for found in comparison.candidates
     )
-    lost = [
+    failed = [
         f"{row.strength},{row.stress} has no estimate: {row.reason}."
         for row in comparison.pairings
         if math.isnan(row.aicc) and row.strength in strengths and row.stress in stresses
     ]
-    if len(lost) > 3:
-        lost[3:] = [f"Nor have {len(lost) - 3} more pairs; --out FILE.csv gives the reasons."]
-    return lost
+    if len(failed) > 3:
+        failed[3:] = [f"Nor have {len(failed) - 3} more pairs; --out FILE.csv gives the reasons."]
+    return failed

@@ -4,13 +4,16 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ssjax.display import format_reliability, percent
 from ssjax.errors import SsjaxWarning
 from ssjax.families.constant import constant
+from ssjax.inference.analysis import Analysis
 from ssjax.inference.averaging.weights import in_words
+from ssjax.inference.bayes import priors
 from ssjax.inference.bayes.as_fit import as_fit
 from ssjax.inference.bayes.estimator import Bayes
 from ssjax.inference.bayes.limits import EQUAL_TAILED, LIMITS
@@ -31,7 +34,6 @@ from ssjax.inference.selection.disagreement import beyond_interval, spread_in_wo
 from ssjax.inference.severity import FitWarning, Severity, notes_of, texts_of, with_severity
 from ssjax.inference.tolerance import Limit
 from ssjax.io.reading.data import Data, Usage, usage_of
-from ssjax.io.reports.bayes_wording import posterior_rows
 from ssjax.io.reports.requirement import Verdict
 from ssjax.models.model import joint_of
 from ssjax.sides import STRENGTH, STRESS, Side
@@ -39,6 +41,24 @@ from ssjax.studies.coverage import CoverageCheck
 
 # Enough to see a coverage one point short; fewer where each replicate takes many fits.
 _REPLICATES, _REPLICATES_OF_AN_AVERAGE, _REPLICATES_OF_A_BOOTSTRAP = 4000, 1000, 400
+
+
+class Printed(NamedTuple):
+    """An estimate and its confidence limits, as text."""
+
+    value: str
+    limits: str
+
+
+def _limits(low: str, high: str, side: str) -> str:
+    return {"lower": f"at least {low}", "upper": f"at most {high}"}.get(side, f"({low}, {high})")
+
+
+def pairing_cells(row: Pairing) -> tuple[str, str, str, str, str, str]:
+    """The two families, R, the failure probability, the AICc above the best, and the verdict."""
+    reliability = format_reliability(row.reliability, row.failure_probability)
+    failure, excess = f"{row.failure_probability:.4g}", f"{row.delta_aicc:.1f}"
+    return row.strength, row.stress, reliability, failure, excess, row.verdict
 
 
 def comparison_notes(pairings: Sequence[Pairing]) -> list[str]:
@@ -132,9 +152,13 @@ class Findings:
         tests = run_tests(analysis_of(fit), seed, screen)
         return Findings(fit, interval, method, tests, seed, added=added, posterior=posterior)
 
+    @property
+    def analysis(self) -> Analysis:
+        return analysis_of(self.fit)
+
     def held_against(self, required: float) -> "Findings":
         """With a verdict, which is by the one-sided lower bound whatever the interval's side."""
-        analysis, bound, added = analysis_of(self.fit), self.interval, self.added
+        analysis, bound, added = self.analysis, self.interval, self.added
         if bound.side != "lower":
             bound, more = find_interval(analysis, bound.level, self.method, "lower", self.seed)
             added += tuple(
@@ -155,7 +179,7 @@ class Findings:
     def with_coverage(self) -> "Findings":
         """With a simulation of how often the interval covers R."""
         fit, ci = self.fit, self.interval
-        method = resolve(self.method, analysis_of(fit).problem, fit.n)
+        method = resolve(self.method, self.analysis.problem, fit.n)
         replicates = _REPLICATES_OF_A_BOOTSTRAP if method.resamples else _REPLICATES
         replicates = _REPLICATES_OF_AN_AVERAGE if fit.weights else replicates
         check = fit.check_coverage(ci.level, method, ci.side, replicates=replicates, seed=self.seed)
@@ -164,7 +188,7 @@ class Findings:
     @property
     def chosen(self) -> bool:
         """Whether the families were picked from the data, and not by the user."""
-        return bool(self.fit.weights or analysis_of(self.fit).choice_in_words(0.95, "lower"))
+        return bool(self.fit.weights or self.analysis.choice_in_words(0.95, "lower"))
 
     @property
     def tests(self) -> list[FitTest | None]:
@@ -172,16 +196,34 @@ class Findings:
         return [found.test if found else None for found in self.side_tests]
 
     @property
+    def bayes(self) -> Bayes | None:
+        estimator = self.analysis.problem.estimator
+        return cast(Bayes, estimator) if estimator.has_prior else None
+
+    @property
     def posterior_rows(self) -> list[tuple[str, str]]:
-        return posterior_rows(self.fit, self.posterior)
+        """The loss, the priors and how the posterior was sampled; nothing for other estimators."""
+        bayes, posterior, structure = self.bayes, self.posterior, self.analysis.problem.structure
+        if bayes is None or structure is None:
+            return []
+        rows = [
+            ("estimate of R", bayes.label),
+            ("standard errors", "posterior standard deviations"),
+            ("parameters", "posterior medians"),
+        ]
+        if posterior is not None:
+            rows += [
+                ("mean of R", format_reliability(posterior.mean, posterior.failure_probability)),
+                ("median of R", format_reliability(posterior.median, posterior.failure_median)),
+                ("Monte Carlo error", f"{posterior.mcse['mean']:.1g} in the mean"),
+                ("sampling", posterior.sampling_in_words()),
+            ]
+        described = priors.in_words(structure, bayes.priors)
+        return [*rows, *((f"prior of {name}", words) for name, words in described.items())]
 
     @property
     def usages(self) -> list[Usage]:
-        return usage_of(analysis_of(self.fit).data, self.data)
-
-    @property
-    def reliability(self) -> str:
-        return format_reliability(self.fit.reliability, self.fit.failure_probability)
+        return usage_of(self.analysis.data, self.data)
 
     @property
     def interval_name(self) -> str:
@@ -190,23 +232,20 @@ class Findings:
         return f"{percent(self.interval.level)} {sense} {kind}"
 
     @property
-    def limits(self) -> tuple[str, str]:
-        """The limits of R and of the failure probability."""
-        ci = self.interval
+    def estimates(self) -> tuple[Printed, Printed, Printed]:
+        """R, the failure probability and the reliability index."""
+        fit, ci = self.fit, self.interval
         low = format_reliability(ci.low, ci.failure_high)
         high = format_reliability(ci.high, ci.failure_low)
-        if ci.side == "lower":
-            return f"at least {low}", f"at most {ci.failure_high:.5g}"
-        if ci.side == "upper":
-            return f"at most {high}", f"at least {ci.failure_low:.5g}"
-        return f"({low}, {high})", f"({ci.failure_low:.5g}, {ci.failure_high:.5g})"
-
-    @property
-    def index_limits(self) -> str:
-        """The limits of the reliability index."""
-        low, high = f"{self.interval.index_low:.4g}", f"{self.interval.index_high:.4g}"
-        one_sided = {"lower": f"at least {low}", "upper": f"at most {high}"}
-        return one_sided.get(self.interval.side, f"({low}, {high})")
+        reliability = format_reliability(fit.reliability, fit.failure_probability)
+        opposite = {"lower": "upper", "upper": "lower"}.get(ci.side, ci.side)
+        of_failure = _limits(f"{ci.failure_low:.5g}", f"{ci.failure_high:.5g}", opposite)
+        of_index = _limits(f"{ci.index_low:.4g}", f"{ci.index_high:.4g}", ci.side)
+        return (
+            Printed(reliability, _limits(low, high, ci.side)),
+            Printed(f"{fit.failure_probability:.5g}", of_failure),
+            Printed(f"{fit.reliability_index:.4g}", of_index),
+        )
 
     @property
     def method_in_words(self) -> str:
@@ -216,7 +255,7 @@ class Findings:
 
     @property
     def meaning(self) -> str:
-        condition = analysis_of(self.fit).condition_in_words
+        condition = self.analysis.condition_in_words
         return f"{self._event.removesuffix('.')}, at {condition}." if condition else self._event
 
     @property
@@ -226,7 +265,7 @@ class Findings:
             return "R is the value of the model's own reliability function."
         if model is not None and model.system is not None:
             return f"R is the probability that the system {model.system} survives."
-        whose = "the stress it is paired with" if analysis_of(self.fit).problem.paired else "stress"
+        whose = "the stress it is paired with" if self.analysis.problem.paired else "stress"
         if (value := self._number(STRESS)) is not None:
             return f"R is the probability that strength exceeds {value:g}."
         if (value := self._number(STRENGTH)) is not None:
@@ -235,7 +274,7 @@ class Findings:
         return f"R is the probability that strength exceeds {whose}{ties}."
 
     def _number(self, side: Side) -> float | None:
-        known = analysis_of(self.fit).known_side(side)
+        known = self.analysis.known_side(side)
         return float(known.values["value"]) if known and known.family is constant else None
 
     @property
@@ -243,13 +282,13 @@ class Findings:
         if len(self.usages) < len(Side):
             return False
         strength, stress = (usage.sample.low for usage in self.usages)
-        paired = analysis_of(self.fit).problem.paired
-        return bool(np.any(strength == stress if paired else np.isin(strength, stress)))
+        ties = strength == stress if self.analysis.problem.paired else np.isin(strength, stress)
+        return bool(ties.any())
 
     @property
     def model(self) -> str:
         model = self.fit.model
-        joined = ", paired" if analysis_of(self.fit).problem.paired else ", independent"
+        joined = ", paired" if self.analysis.problem.paired else ", independent"
         random = [side for side in Side if self._number(side) is None]
         joined *= len(random) == len(Side)
         if model is None:
@@ -270,7 +309,7 @@ class Findings:
         if fit.model is None:
             return []
         errors = dict(zip(fit.params, np.sqrt(np.diag(fit.covariance)).tolist(), strict=True))
-        values = analysis_of(fit).known | fit.params
+        values = self.analysis.known | fit.params
         names = [n for n in joint_of(fit.model).structure.constraints if n in values]
         names = [n for n in names if not (self.limit and n == f"{self.limit.side.other}.value")]
         return [(name, float(values[name]), errors.get(name)) for name in names]
@@ -278,8 +317,7 @@ class Findings:
     @property
     def choice(self) -> list[str]:
         """What was chosen, if anything was, and how much the choice matters."""
-        analysis, ci = analysis_of(self.fit), self.interval
-        if said := analysis.choice_in_words(ci.level, ci.side):
+        if said := self.analysis.choice_in_words(self.interval.level, self.interval.side):
             return said
         return [spread_in_words(self.pairings)] if self.pairings else []
 
@@ -305,7 +343,7 @@ class Findings:
     @cached_property
     def warnings(self) -> list[str]:
         found = list(self.data.warnings) if self.data else []
-        own = analysis_of_posterior(self.posterior) if self.posterior else analysis_of(self.fit)
+        own = analysis_of_posterior(self.posterior) if self.posterior else self.analysis
         found += texts_of(all_warnings(own, self.side_tests, of_reliability=self.limit is None))
         found += texts_of(self.added)
         if not self.fit.weights:
@@ -325,8 +363,7 @@ class Findings:
 
     @property
     def assumptions(self) -> list[str]:
-        fit, model = self.fit, self.fit.model
-        paired = analysis_of(fit).problem.paired
+        fit, model, paired = self.fit, self.fit.model, self.analysis.problem.paired
         population = "at their own conditions" if model and model.covariates else "in service"
         units = "pairs" if paired else "batches" if fit.batches else "values"
         found = [
@@ -352,8 +389,8 @@ class Findings:
             found.append(f"A {model.dependence.name} copula joins each pair. It was not tested.")
         if any(usage.sample.is_censored for usage in self.usages):
             found.append("Censoring is non-informative: it is independent of the value censored.")
-        found += analysis_of(fit).assumptions()
-        if known := analysis_of(fit).known:
+        found += self.analysis.assumptions()
+        if known := self.analysis.known:
             found.append(f"These are known without error: {', '.join(known)}.")
         if model.shared:
             found.append(f"Both sides have the same {' and '.join(model.shared)}.")

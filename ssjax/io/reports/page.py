@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from ssjax.atomic_files import replacing
-from ssjax.display import format_error, format_reliability
+from ssjax.display import format_error
 from ssjax.errors import FitError, InputError
 from ssjax.inference.bayes.limits import LIMITS
 from ssjax.inference.fit import Fit, analysis_of
@@ -28,8 +28,7 @@ from ssjax.inference.selection.comparison import as_pairings
 from ssjax.inference.severity import raise_serious
 from ssjax.inference.thresholds.interval import SPACINGS
 from ssjax.io.reading.data import Data
-from ssjax.io.reports.bayes_wording import bayes_call, bayes_of
-from ssjax.io.reports.findings import Findings
+from ssjax.io.reports.findings import Findings, pairing_cells
 from ssjax.io.reports.requirement import checked_requirement
 from ssjax.io.writing.targets import check_target
 from ssjax.plots import fitted, regression, uncertainty
@@ -152,8 +151,7 @@ def write_report(
         s=findings,
         format_error=format_error,
         title=title,
-        pairings=uncertainty.leading(findings.pairings, 6),
-        format_reliability=format_reliability,
+        pairings=[pairing_cells(row) for row in uncertainty.leading(findings.pairings, 6)],
         figures=_figures(findings),
         command=command,
         call=_call(findings),
@@ -166,23 +164,26 @@ def write_report(
 
 
 def _call(findings: Findings) -> str:
-    fit, ci = findings.fit, findings.interval
+    """The Python that repeats the result. In it, `prior` stands for the priors that are listed."""
+    fit, ci, problem = findings.fit, findings.interval, findings.analysis.problem
     model = f"ss.{fit.model!r}" if fit.model else repr("nonparametric")
     if fit.model is not None and fit.model.system is not None:
         model = model.replace("system=", "system=ss.systems.")
-    if fit.model is None and analysis_of(fit).problem.paired:
+    if fit.model is None and problem.paired:
         model += ", paired=True"
-    if bayes := bayes_of(fit):
-        model += f", estimator={bayes_call(bayes)}"
-    elif fit.model is not None and not analysis_of(fit).problem.estimator.is_mle:
-        model += f", estimator={analysis_of(fit).problem.estimator.name!r}"
-    if analysis_of(fit).problem.allow_limit:
+    if bayes := findings.bayes:
+        prior, loss = "prior, " if bayes.priors else "", bayes.loss
+        constant = "" if loss.c is None else f", c={loss.c!r}"
+        model += f", estimator=ss.Bayes({prior}loss={loss.name!r}{constant})"
+    elif fit.model is not None and not problem.estimator.is_mle:
+        model += f", estimator={problem.estimator.name!r}"
+    if problem.allow_limit:
         model += ", allow_limit=True"
     sides = ", ".join(
         name if n or not fit.model else "None" for name, n in zip(SIDES, fit.n, strict=True)
     )
-    if (estimator := analysis_of(fit).problem.estimator).candidates and fit.model:
-        sides, model = ", ".join(SIDES), f"families={[each.name for each in estimator.candidates]}"
+    if (candidates := problem.estimator.candidates) and fit.model:
+        sides, model = ", ".join(SIDES), f"families={[each.name for each in candidates]}"
         model += f", system=ss.systems.{fit.model.system}" if fit.model.system else ""
     if (limit := findings.limit) is not None:
         family = fit.model and getattr(fit.model, str(limit.side)).name
@@ -225,7 +226,7 @@ def _figures(findings: Findings) -> list[_Figure]:
         figures.append(_draw(curve, caption))
     if findings.limit is not None:
         return figures
-    if bayes_of(fit):
+    if findings.bayes:
         caption = "How probable each value is, given the data, the model and the prior."
         shaded = ci if ci.method in LIMITS else None
         figures.append(_draw(partial(posterior, fit, level=ci.level, interval=shaded), caption))
@@ -235,7 +236,7 @@ def _figures(findings: Findings) -> list[_Figure]:
         figures.append(_draw(partial(uncertainty.profile, fit, level=ci.level), caption))
     methods: list[str | Interval] = [
         ci,
-        *(each.name for each in for_display(analysis_of(fit).problem, fit.n) if each.in_report),
+        *(each.name for each in for_display(findings.analysis.problem, fit.n) if each.in_report),
     ]
     if len({getattr(each, "method", each) for each in methods}) == 1:
         return figures

@@ -1,7 +1,7 @@
 """A sample's histogram, and the marks for its values along the axis."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,23 +18,18 @@ STRAY = 0.0005
 _MOST_BARS, _MOST_STROKES, _MOST_ARROWS = 60, 300, 60
 
 
-class Histogram(NamedTuple):
-    heights: np.ndarray
-    edges: np.ndarray
-
-
 def has_histogram(sample: Sample) -> bool:
     """False under delayed entry with censoring, where the pooled estimate follows no fitted law."""
     own = sample.scheme and sample.scheme.without_covariates()
     return not (own and own.differs_by_row and sample.is_censored)
 
 
-def histogram(sample: Sample, least_width: float) -> Histogram:
-    """Of the sample's nonparametric estimate. Mass beyond an open limit is not drawn."""
+def histogram(sample: Sample, least_width: float) -> tuple[np.ndarray, np.ndarray]:
+    """Heights and edges, of the nonparametric estimate. Mass beyond an open limit is not drawn."""
     found = steps(sample)
     bounded = np.isfinite(found.low) & np.isfinite(found.high)
     if not bounded.any():
-        return Histogram(heights=np.zeros(1), edges=np.zeros(2))
+        return np.zeros(1), np.zeros(2)
     drawn = Steps(*(column[bounded] for column in found))
     edges = _own_bins(sample)
     if edges is None:
@@ -45,7 +40,7 @@ def histogram(sample: Sample, least_width: float) -> Histogram:
     if not exact.all():
         covered = np.clip((edges[:, None] - low[~exact]) / (high - low)[~exact], 0, 1)
         totals = totals + np.diff(covered @ mass[~exact])
-    return Histogram(heights=totals / np.diff(edges), edges=edges)
+    return totals / np.diff(edges), edges
 
 
 def _own_bins(sample: Sample) -> np.ndarray | None:

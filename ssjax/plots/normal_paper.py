@@ -42,7 +42,10 @@ def normal_probability(values: ArrayLike, ax: "Axes | None" = None) -> "Axes":
     ordered = np.sort(checked_values(values, least=2))
     ax, n = style.axes(ax), len(ordered)
     scores = ndtri((np.arange(n) + 0.5) / n)
-    shown = style.evenly_spread(scores, _MOST_MARKERS)
+    shown = np.arange(n)
+    if n > _MOST_MARKERS:
+        evenly_spread = np.linspace(scores[0], scores[-1], _MOST_MARKERS)
+        shown = np.unique(np.searchsorted(scores, evenly_spread))
     ends = 1.08 * scores[[0, -1]]
     ax.plot(ordered[shown], scores[shown], "o", markersize=3.5, alpha=0.8, label=f"{n:,} values")
     line = ordered.mean() + ordered.std(ddof=1) * ends

@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ssjax.errors import InputError
 from ssjax.inference.fit import Fit
 from ssjax.inference.regression.results import Regression
@@ -27,13 +25,6 @@ def axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.0)) -> "Axes":
         ax = plt.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
-
-
-def evenly_spread(scores: np.ndarray, most: int) -> np.ndarray:
-    """The positions of at most `most` of these sorted scores, which keep both tails whole."""
-    if len(scores) <= most:
-        return np.arange(len(scores))
-    return np.unique(np.searchsorted(scores, np.linspace(scores[0], scores[-1], most)))
 
 
 def literal(text: object) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from ssjax.arguments import one_of
 from ssjax.atomic_files import replacing
 from ssjax.errors import InputError
+from ssjax.io.writing.paper_table import measured
 from ssjax.plots.style import axes
 
 if TYPE_CHECKING:
@@ -80,11 +81,6 @@ def _finish(ax: "Axes", table: "pd.DataFrame", x: str, label: str) -> "Axes":
     return ax
 
 
-def _methods(table: "pd.DataFrame") -> list[str]:
-    names = (str(name) for name in table.columns if f"{name}_se" in table.columns)
-    return [name.removeprefix("coverage_") for name in names if name.startswith("coverage_")]
-
-
 def coverage(
     table: "pd.DataFrame",
     x: str | None = None,
@@ -115,7 +111,7 @@ def coverage(
     from matplotlib.ticker import PercentFormatter
 
     x, groups = _arrange(table, x, by)
-    if not (available := _methods(table)):
+    if not (available := measured(table, "coverage")):
         raise InputError('This sweep has no coverage. Run it with intervals=["auto"], for example.')
     methods = [one_of("interval", name, available) for name in _listed(intervals) or available]
     ax = axes(ax, _SIZE)
@@ -168,7 +164,7 @@ def save_overview(table: "pd.DataFrame", path: Path) -> None:
     """Write coverage, if the sweep has it, above bias. No window or global figure is made."""
     from matplotlib.figure import Figure
 
-    panels: list[Callable[..., Axes]] = [coverage, bias] if _methods(table) else [bias]
+    panels: list[Callable[..., Axes]] = [coverage, bias] if measured(table, "coverage") else [bias]
     figure = Figure(figsize=(9, 4 * len(panels)), layout="constrained")
     for panel, ax in zip(panels, figure.subplots(len(panels), squeeze=False)[:, 0], strict=True):
         panel(table, ax=ax)

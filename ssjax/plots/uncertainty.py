@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Sequence
 from statistics import NormalDist
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -81,33 +81,27 @@ def profile(fit: Fit, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes
     return ax
 
 
-class _Row(NamedTuple):
-    method: str
-    level: float
-    side: str
-
-    def __str__(self) -> str:
-        bound = "" if self.side == "two-sided" else f" {self.side}"
-        return f"{self.method}, {percent(self.level)}{bound}"
+def _label(method: str, level: float, side: str) -> str:
+    bound = "" if side == "two-sided" else f" {side}"
+    return f"{method}, {percent(level)}{bound}"
 
 
 def _rows(
     fit: Fit, methods: Sequence[str | Interval], level: float, side: str, seed: object
-) -> dict[_Row, Interval | None]:
-    """Each different interval, or None where a method found none."""
-    rows: dict[_Row, Interval | None] = {}
+) -> dict[str, Interval | None]:
+    """Each different interval by its label, or None where a method found none."""
+    rows: dict[str, Interval | None] = {}
     for method in methods:
         if isinstance(method, Interval):
             found = method
         else:
-            name = resolve(method, analysis_of(fit).problem, fit.n).name
-            asked = _Row(method=name, level=level, side=side)
+            asked = _label(resolve(method, analysis_of(fit).problem, fit.n).name, level, side)
             try:
                 found = rows.get(asked) or fit.interval(level, method, side, seed=seed)
             except FitError:
                 rows[asked] = None
                 continue
-        rows[_Row(method=found.method, level=found.level, side=found.side)] = found
+        rows[_label(found.method, found.level, found.side)] = found
     return rows
 
 
@@ -168,7 +162,7 @@ def intervals(
             marker = "|" if end == at else arrow
             ax.plot(at, row, marker, color=style.BLUE, markersize=9, markeredgewidth=2)
     ax.axvline(centre, color=style.INK, linewidth=1, linestyle=":")
-    ax.set_yticks(range(len(rows)), list(map(str, rows)))
+    ax.set_yticks(range(len(rows)), list(rows))
     ax.set_ylim(len(rows) - 0.4, -0.6)
     label_axis(ax, small)
     ax.grid(axis="x", alpha=0.25)

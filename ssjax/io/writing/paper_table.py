@@ -68,7 +68,7 @@ def _of_reliability(table: "pd.DataFrame") -> Iterator[Column]:
     yield _measure(table, "bias", "Bias")
     squared = table.assign(mse=table["rmse"] ** 2, mse_se=2 * table["rmse"] * table["rmse_se"])
     yield _measure(squared, "mse", "MSE")
-    for name in _suffixes(table, "length_"):
+    for name in measured(table, "length"):
         yield _measure(table, f"coverage_{name}", f"Coverage of {name} (%)", 100)
         yield _measure(table, f"length_{name}", f"Length of {name}")._replace(follows=True)
     for name, title in (
@@ -97,9 +97,10 @@ def _of_goodness(table: "pd.DataFrame") -> tuple[list[Column], list[Column]]:
     ]
 
 
-def _suffixes(table: "pd.DataFrame", prefix: str) -> list[str]:
-    named = (name for name in table.columns if name.startswith(prefix) and f"{name}_se" in table)
-    return [name.removeprefix(prefix) for name in named]
+def measured(table: "pd.DataFrame", measure: str) -> list[str]:
+    """The methods or parameters for which a sweep has this measure, with its standard error."""
+    names = (str(name) for name in table.columns if f"{name}_se" in table)
+    return [name.removeprefix(f"{measure}_") for name in names if name.startswith(f"{measure}_")]
 
 
 def _markdown(settings: list[Column], measures: list[Column]) -> str:
@@ -137,15 +138,14 @@ def paper_table(table: "pd.DataFrame", format: str = "markdown") -> str:
     str
     """
     write = _FORMATS[one_of("format", format, _FORMATS)]
-    if {"family", *_GOODNESS} <= set(getattr(table, "columns", ())) and len(table):
+    columns = set(getattr(table, "columns", ()))
+    if {"family", *_GOODNESS} <= columns and len(table):
         return write(*_of_goodness(table)) + "\n"
-    if not {"reliability", "bias_se", "rmse_se"} <= set(getattr(table, "columns", ())) or not len(
-        table
-    ):
+    if not {"reliability", "bias_se", "rmse_se"} <= columns or not len(table):
         raise InputError(
             "table must be a result of ss.sweep or goodness_of_fit, with at least one row."
         )
     settings = list(_settings(table))
-    parts = [_of_reliability(table), *(_of_parameter(table, p) for p in _suffixes(table, "mse_"))]
+    parts = [_of_reliability(table), *(_of_parameter(table, p) for p in measured(table, "mse"))]
     gap = "\n\n\\bigskip\n" if write is latex_table else "\n\n"
     return gap.join(write(settings, list(measures)) for measures in parts) + "\n"

@@ -16,15 +16,14 @@ _FOR_PAPERS = {".tex": "latex", ".md": "markdown"}
 
 def write_results(table: "pd.DataFrame", path: Path) -> None:
     """Write what the suffix says, and by default CSV with `table.attrs` in each row."""
-    if format := _FOR_PAPERS.get(path.suffix.lower()):
-        with replacing(path) as temporary:
-            temporary.write_text(paper_table(table, format), encoding="utf-8")
-        return
-    record = {"format": FORMAT} | table.attrs
-    if path.suffix.lower() != ".json":
+    suffix, record = path.suffix.lower(), {"format": FORMAT} | table.attrs
+    if suffix in _FOR_PAPERS:
+        text = paper_table(table, _FOR_PAPERS[suffix])
+    elif suffix == ".json":
+        text = strict_json(record | {"rows": table.to_dict("records")}) + "\n"
+    else:
         record |= {f"version_{name}": number for name, number in record.pop("versions").items()}
         write_csv(table.assign(**{k: v for k, v in record.items() if k not in table}), path)
         return
-    text = strict_json(record | {"rows": table.to_dict("records")})
     with replacing(path) as temporary:
-        temporary.write_text(text + "\n", encoding="utf-8")
+        temporary.write_text(text, encoding="utf-8")

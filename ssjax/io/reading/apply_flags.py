@@ -23,6 +23,9 @@ class Limits(NamedTuple):
     low: np.ndarray
     high: np.ndarray
 
+    def take(self, indices: np.ndarray) -> "Limits":
+        return Limits(low=self.low[indices], high=self.high[indices])
+
     def opened(self, bound: np.ndarray) -> "Limits":
         """With no lower limit where `bound` is LEFT, and no upper one where it is RIGHT."""
         return Limits(

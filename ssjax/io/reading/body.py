@@ -214,7 +214,7 @@ def _chunks(layout: Layout, notes: list[str]) -> Iterator[list[Row]]:
     table, width = layout.table, len(layout.header)
     rows: Iterator[Row]
     rows = dropwhile(lambda row: row[0] <= layout.header_row, table.rows(layout.header_row or -1))
-    below = [cells for number, cells in table.head if number > layout.header_row]
+    below = [cells for _, cells in layout.first_rows]
     if table.delimiter and width > 1 and _has_row_names(below, width):
         notes.append("The first column has no header and was taken as row numbers.")
         rows = ((number, cells[1:] if len(cells) > width else cells) for number, cells in rows)

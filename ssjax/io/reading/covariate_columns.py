@@ -1,7 +1,6 @@
 """Columns of covariates, as numbers or as the levels of a category."""
 
 import re
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -63,10 +62,3 @@ def _like_a_label(cells: set[str]) -> str | None:
         if re.fullmatch(r"\d+[.,][1-9]0", text) and text[:-1] in texts:
             return f"it has both {quoted(text[:-1])} and {quoted(text)}"
     return None
-
-
-def in_rows(
-    covariates: Mapping[str, np.ndarray], rows: np.ndarray, kept: np.ndarray
-) -> dict[str, np.ndarray]:
-    """The entries for the `kept` rows of the file, of covariates that have one for all `rows`."""
-    return {name: values[np.searchsorted(rows, kept)] for name, values in covariates.items()}

@@ -52,7 +52,7 @@ def find_designs(companions: Companions) -> dict[Side, SampleDesign]:
     """The design of each side that has one."""
     designs = {}
     for side in companions.layout.values:
-        kind = companions.options.sides[side].design.records
+        kind = companions.options.sides[side].records
         found = [_progressive(companions, side), _ranked(companions, side)]
         given = [each for each in (*found, kind and SampleDesign(records=kind)) if each]
         if len(given) > 1:
@@ -102,7 +102,7 @@ def _unnamed_column(companions: Companions, side: Side, kind: DesignColumn) -> i
 def _column(companions: Companions, side: Side, kind: DesignColumn, search: bool) -> int | None:
     """The column that the user named or, with `search`, one that is named so; unless blank."""
     options = companions.options
-    own = {each: getattr(named.design, kind) for each, named in options.sides.items()}
+    own = {each: getattr(named, kind) for each, named in options.sides.items()}
     common = getattr(options, kind)
     index = companions.stated(own, common, kind).get(side)
     if index is None and search and not (says_none(own[side]) or says_none(common)):
@@ -125,7 +125,7 @@ def _size(
     companions: Companions, side: Side, kind: DesignColumn
 ) -> tuple[int | None, tuple[int, ...]]:
     """The size of a group or a set, and its column if it came from one."""
-    stated = getattr(companions.options.sides[side].design, kind)
+    stated = getattr(companions.options.sides[side], kind)
     index = None if stated is not None else _unnamed_column(companions, side, kind)
     if index is None:
         return stated, ()
@@ -142,7 +142,7 @@ def _size(
 def _progressive(companions: Companions, side: Side) -> SampleDesign | None:
     index = _column(companions, side, "removed", search=True)
     if index is None:
-        if companions.options.sides[side].design.group_size not in (None, 1):
+        if companions.options.sides[side].group_size not in (None, 1):
             raise InputError(
                 f"--group-size needs a column of removals for the {side}. Name it with --removed, "
                 "or give a size for each side, as in 3,1."
@@ -155,7 +155,7 @@ def _progressive(companions: Companions, side: Side) -> SampleDesign | None:
         f"Column {quoted(column.name)} was taken as the survivors withdrawn at each failure "
         "(progressive censoring); --removed none ignores it."
     )
-    is_stated = companions.options.removed or companions.options.sides[side].design.removed
+    is_stated = companions.options.removed or companions.options.sides[side].removed
     if set(removed) == {0, 1} and not is_stated:
         messages.warnings.append(
             f"Column {quoted(column.name)} holds only 0 and 1, and was taken to count survivors "
@@ -170,7 +170,7 @@ def _progressive(companions: Companions, side: Side) -> SampleDesign | None:
 def _ranked(companions: Companions, side: Side) -> SampleDesign | None:
     """A column "rank" is more often a sorted list's, so only a set size brings it into use."""
     options = companions.options
-    if says_none(options.sides[side].design.rank or options.rank):
+    if says_none(options.sides[side].rank or options.rank):
         return None
     size, size_columns = _size(companions, side, "set_size")
     index = _column(companions, side, "rank", search=size is not None)

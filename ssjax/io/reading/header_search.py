@@ -21,7 +21,7 @@ from ssjax.io.reading.names import (
 )
 from ssjax.io.reading.not_found import first_data, not_found
 from ssjax.io.reading.options import Options
-from ssjax.io.reading.table import ONE_COLUMN, Row, Table
+from ssjax.io.reading.table import ONE_COLUMN, Row, Table, cells_in
 from ssjax.io.reading.value_columns import ValueColumns, has_numbers
 from ssjax.sides import Side
 from ssjax.text import quoted
@@ -229,7 +229,7 @@ def _long(table: Table, head: list[Row], options: Options) -> Layout | None:
 def _label_columns(header: Sequence[str], below: Sequence[Row], options: Options) -> list[int]:
     found = []
     for index in range(len(header)):
-        labels = list({cells[index] for _, cells in below if index < len(cells)})
+        labels = list(set(cells_in(below, index)))
         if any(find_side(side, name, labels) for side, name in options.names.items()):
             found.append(index)
     named = [index for index in found if index in first_named(_GROUP_NAMES, header)]

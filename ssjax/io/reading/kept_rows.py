@@ -101,7 +101,7 @@ def _kept(values: SideValues, at: np.ndarray, counts: np.ndarray | None, skipped
     if counts is not None:
         at, counts = at[counts > 0], counts[counts > 0]
         counts = None if (counts == 1).all() else counts.astype(float)
-    low, high = values.limits.low[at], values.limits.high[at]
+    low, high = values.limits.take(at)
     sample: Values
     if not np.array_equal(low, high):
         sample = interval_censored(low, high, counts=counts)
@@ -114,7 +114,7 @@ def _kept(values: SideValues, at: np.ndarray, counts: np.ndarray | None, skipped
 def _point_out_summary(side: Side, found: SideValues, notes: list[str]) -> None:
     """Note what may be a summary without a label. It may equally be a value, so it stays."""
     present = found.present
-    low, high = found.limits.low[present], found.limits.high[present]
+    low, high = found.limits.take(present)
     values = np.where(np.isinf(low), high, low)
     if len(values) < _FEWEST_FOR_A_SUMMARY or values.min() == values.max():
         return

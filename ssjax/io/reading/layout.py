@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ssjax.io.reading.names import split_unit, words
-from ssjax.io.reading.table import Table
+from ssjax.io.reading.table import Row, Table
 from ssjax.io.reading.value_columns import ValueColumns
 from ssjax.sides import Side
 
@@ -22,6 +22,11 @@ class Layout:
     @property
     def value_indices(self) -> set[int]:
         return {index for own in self.values.values() for index in own.indices}
+
+    @property
+    def first_rows(self) -> list[Row]:
+        """Those below the header, as far as the search for it went."""
+        return [row for row in self.table.head if row[0] > self.header_row]
 
     @property
     def is_wide(self) -> bool:

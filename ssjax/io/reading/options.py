@@ -30,17 +30,6 @@ NOT_TRUNCATED: Truncated = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True, kw_only=True)
-class DesignOptions:
-    """What the user said of one side's design. `removed` and `rank` name columns."""
-
-    removed: str | None
-    rank: str | None
-    group_size: int | None
-    set_size: int | None
-    records: str | None
-
-
-@dataclass(frozen=True, kw_only=True)
 class SideOptions:
     """The options for one side. `limits` names its columns of lower and upper limits."""
 
@@ -49,7 +38,11 @@ class SideOptions:
     censored: str | None
     direction: int | None
     count: str | None
-    design: DesignOptions
+    removed: str | None
+    rank: str | None
+    group_size: int | None
+    set_size: int | None
+    records: str | None
     truncated: Truncated | None
     batch: str | None
 
@@ -103,7 +96,7 @@ class Options:
         """The columns that the user named as flags, counts, removals, ranks or limits."""
         names = [self.censored, self.count, self.removed, self.rank, *self.truncation_names]
         for own in self.sides.values():
-            names += [own.censored, own.count, own.design.removed, own.design.rank]
+            names += [own.censored, own.count, own.removed, own.rank]
         return [name for name in names if name]
 
 

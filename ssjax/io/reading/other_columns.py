@@ -9,6 +9,7 @@ from ssjax.io.reading.labels import batch_indices, where_indices
 from ssjax.io.reading.layout import Layout
 from ssjax.io.reading.names import column_named, find, words
 from ssjax.io.reading.options import Messages, Options
+from ssjax.io.reading.table import cells_in
 from ssjax.sides import Side
 
 _PAIR_NAMES = ("pair", "pair id", "id", "specimen", "subject")
@@ -38,7 +39,7 @@ def other_columns(layout: Layout, options: Options, messages: Messages) -> Other
     named = [index for finder in finders for index in finder(layout, options).values()]
     components = [index for name in options.components for index in find(name, header)]
     claimed = {*layout.value_indices, layout.group, pair, *units.values(), *named, *components}
-    filled = {i for row in _first_rows(layout) for i, cell in enumerate(row) if cell.strip()}
+    filled = {i for _, row in layout.first_rows for i, cell in enumerate(row) if cell.strip()}
     unclaimed = [i for i, name in enumerate(header) if i not in claimed and (name or i in filled)]
     stated = {index for name in options.companion_names for index in find(name, header)}
     excluded = _ignored(layout, options, messages) | _of_the_absent_side(layout)
@@ -54,22 +55,14 @@ def other_columns(layout: Layout, options: Options, messages: Messages) -> Other
     )
 
 
-def _first_rows(layout: Layout) -> list[list[str]]:
-    return [cells for number, cells in layout.table.head if number > layout.header_row]
-
-
 def _unit_column(layout: Layout, side: Side) -> int | None:
     names = [set(words(name)) - {str(side), "1"} for name in layout.header]
     found = [index for index, name in enumerate(names) if name in ({"unit"}, {"units"})]
     found = [index for index in found if index not in (*layout.value_indices, layout.group)]
     # A column of numbers under "units" tells how many there were, or which.
-    found = [index for index in found if not counts.whole_numbers(_first_cells(layout, index))]
+    found = [i for i in found if not counts.whole_numbers(cells_in(layout.first_rows, i))]
     following = layout.values[side].value + 1
     return following if following in found else found[0] if found else None
-
-
-def _first_cells(layout: Layout, index: int) -> list[str]:
-    return [cells[index] for cells in _first_rows(layout) if index < len(cells)]
 
 
 def _pair_column(layout: Layout, options: Options) -> int | None:
@@ -98,7 +91,7 @@ def _of_the_absent_side(layout: Layout) -> set[int]:
 
 def _is_worth_reading(layout: Layout, index: int) -> bool:
     """In a long file, the columns that plainly hold other measurements are not kept in memory."""
-    name, cells = layout.header[index], set(_first_cells(layout, index))
+    name, cells = layout.header[index], set(cells_in(layout.first_rows, index))
     return (
         len(layout.table.head) < size_limits.HEADER_ROWS
         or len(cells) <= _MOST_CODES

@@ -1,24 +1,18 @@
 """The one reader behind `ssjax.read` and the command line."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import tee
 from typing import Literal
 
 import numpy as np
 
 from ssjax.errors import InputError, SsjaxWarning
-from ssjax.io.reading.components import pooled
-from ssjax.io.reading.covariate_columns import in_rows
+from ssjax.io.reading.components import locate_components, with_components
 from ssjax.io.reading.data import Data, Values
-from ssjax.io.reading.header_search import locate
 from ssjax.io.reading.kept_rows import Kept, keep_rows
-from ssjax.io.reading.layout import Layout
-from ssjax.io.reading.names import column_named, compare_units
+from ssjax.io.reading.names import compare_units
 from ssjax.io.reading.options import (
-    DesignOptions,
     Messages,
     Options,
     SideOptions,
@@ -34,8 +28,7 @@ from ssjax.io.reading.options import (
 )
 from ssjax.io.reading.side_values import SideValues, read_sides
 from ssjax.io.reading.source import File, Source, decode, load
-from ssjax.io.reading.table import Table, text_tables
-from ssjax.io.reading.value_columns import ValueColumns
+from ssjax.io.reading.table import text_tables
 from ssjax.models.covariates.terms import as_covariate
 from ssjax.samples.sample import BadValue, Sample
 from ssjax.schemes.batches import batched
@@ -219,13 +212,11 @@ def read(
             direction=direction[side],
             count=own(strength_count, stress_count),
             truncated=truncation_ends(side, (strength_truncated, stress_truncated)[side]),
-            design=DesignOptions(
-                removed=own(strength_removed, stress_removed),
-                rank=own(strength_rank, stress_rank),
-                group_size=group_sizes[side],
-                set_size=set_sizes[side],
-                records=record_kinds[side],
-            ),
+            removed=own(strength_removed, stress_removed),
+            rank=own(strength_rank, stress_rank),
+            group_size=group_sizes[side],
+            set_size=set_sizes[side],
+            records=record_kinds[side],
         )
 
     sides = each_side(side_options)
@@ -319,54 +310,16 @@ def _read_file(file: File, options: Options, messages: Messages) -> dict[Side, S
             names = [*options.names.values(), options.group, options.value]
             text = decode(file, options.encoding, [name for name in names if name], notes)
             tables = text_tables(text, options.delimiter)
-        layout, options = _located(tables, options)
+        layout, options = locate_components(tables, options)
         notes += [*layout.table.notes, *layout.notes]
         if any(number < layout.header_row for number, _ in layout.table.head):
             notes.append(f"The text above the header in row {layout.header_row} was skipped.")
         values = read_sides(layout, options, messages)
         if STRENGTH in values and len(options.components) > 1:
-            values[STRENGTH] = _with_components(values[STRENGTH], layout, options, messages)
+            values[STRENGTH] = with_components(values[STRENGTH], layout, options, messages)
         return values
     except InputError as error:
         raise InputError(f"{printable(file.name)}: {error}") from error.__cause__
-
-
-def _located(tables: Iterable[Table], options: Options) -> tuple[Layout, Options]:
-    """The layout. A strength such as "x1,x2,x3" is several columns, unless one has that name."""
-    name = options.names.get(STRENGTH)
-    if name is None or "," not in name or options.components:
-        return locate(tables, options), options
-    whole, parts = tee(tables)
-    try:
-        return locate(whole, options), options
-    except InputError as error:
-        components = tuple(part.strip() for part in name.split(","))
-        split = replace(_reading_strength(options, components[0]), components=components)
-        with suppress(InputError):
-            return locate(parts, split), split
-        raise error
-
-
-def _reading_strength(options: Options, name: str) -> Options:
-    own = replace(options.sides[STRENGTH], name=name)
-    return replace(options, sides=options.sides | {STRENGTH: own})
-
-
-def _with_components(
-    first: SideValues, layout: Layout, options: Options, messages: Messages
-) -> SideValues:
-    if (
-        options.paired
-        or layout.group is not None
-        or len(set(options.components)) < len(options.components)
-    ):
-        raise InputError("several strengths must be different columns of a wide table, not paired.")
-    columns = [first]
-    for name in options.components[1:]:
-        own = ValueColumns(value=column_named(name, layout.header, "--strength"))
-        moved = replace(layout, values=layout.values | {STRENGTH: own})
-        columns.append(read_sides(moved, _reading_strength(options, name), messages)[STRENGTH])
-    return pooled(columns)
 
 
 def _check_names_were_found(options: Options, messages: Messages) -> None:
@@ -374,15 +327,11 @@ def _check_names_were_found(options: Options, messages: Messages) -> None:
     named = [("--ignore-column", name) for name in options.ignored]
     named += [("--covariate", name) for name in options.covariates]
     named += [("--where", name) for name in options.where]
-    for flag, name, own in (
-        ("--batch", options.batch, [each.batch for each in options.sides.values()]),
-        ("--censored", options.censored, [each.censored for each in options.sides.values()]),
-        ("--count", options.count, [each.count for each in options.sides.values()]),
-        ("--removed", options.removed, [each.design.removed for each in options.sides.values()]),
-        ("--rank", options.rank, [each.design.rank for each in options.sides.values()]),
-    ):
-        if name is not None and not says_none(name) and None in own:
-            named.append((flag, name))
+    for option in ("batch", "censored", "count", "removed", "rank"):
+        name = getattr(options, option)
+        of_sides = [getattr(own, option) for own in options.sides.values()]
+        if name is not None and not says_none(name) and None in of_sides:
+            named.append((f"--{option}", name))
     for flag, name in named:
         if name not in messages.found:
             raise InputError(f"{flag} {quoted(name)} is not among the columns. Check its spelling.")
@@ -434,8 +383,8 @@ def _data(
     skipped = each_side(lambda side: kept[side].skipped if side in kept else 0)
 
     def covariates(side: Side) -> dict[str, np.ndarray]:
-        own = values.get(side)
-        return in_rows(own.covariates, own.column.rows, kept[side].rows) if own else {}
+        at = np.searchsorted(values[side].column.rows, kept[side].rows)
+        return {name: column[at] for name, column in values[side].covariates.items()}
 
     return Data(
         strength=samples.get(STRENGTH),
@@ -452,5 +401,5 @@ def _data(
         notes=tuple(dict.fromkeys(messages.notes)),
         warnings=warned,
         rows=each_side(lambda side: _rows_of(samples[side], kept[side]) if side in kept else None),
-        covariates=each_side(covariates),
+        covariates=each_side(lambda side: covariates(side) if side in kept else {}),
     )

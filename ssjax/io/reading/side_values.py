@@ -123,17 +123,15 @@ def read_sides(layout: Layout, options: Options, messages: Messages) -> dict[Sid
             rows.column(side, index), present[side], side, len(batches) == 1
         )
         sides[side] = replace(sides[side], batches=named)
-    _account_for_the_rest(companions, others, sides, flag_indices, set(tallies.values()))
+    used = flag_indices | set(tallies.values())
+    unused.note_unused(layout, [i for i in others.unclaimed if i not in used], messages.notes)
+    limits = {side: own.limits.take(present[side]) for side, own in sides.items()}
+    unused.warn_of_unused(companions, limits, flag_indices, set(tallies.values()))
     if not (options.paired or options.covariates or tallies or tables or designs):
         spare = [i for i in others.spare if i in others.unclaimed and i not in flag_indices]
-        pooled = {side: own for side, own in sides.items() if own.batches is None}
-        messages.warnings += labels.label_warnings(
-            {side: [companions.cells(side, index) for index in spare] for side in pooled},
-            {
-                side: Limits(*(end[present[side]] for end in own.limits))
-                for side, own in pooled.items()
-            },
-        )
+        pooled = [side for side, own in sides.items() if own.batches is None]
+        cells = {side: [companions.cells(side, index) for index in spare] for side in pooled}
+        messages.warnings += labels.label_warnings(cells, limits)
     for side, table in tables.items():
         numbers = read_life_table(companions, side, table, mark)
         for index, own in zip(table, numbers.T, strict=True):
@@ -156,45 +154,13 @@ def _failed_and_suspended(values: SideValues, numbers: np.ndarray) -> SideValues
     is_second = np.append(False, at[1:] == at[:-1])
     tally = np.zeros(len(at), np.int64)
     tally[has_value[at]] = numbers.ravel()
-    limits = Limits(low=values.limits.low[at], high=values.limits.high[at])
     return replace(
         values,
         column=values.column.take(at),
-        limits=limits.opened(np.where(is_second, RIGHT, EXACT)),
+        limits=values.limits.take(at).opened(np.where(is_second, RIGHT, EXACT)),
         counts=tally,
         covariates={name: own[at] for name, own in values.covariates.items()},
         batches=None if values.batches is None else values.batches[at],
-    )
-
-
-def _account_for_the_rest(
-    companions: Companions,
-    others: OtherColumns,
-    sides: dict[Side, SideValues],
-    flags: set[int],
-    tallies: set[int],
-) -> None:
-    """Name the columns that were not used, and warn of those that may matter."""
-    layout, messages, used = companions.layout, companions.messages, flags | tallies
-    unused.note_unused(layout, [i for i in others.unclaimed if i not in used], messages.notes)
-    suspects = unused.suspects(companions, used, flags)
-    if not suspects:
-        return
-    values = {side: own.limits.high[own.present] for side, own in sides.items()}
-    at_the_end = {
-        index
-        for index in suspects
-        for side in sides
-        if unused.marks_the_end(companions.cells(side, index).cells, values[side])
-    }
-    tallied = not tallies and all(map(unused.is_tally, values.values()))
-    unused.warn_of_unused(
-        layout,
-        companions.options,
-        suspects,
-        tallied=tallied,
-        at_the_end=at_the_end,
-        messages=messages,
     )
 
 
@@ -299,7 +265,7 @@ def _with_flags(
     values: SideValues, side: Side, flags: dict[Side, list[int]], companions: Companions
 ) -> SideValues:
     layout, messages, present = companions.layout, companions.messages, values.present
-    limits = Limits(low=values.limits.low[present], high=values.limits.high[present])
+    limits = values.limits.take(present)
     bound = np.full(len(present), EXACT)
     for index in flags[side]:
         column = companions.cells(side, index)

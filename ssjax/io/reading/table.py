@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import islice
@@ -37,6 +37,11 @@ class Table:
     @cached_property
     def head(self) -> list[Row]:
         return list(islice(self.rows(0), size_limits.HEADER_ROWS))
+
+
+def cells_in(rows: Iterable[Row], index: int) -> list[str]:
+    """One column's cells, in those of the rows that reach it."""
+    return [cells[index] for _, cells in rows if index < len(cells)]
 
 
 def text_tables(text: str, delimiter: str | None) -> Iterator[Table]:

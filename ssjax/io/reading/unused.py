@@ -1,16 +1,17 @@
 """The columns that were not used: a note of all, and a warning of any that may matter."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ssjax.io.reading import bins, censoring, counts
+from ssjax.io.reading.apply_flags import Limits
 from ssjax.io.reading.cells import is_missing, is_number
 from ssjax.io.reading.companions import Companions
 from ssjax.io.reading.design_names import design_column, may_be_removals, may_be_truncation
 from ssjax.io.reading.layout import Layout
 from ssjax.io.reading.names import known_unit, split_unit, words
-from ssjax.io.reading.options import NOT_TRUNCATED, Messages, Options, says_none
+from ssjax.io.reading.options import NOT_TRUNCATED, Options, says_none
 from ssjax.sides import Side
 from ssjax.text import quoted
 
@@ -45,7 +46,7 @@ def may_matter(name: str, cells: Sequence[str]) -> bool:
     )
 
 
-def suspects(companions: Companions, used: set[int], flags: set[int]) -> dict[int, list[str]]:
+def _suspects(companions: Companions, used: set[int], flags: set[int]) -> dict[int, list[str]]:
     """The cells of the unused columns, less those that only repeat the flags or the groups."""
     layout, found = companions.layout, {}
     for index in companions.spare:
@@ -75,23 +76,20 @@ def _same_partition(first: Sequence[object], second: Sequence[object]) -> bool:
 
 
 def warn_of_unused(
-    layout: Layout,
-    options: Options,
-    suspects: Mapping[int, Sequence[str]],
-    *,
-    tallied: bool,
-    at_the_end: Collection[int],
-    messages: Messages,
+    companions: Companions, limits: Mapping[Side, Limits], flags: set[int], tallies: set[int]
 ) -> None:
-    """Warn of each suspect, given with its cells, that looks like flags, counts or limits.
-
-    `tallied` says that the values are distinct and in order, as in a table of frequencies.
-    `at_the_end` lists the suspects that `marks_the_end` holds for.
-    """
+    """Warn of each column that looks like flags, counts or limits, and was not used as such."""
+    layout, options, messages = companions.layout, companions.options, companions.messages
+    suspects = _suspects(companions, flags | tallies, flags)
+    tallied = not tallies and all(_is_tally(own.high) for own in limits.values())
     for index, cells in suspects.items():
         name = layout.header[index]
         shown = quoted(name) if name else f"number {index + 1}"
-        if resemblance := _resemblance(layout, options, name, cells, tallied, index in at_the_end):
+        at_the_end = any(
+            _marks_the_end(companions.cells(side, index).cells, own.high)
+            for side, own in limits.items()
+        )
+        if resemblance := _resemblance(layout, options, name, cells, tallied, at_the_end):
             ignore = f"If not, pass --ignore-column {quoted(name or index + 1)}."
             messages.warnings.append(f"Column {shown} was not used, but {resemblance} {ignore}")
     for pair in bins.limit_columns(layout.header):
@@ -106,7 +104,7 @@ def warn_of_unused(
                 )
 
 
-def marks_the_end(cells: Sequence[str], values: np.ndarray) -> bool:
+def _marks_the_end(cells: Sequence[str], values: np.ndarray) -> bool:
     """Whether one of two codes marks just the largest values, all equal, as when a test stops."""
     largest = np.flatnonzero(values == values.max()).tolist()
     if len(largest) < 2 or len(set(cells)) != 2:
@@ -115,7 +113,8 @@ def marks_the_end(cells: Sequence[str], values: np.ndarray) -> bool:
     return len(marks) == 1 and cells.count(marks.pop()) == len(largest)
 
 
-def is_tally(values: np.ndarray) -> bool:
+def _is_tally(values: np.ndarray) -> bool:
+    """Whether the values are distinct and in order, as in a table of frequencies."""
     return len(values) >= _FEWEST_TALLIED and bool((values[1:] > values[:-1]).all())
 
 
@@ -161,7 +160,7 @@ def _resemblance(
 
 
 def _removal_options(options: Options) -> list[str | None]:
-    return [options.removed, *(own.design.removed for own in options.sides.values())]
+    return [options.removed, *(own.removed for own in options.sides.values())]
 
 
 def _resemblance_to_design(

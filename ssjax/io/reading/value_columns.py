@@ -22,7 +22,7 @@ from ssjax.io.reading.names import (
     words,
 )
 from ssjax.io.reading.options import Options
-from ssjax.io.reading.table import Row
+from ssjax.io.reading.table import Row, cells_in
 from ssjax.sides import Side
 
 _INDEX_WORDS = {"id", "index", "no", "nr", "row", "specimen", "unnamed", "pair", "subject"}
@@ -82,7 +82,7 @@ def by_elimination(
     found = [index for index in range(len(header)) if has_numbers(below, index)]
     if len(found) > 1 or group is not None or (len(header) > 1 and not header[0].isdigit()):
         taken = {group, *_named_for_other_uses(header, options)}
-        found = [i for i in found if i not in taken and not _is_index_or_flags(header, below, i)]
+        found = [i for i in found if i not in taken and not _is_index_or_flags(header[i])]
     if len(found) > 1:
         found = [index for index in found if not _describes_values(header, below, index)]
     entries = {index for name in options.truncation_names for index in find(name, header)}
@@ -97,24 +97,20 @@ def by_elimination(
     return ValueColumns(value=found[0])
 
 
-def _cells(rows: Sequence[Row], index: int) -> list[str]:
-    return [cells[index] for _, cells in rows if index < len(cells)]
-
-
 def _named_for_other_uses(header: Sequence[str], options: Options) -> set[int]:
     names = [options.pair, *options.companion_names, *options.label_names, *options.ignored]
     return {index for name in names if name for index in find(name, header)}
 
 
-def _is_index_or_flags(header: Sequence[str], below: Sequence[Row], index: int) -> bool:
-    if set(words(header[index])) <= _INDEX_WORDS or design_column(header[index]):
+def _is_index_or_flags(name: str) -> bool:
+    if set(words(name)) <= _INDEX_WORDS or design_column(name):
         return True
-    return censoring.meaning_of(header[index]) is not None
+    return censoring.meaning_of(name) is not None
 
 
 def _describes_values(header: Sequence[str], below: Sequence[Row], index: int) -> bool:
     """Whether a column of numbers holds counts, flags or inspections, sooner than values."""
-    name, cells = header[index], _cells(below, index)
+    name, cells = header[index], cells_in(below, index)
     if bins.is_last_inspection(name) or truncation_end(name) or words(name) == ["subset", "id"]:
         return True
     if counts.naming_of(name, "strength stress") not in (None, "possible"):

@@ -120,7 +120,7 @@ class Executable:
         hides_constants = "jax.const" in text
         if is_unfiled or (hides_constants and call is None):
             return self._compile(lowered, text)
-        key = program_key(text, (self._options, call) if hides_constants else self._options)
+        key = program_key(text, (self._options, types, call if hides_constants else None))
         if (code := disk.load(key, inputs, lowered.out_tree)) is None:
             code = self._compile(lowered, text)
             disk.save(key, code)
@@ -135,7 +135,8 @@ class Executable:
         flat.__name__ = getattr(self._function, "__name__", "program")
         beat(COMPILING)
         with one_trace(), _collector_paused():
-            return jax.jit(flat).lower(*leaves)
+            # The text is the disk cache's key, so it must show which arguments are used.
+            return jax.jit(flat, keep_unused=True).lower(*leaves)
 
     def _compile(self, lowered: Lowered, text: str) -> Compiled:
         spoiled = WIDE_VECTORS if _WRONG_IF_WIDE.search(text) else None

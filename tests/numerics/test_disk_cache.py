@@ -49,6 +49,13 @@ def test_a_closed_over_array_is_part_of_the_key(folder):
     assert [anew(total(np.full(2000, each)))[0] for each in (1.0, 2.0)] == [2000, 4000]
 
 
+def test_programs_that_differ_only_in_what_they_leave_unused_do_not_share_code(folder):
+    double = compiling.compiled(1)(lambda index, *values: 2 * values[index])
+    one, five = np.float64(1), np.float64(5)
+    assert [float(double(index, one, five)) for index in (0, 1)] == [2, 10]
+    assert [float(double(0, one, np.zeros(size))) for size in (2, 3)] == [2, 2]
+
+
 def test_an_edited_formula_of_the_same_name_gets_its_own_code(folder):
     def reliability(powers):
         def cdf(x, rate):

@@ -174,6 +174,8 @@ class _Batch:
         name, params = equation.primitive.name, equation.params
         if not any(map(_is_laned, operands)):
             return evaluate_equation(equation, operands)
+        if name in _CALLS and params.get("name") in vector_math.BY_NAME:
+            return [_Laned(vector_math.BY_NAME[params["name"]](*self.arrays(operands)))]
         if name in _CALLS:
             return self.run(params[_CALLS[name]], operands)
         if name == "optimization_barrier":

@@ -119,7 +119,7 @@ class _Algebra:
                 return [self.whole_power(operands[0], params["y"])]
             if name in self._RULES or name == "add_any":
                 return [getattr(self, name.removesuffix("_any"))(*operands)]
-        if name in self._OPENED:
+        if name in self._OPENED and called not in vector_math.BY_NAME:
             return run_program(params[self._OPENED[name]], operands, self._equation)
         return self._as_it_is(equation, operands)
 

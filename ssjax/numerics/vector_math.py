@@ -5,7 +5,9 @@ They are for float64 values, are good to a few units in the last place, and are 
 """
 
 import math
+from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -31,6 +33,17 @@ _TWICE_EXP = (
 )
 
 
+# The functions below by their names in a traced program, where each stays one operation.
+BY_NAME: dict[str, Callable[..., Array]] = {}
+
+
+def _traced_once(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Each is dozens of operations, which every transformation would otherwise trace again."""
+    function.__name__ = f"vector_{function.__name__}"
+    return BY_NAME.setdefault(function.__name__, jax.jit(function))
+
+
+@_traced_once
 def exp(x: Array) -> Array:
     """2 to the nearest whole power, times a polynomial in what is left."""
     power = lax.round(x * (1 / math.log(2)), lax.RoundingMethod.TO_NEAREST_EVEN)
@@ -55,16 +68,23 @@ def log_of_positive(x: Array, excess: Array | None = None) -> Array:
     return (exponent - (2.0**52 + 1023)) * math.log(2) + series
 
 
-def log(x: Array, excess: Array | None = None) -> Array:
+def _log(x: Array, excess: Array | None) -> Array:
     ordinary = (x >= np.finfo(np.float64).tiny) & (x < np.inf)
     at_ends = jnp.where(x > 1, np.inf, jnp.where(x == 0, -np.inf, np.nan))
     return jnp.where(ordinary, log_of_positive(x, excess), at_ends)
 
 
+@_traced_once
+def log(x: Array) -> Array:
+    return _log(x, None)
+
+
+@_traced_once
 def log1p(x: Array) -> Array:
-    return log(1 + x, x)
+    return _log(1 + x, x)
 
 
+@_traced_once
 def expm1(x: Array, exponential: Array) -> Array:
     """exp(x) - 1, given exp(x)."""
     series = x * estrin([1 / math.factorial(k) for k in range(1, 14)], x)

@@ -114,6 +114,10 @@ class Scheme:
         """What a study's compiled code draws with. Numbers held in arrays compile nothing."""
         return self
 
+    def for_information(self) -> "Scheme":
+        """The same for the compiled code that finds the expected information."""
+        return self
+
     def of_rows(self, kept: np.ndarray, rows: int) -> Self:
         """The scheme of the rows `kept`, out of a sample with this many `rows`."""
         return jax.tree.map(lambda leaf: leaf[kept] if np.shape(leaf) == (rows,) else leaf, self)

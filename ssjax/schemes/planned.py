@@ -1,7 +1,5 @@
 """What the planned designs share: checks on their columns, and their expected information."""
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -10,14 +8,16 @@ from numpy.typing import ArrayLike
 from ssjax.errors import InputError
 from ssjax.laws.law import Law
 from ssjax.numerics.precision import is_traced
-from ssjax.numerics.tails import from_log_hazard
+from ssjax.numerics.tails import Tails, from_log_hazard
+from ssjax.pytrees import record, static
 from ssjax.samples.constructors import as_column, finite_column
 from ssjax.samples.inputs import is_censored_data
 from ssjax.samples.observations import EXACT, LEFT, RIGHT, Observations
 from ssjax.samples.sample import Censored, Sample, refuse
+from ssjax.samples.scheme import Scheme
 
 # The nodes start at this share of their reach, below which there is nothing to add.
-_FIRST_NODE = 1e-20
+_FIRST_NODE, _NODES = 1e-20, 2048
 # A total of counts below this is still exact in floating point.
 _LARGEST_COUNT = 10**12
 
@@ -49,24 +49,36 @@ def whole_column(given: ArrayLike, name: str, least: int) -> np.ndarray:
     return numbers.astype(np.int64)
 
 
-def expected_life_test(
-    law: Law,
-    rates: Callable[[np.ndarray], tuple[Array, Array] | tuple[np.ndarray, np.ndarray]],
-    reach: float,
-    rows: int,
-    upwards: bool = True,
-) -> Observations:
-    """Weighted failures and withdrawals, with the information of a whole test.
+@record
+class ExpectedTest(Scheme):
+    """Weighted failures and withdrawals, with the information of a whole life test.
 
     The information depends only on the expected number at risk at each cumulative hazard. So it is
-    that of independent units that fail and are withdrawn at the same expected `rates`, per unit of
-    that hazard, up to `reach`. A rate of withdrawal is negative where units are replaced.
+    that of independent units that fail and are withdrawn at the same expected rates. A rate of
+    withdrawal is negative where units are replaced.
+
+    Attributes:
+        log_hazards: (nodes,) The logarithms of cumulative hazards, evenly spaced.
+        rates: (nodes, 2) Of failure and of withdrawal there, per unit of that hazard.
     """
-    logs, step = np.linspace(np.log(_FIRST_NODE * reach), np.log(reach), rows // 2, retstep=True)
-    weight = jnp.column_stack(rates(np.exp(logs))) * (step * np.exp(logs))[:, None]
-    cdf = from_log_hazard(jnp.asarray(np.repeat(logs, 2)))
-    return Observations(
-        value=law.quantile(cdf if upwards else cdf.flipped()),
-        weight=weight.ravel(),
-        kind=jnp.asarray(np.tile([EXACT, RIGHT if upwards else LEFT], rows // 2)),
-    )
+
+    log_hazards: np.ndarray
+    rates: Array | np.ndarray
+    upwards: bool = static(default=True)
+
+    is_life_test = True
+
+    def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations:
+        logs = jnp.asarray(self.log_hazards)
+        cdf = from_log_hazard(jnp.repeat(logs, 2))
+        step = (logs[-1] - logs[0]) / (len(logs) - 1)
+        return Observations(
+            value=law.quantile(cdf if self.upwards else cdf.flipped()),
+            weight=(self.rates * (step / n * jnp.exp(logs))[:, None]).ravel(),
+            kind=jnp.asarray(np.tile([EXACT, RIGHT if self.upwards else LEFT], len(logs))),
+        )
+
+
+def log_hazards_to(reach: float) -> np.ndarray:
+    """The nodes of an `ExpectedTest` that ends before this cumulative hazard."""
+    return np.linspace(np.log(_FIRST_NODE * reach), np.log(reach), _NODES)

@@ -25,7 +25,7 @@ from ssjax.samples.constructors import is_table
 from ssjax.samples.observations import EXACT, RIGHT, Observations
 from ssjax.samples.sample import Sample, refuse
 from ssjax.samples.scheme import Scheme
-from ssjax.schemes.planned import exact_values, expected_life_test, whole_column
+from ssjax.schemes.planned import ExpectedTest, exact_values, log_hazards_to, whole_column
 from ssjax.schemes.removal_plan import ADAPTIVE, HYBRID_1, HYBRID_2, RULES, RemovalPlan
 from ssjax.schemes.several_tests import SeveralTests
 from ssjax.text import plural
@@ -136,20 +136,20 @@ class Progressive(Scheme):
     def draw(self, law: Law, stream: Stream, weight: Array) -> Observations:
         return self.as_data().draw(law, stream, weight)._replace(scheme=self)
 
-    def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:
+    def for_information(self) -> Scheme:
         if self.rule is not None or len(self.removed) > _MOST_FAILURES_INTEGRATED:
-            return None
+            return self
         at_risk = self._at_risk()
         survivors = self.group_size * (self._planned() + 1) - 1
-
-        def rates(hazard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            waiting = _chances_of_waiting(at_risk, hazard)
-            return at_risk @ waiting, (at_risk * survivors) @ waiting
-
         # Three times as far as the test has any chance of running.
-        reach = 3 * ((2 / at_risk).sum() + 30 / at_risk[-1])
-        test = expected_life_test(law, rates, reach, len(weight))
-        return test._replace(weight=test.weight / n)
+        logs = log_hazards_to(3 * ((2 / at_risk).sum() + 30 / at_risk[-1]))
+        waiting = _chances_of_waiting(at_risk, np.exp(logs))
+        rates = np.column_stack([at_risk @ waiting, (at_risk * survivors) @ waiting])
+        return ExpectedTest(log_hazards=logs, rates=rates)
+
+    def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:
+        test = self.for_information()
+        return None if test is self else test.expected_sample(law, cdf, weight, n)
 
     def array_length(self, n: int) -> int:
         return sum(self._lengths()) + (self.rule is not None)

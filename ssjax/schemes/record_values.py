@@ -19,7 +19,7 @@ from ssjax.pytrees import record, static
 from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample, refuse
 from ssjax.samples.scheme import Scheme
-from ssjax.schemes.planned import exact_values, expected_life_test
+from ssjax.schemes.planned import ExpectedTest, exact_values, log_hazards_to
 
 KINDS = ("upper", "lower")
 # The expected information is integrated far enough for this many records.
@@ -61,14 +61,14 @@ class Records(Scheme):
 
     def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations:
         """One unit is at risk, and is replaced at each record but the last."""
-
-        def rates(hazard: np.ndarray) -> tuple[Array, Array]:
-            running = gammaincc(n, hazard)
-            ending = jnp.exp((n - 1) * np.log(hazard) - hazard - gammaln(n))
-            share = jnp.where(n <= _MOST_RECORDS, 1 / n, jnp.nan)
-            return share * running, share * (ending - running)
-
-        return expected_life_test(law, rates, 4 * _MOST_RECORDS, len(weight), self.upper)
+        logs = log_hazards_to(4 * _MOST_RECORDS)
+        running = gammaincc(n, np.exp(logs))
+        ending = jnp.exp((n - 1) * logs - np.exp(logs) - gammaln(n))
+        rates = jnp.where(
+            n <= _MOST_RECORDS, jnp.column_stack([running, ending - running]), jnp.nan
+        )
+        test = ExpectedTest(log_hazards=logs, rates=rates, upwards=self.upper)
+        return test.expected_sample(law, cdf, weight, n)
 
     def row_by_row(self, weight: Array) -> Scheme:
         following = jnp.append(weight[1:], 0.0)

@@ -72,10 +72,18 @@ class CheckedPart(NamedTuple):
 
 def parts_of(checked: list[CheckedPart], seed: Seed) -> list[Part]:
     parts = []
+    sharing = Counter(part.program for part in checked for _ in part.sizes)
     for model, options, program, schemes, joints, params, sizes, places, design in checked:
         truths = true_log_odds(joints, params)
         settings = make_settings(joints, params, truths, sizes, schemes, seed, options, program)
-        job = Job(model=model, options=options, program=program, settings=settings, seed=seed)
+        job = Job(
+            model=model,
+            options=options,
+            program=program,
+            settings=settings,
+            seed=seed,
+            sharing=sharing[program],
+        )
         parts.append(Part(job=job, places=places, design=design))
     return parts
 

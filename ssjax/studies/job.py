@@ -140,6 +140,7 @@ class Job:
 
     Attributes:
         settings: A stack, whose members are the job's rows.
+        sharing: How many settings of the whole sweep have the same program.
         blocks: (rows,) The quadrature of each, once a pilot has chosen it.
     """
 
@@ -148,6 +149,7 @@ class Job:
     program: Program
     settings: Setting
     seed: Seed
+    sharing: int = 1
 
     def __post_init__(self) -> None:
         self.totals = Totals.empty(len(self), len(self.program.methods) + len(self.measured))
@@ -160,7 +162,7 @@ class Job:
         self._settings = self.settings._replace(
             schemes=repeated(schemes, len(self)), numbers=repeated(numbers, len(self))
         )
-        self._fast_path = FastPath(self._program, self.options, self._settings)
+        self._fast_path = FastPath(self._program, self.options, self._settings, self.sharing)
         self._leftovers = 0
 
     @staticmethod

@@ -10,8 +10,9 @@ from ssjax.inference.estimators.estimator import Experiment
 from ssjax.models.on_nodes import NodeModel, is_own, suits_nodes
 from ssjax.numerics.elementary import expit
 from ssjax.numerics.precision import is_double
+from ssjax.sides import Sides
 from ssjax.studies.job import Job
-from ssjax.studies.setting import at_each, take
+from ssjax.studies.setting import at_each, repeated, take
 from ssjax.studies.totals import IntervalSums, ParameterSums, error_unit
 
 # Each array has an entry for each of a job's settings.
@@ -122,7 +123,8 @@ def delta_sds(job: Job) -> np.ndarray:
         gradients[left] = at_each(
             log_odds_and_gradient, (), *take((settings.joint, settings.params), left)
         )[1]
-    given = Experiment(settings.joint, settings.params, settings.sizes, settings.schemes)
+    schemes = Sides(*(each and each.for_information() for each in job.setting.schemes))
+    given = Experiment(settings.joint, settings.params, settings.sizes, repeated(schemes, len(job)))
     covariances = at_each(covariance_of_parameters, (estimator,), given)
     with np.errstate(invalid="ignore"):
         sds = np.sqrt(np.einsum("si,sij,sj->s", gradients, covariances, gradients))

@@ -26,6 +26,8 @@ BATCHES, BATCH_SIZE = 16, 512
 MOST_UNDEFINED = 1e-4
 # Fixed nodes may move a posterior mean by this share of itself, far less than the lattice does.
 _MOST_SHIFT = 3e-5
+# Log-odds beyond this would overflow.
+_FARTHEST = 700.0
 
 
 class PosteriorSample(NamedTuple):
@@ -134,8 +136,8 @@ def log_odds_at(density: Density, point: Array, rule: Rule | None = None) -> tup
 def is_too_rough(draws: WeightedDraws, errors: ArrayLike, xp: ModuleType) -> Array:
     """Whether the quadrature's relative `errors` could move the mean of R or of 1 - R."""
     used = draws.weights > 0
-    values = xp.where(used, draws.values, 0.0)
-    reliability, failure = (draws.weights * xp.exp(-xp.logaddexp(0, s * values)) for s in (-1, 1))
+    values = xp.clip(xp.where(used, draws.values, 0.0), -_FARTHEST, _FARTHEST)
+    reliability, failure = (draws.weights / (1 + xp.exp(s * values)) for s in (-1, 1))
     shift = xp.where(used, errors, 0.0) @ xp.minimum(reliability, failure)
     return ~(shift <= _MOST_SHIFT * xp.minimum(reliability.sum(), failure.sum()))
 

@@ -22,8 +22,9 @@ from ssjax.studies.quadrature_pilot import PILOT_SEED
 from ssjax.studies.setting import Setting, repeated, stacked, take
 from ssjax.studies.totals import add_up
 
-# Unoptimised code compiles twice as fast and runs four times slower. It wins below this much work.
-_BRIEF = 1.5e8
+# Unoptimised code compiles three times sooner and runs eight times slower. It wins below this much
+# work, or below twice as much if a search for limits doubles the code.
+_BRIEF = 1e8
 # Replicates that are left over are unlike each other, so each runs alone. A call takes several.
 _ONE_BY_ONE = Batching(batch=1, chunk=1, settings=8)
 
@@ -32,15 +33,19 @@ RunGeneral = Callable[[Batching, Spans], Iterator[Results]]
 
 
 class FastPath:
-    """Each of a job's rows is planned when it is first wanted."""
+    """Each of a job's rows is planned when it is first wanted.
 
-    def __init__(self, program: Program, options: Options, settings: Setting) -> None:
+    `sharing` is how many settings run the same program, in this job and in others.
+    """
+
+    def __init__(self, program: Program, options: Options, settings: Setting, sharing: int) -> None:
         # A sweep that an earlier release began ends with that release's numbers, to rounding.
         self._suits = suits_fast_path(program, settings.joint.structure)
         self._suits &= not options.as_version_1
         fast = replace(program, fast=True)
-        work = fast.cost * options.replicates * len(settings.truth)
-        self._program = replace(fast, is_brief=work < _BRIEF)
+        work = fast.cost * options.replicates * sharing
+        searches = any(method.cost.iterative for method in program.methods)
+        self._program = replace(fast, is_brief=work < _BRIEF * (1 + searches))
         self._options, self._settings = options, settings
         self._plans: dict[int, Plan] = {}
         self._is_planned = np.zeros(len(settings.truth), bool)

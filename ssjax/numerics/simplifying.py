@@ -268,7 +268,9 @@ class _VectorAlgebra(_Algebra):
     _reciprocal = _stored(lambda a: 1 / a)
 
     def expm1(self, a: Number) -> Number:
-        return self._once("expm1", vector_math.expm1, a, self.exp(a))
+        return self._once(
+            "expm1", lambda *both: materialize(vector_math.expm1(*both)), a, self.exp(a)
+        )
 
     def logistic(self, a: Number) -> Number:
         return self.reciprocal(self.add(1.0, self.exp(self.neg(a))))

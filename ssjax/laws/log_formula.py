@@ -27,6 +27,11 @@ class LogTail(NamedTuple):
     gives_density: bool
 
 
+def _at_most_zero(value: Array) -> Array:
+    """`jnp.minimum` would cost a division in each derivative, which it halves at a tie."""
+    return jnp.where(value > 0, 0.0, value)
+
+
 @record
 class LogFormulaLaw(FormulaLaw):
     """Both tails come from `tail`, as they would if the user had given it."""
@@ -41,7 +46,7 @@ class LogFormulaLaw(FormulaLaw):
         return tails.flipped() if self.tail.is_upper else tails
 
     def tails(self, at: Point) -> tuple[Array, Array]:
-        value = jnp.minimum(evaluate(self.tail.formula, at.x, self.params), 0.0)
+        value = _at_most_zero(evaluate(self.tail.formula, at.x, self.params))
         both = jnp.exp(value), -jnp.expm1(value)
         lower, upper = both[::-1] if self.tail.is_upper else both
         below, above = past_ends(at, self.support())
@@ -51,7 +56,7 @@ class LogFormulaLaw(FormulaLaw):
 
     def pdf(self, at: Point) -> Array:
         value, slope = self.with_slope(self.tail.formula, at)
-        tail = jnp.exp(jnp.minimum(value, 0.0))
+        tail = jnp.exp(_at_most_zero(value))
         density = tail * (-slope if self.tail.is_upper else slope)
         return jnp.where(self.outside(at.x) | (tail == 0), 0.0, density)
 

@@ -15,6 +15,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from ssjax.errors import Status
+from ssjax.numerics.compiling import materialize
 from ssjax.numerics.linalg import apply, hold, invert
 from ssjax.numerics.precision import epsilon, tolerance
 
@@ -185,7 +186,7 @@ def _step(objective: Objective, start: Array, state: _State) -> _State:
     best, length, slowed = state.best, state.step_length, state.slowed
     move = jnp.where(best.converged, best.check, length * best.step)
     x = project(best.x + move, objective.lower)
-    value, gradient, hessian = objective.expand(x)
+    value, gradient, hessian = materialize(objective.expand(x))
     trial, gain = _point_at(objective, start, x, (value, gradient, hessian), best)
     noise = tolerance(1e-9, 1e-4) + 100 * epsilon() * jnp.abs(value) + objective.noise
     better = jnp.isfinite(value) & jnp.isfinite(gain) & (value >= best.value - noise)

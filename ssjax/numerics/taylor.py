@@ -65,17 +65,25 @@ def with_derivatives(
     return vectorisable(entries)
 
 
-def together(columns: Sequence[Array]) -> list[Array]:
+@jax.custom_jvp
+def together(columns: list[Array]) -> list[Array]:
     """These arrays, computed in one loop.
 
     XLA gives each result a loop of its own, which repeats the work that they share. The exception
-    is a joint reduction, so each array is added to itself in one, and halved.
+    is a joint reduction. So each array is reduced with a copy of itself by a bitwise or, which
+    changes nothing and compiles to nothing.
     """
-    doubled = tuple(jnp.broadcast_to(column / 2, (2, *column.shape)) for column in columns)
-    zeros = (np.float64(0),) * len(columns)
-    return list(
-        materialize(lax.reduce(doubled, zeros, lambda a, b: tuple(map(lax.add, a, b)), [0]))
-    )
+
+    def either(a: Array, b: Array) -> Array:
+        bits = lax.bitcast_convert_type(a, np.uint64) | lax.bitcast_convert_type(b, np.uint64)
+        return lax.bitcast_convert_type(bits, np.float64)
+
+    doubled = [jnp.broadcast_to(column, (2, *column.shape)) for column in columns]
+    zeros = [np.float64(0)] * len(columns)
+    return materialize(lax.reduce(doubled, zeros, partial(jax.tree.map, either), [0]))
+
+
+together.defjvp(lambda primals, tangents: (together(*primals), *tangents))
 
 
 def polynomial(sums: Sequence[Array], order: int, about: Values) -> Callable[[Values], Array]:

@@ -25,6 +25,8 @@ _FEWEST_TO_SHARE = 16
 _CPU_SETTINGS, _ACCELERATOR_SETTINGS = 64, 1024
 # A whole number of a processor's vector registers, in either precision.
 _VECTOR = 16
+# Arrays whose sizes are powers of 2 compete for the same lines of a processor's cache.
+_STAGGER = 8
 # An estimator that costs this many fits takes many points at once, which fill the registers.
 _OWN_LANES = 60
 # With this many settings for each device, an uneven last round matters little.
@@ -132,7 +134,7 @@ def _batch_filling(program: Program, room: int) -> int:
         return 1
     if program.fast:
         # Its lanes lie along the vector registers, and it keeps a dozen such arrays at once.
-        return _power_of_two(room / 2 / max(numbers, 2 * _VECTOR), room)
+        return _power_of_two(room / 2 / max(numbers, 2 * _VECTOR), room) + _STAGGER
     if any(method.cost.iterative for method in program.methods):
         # A batch waits for its slowest search, and each search carries derivatives.
         numbers = max(2 * numbers, 128) if program.suits_lanes else max(8 * numbers, 256)

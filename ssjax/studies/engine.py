@@ -24,10 +24,14 @@ _Item = TypeVar("_Item")
 # The cores are kept busy with separate chunks, which beats splitting each small array among them.
 # The second pass would remove the barriers of `compiling.materialize` before they had any effect.
 # The third would split each sum into short scalar loops, where a whole one is vectorised.
-_UNWANTED_PASSES = ("cpu-parallel-task-assigner", "cse_barrier_expander", "tree_reduction_rewriter")
+# The fourth makes one kernel of a small loop, and then fails on a barrier in it.
+_UNWANTED_PASSES = (
+    "cpu-parallel-task-assigner",
+    "cse_barrier_expander",
+    "tree_reduction_rewriter",
+    "small-while-loop-hoisting",
+)
 CPU_OPTIONS = (("xla_disable_hlo_passes", ",".join(_UNWANTED_PASSES)), WIDE_VECTORS)
-# This pass makes one kernel of a small loop, and then fails on a barrier in it.
-_NO_HOISTING = (("xla_disable_hlo_passes", f"{CPU_OPTIONS[0][1]},small-while-loop-hoisting"),)
 # Processes exchange results after this many calls on each CPU thread, a fraction of a second.
 _CALLS_BETWEEN_EXCHANGES = 8
 _IDLE = Spans(rows=np.zeros(0, int), starts=np.zeros(0, int), counts=np.zeros(0, int))
@@ -72,7 +76,7 @@ def run(
 
 
 def compiler_options(program: Program) -> Options:
-    return (*CPU_OPTIONS, *_NO_HOISTING * program.fast, *UNOPTIMISED * program.is_brief)
+    return (*CPU_OPTIONS, *UNOPTIMISED * program.is_brief)
 
 
 def compiled_for(program: Program, batching: Batching, first: Setting) -> StudyCode:

@@ -67,6 +67,13 @@ def _pooled(columns: Sequence[SideValues]) -> SideValues:
             "Several columns of strengths cannot be read with removals, ranks or records, or with "
             "counts for only some. Write a strength that was not reached as in 120+."
         )
+    if len({own.truncation is None for own in columns}) > 1:
+        raise InputError(
+            "Limits of truncation were found for only some of the columns of strengths. Name the "
+            "column that holds them for all with --strength-truncated, or give it the value none."
+        )
+    if len({own.batches is None for own in columns}) > 1:
+        raise InputError("Only some of the strengths have a batch label. Fill in the others.")
     if len({known_unit(own.unit) for own in columns} - {None}) > 1:
         units = listing(sorted({own.unit for own in columns}))
         raise InputError(f"The strength is in several units, {units}. Use one.")
@@ -76,11 +83,19 @@ def _pooled(columns: Sequence[SideValues]) -> SideValues:
     def joined(parts: Sequence[np.ndarray | None]) -> np.ndarray:
         return np.concatenate([part for part in parts if part is not None])[order]
 
+    def pooled_end(ends: Sequence[float | np.ndarray]) -> float | np.ndarray:
+        if not any(isinstance(end, np.ndarray) for end in ends):
+            return ends[0]
+        shapes = [own.column.rows.shape for own in columns]
+        return joined(list(map(np.broadcast_to, ends, shapes)))
+
+    ends = zip(*(own.truncation.ends for own in columns if own.truncation), strict=True)
     name = ", ".join(own.name for own in columns)
     cells = [cell for own in columns for cell in own.column.cells]
     return replace(
         first,
         name=name,
+        unit=next((own.unit for own in columns if known_unit(own.unit)), first.unit),
         column=Column(name=name, cells=cells, rows=rows).take(order),
         limits=Limits(*map(joined, zip(*(own.limits for own in columns), strict=True))),
         counts=None if first.counts is None else joined([own.counts for own in columns]),
@@ -88,4 +103,5 @@ def _pooled(columns: Sequence[SideValues]) -> SideValues:
             key: joined([own.covariates[key] for own in columns]) for key in first.covariates
         },
         batches=None if first.batches is None else joined([own.batches for own in columns]),
+        truncation=first.truncation and first.truncation._replace(ends=list(map(pooled_end, ends))),
     )

@@ -22,10 +22,15 @@ _ROWS_SHOWN = 5
 
 
 class Kept(NamedTuple):
-    """A sample, its size in units, the file's row for each of its rows, and how many were not."""
+    """A sample, its size in units, and how many rows were skipped.
+
+    For each row of the sample, `at` is its position in the `SideValues`, and `rows` its row in the
+    file. Several components share a row of the file, so only `at` finds what describes a value.
+    """
 
     sample: Values
     size: int
+    at: np.ndarray
     rows: np.ndarray
     skipped: int
 
@@ -78,8 +83,8 @@ def _by_design(side: Side, plain: Kept, design: SampleDesign, rows: int) -> Kept
         raise InputError(error.located(place)) from error
     # The rows of withdrawals follow those of the failures at which they were made.
     withdrawals = np.searchsorted(values[order], sample.low[rows:])
-    origins = plain.rows[np.append(order, order[withdrawals])]
-    return Kept(sample=sample, size=sample.n, rows=origins, skipped=plain.skipped)
+    order = np.append(order, order[withdrawals])
+    return plain._replace(sample=sample, size=sample.n, at=plain.at[order], rows=plain.rows[order])
 
 
 def _keep_pairs(strength: SideValues, stress: SideValues, notes: list[str]) -> dict[Side, Kept]:
@@ -108,7 +113,7 @@ def _kept(values: SideValues, at: np.ndarray, counts: np.ndarray | None, skipped
     else:
         sample = low if counts is None else counted(low, counts)
     size = len(at) if counts is None else round(counts.sum())
-    return Kept(sample=sample, size=size, rows=values.column.rows[at], skipped=skipped)
+    return Kept(sample=sample, size=size, at=at, rows=values.column.rows[at], skipped=skipped)
 
 
 def _point_out_summary(side: Side, found: SideValues, notes: list[str]) -> None:

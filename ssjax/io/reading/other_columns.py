@@ -1,5 +1,6 @@
 """What the header alone says of the columns that do not hold values."""
 
+import string
 from dataclasses import dataclass
 
 from ssjax.io.reading import bins, censoring, counts, size_limits
@@ -7,10 +8,10 @@ from ssjax.io.reading.covariate_columns import covariate_indices
 from ssjax.io.reading.design_names import design_column, may_be_removals, may_be_truncation
 from ssjax.io.reading.labels import batch_indices, where_indices
 from ssjax.io.reading.layout import Layout
-from ssjax.io.reading.names import column_named, find, words
+from ssjax.io.reading.names import column_named, find, fold, split_unit, words
 from ssjax.io.reading.options import Messages, Options
 from ssjax.io.reading.table import cells_in
-from ssjax.sides import Side
+from ssjax.sides import STRENGTH, Side
 
 _PAIR_NAMES = ("pair", "pair id", "id", "specimen", "subject")
 _MOST_CODES = 30  # In the first rows of a long file. A column with more holds measurements.
@@ -37,7 +38,7 @@ def other_columns(layout: Layout, options: Options, messages: Messages) -> Other
     units = {side: _unit_column(layout, side) for side in layout.values}
     finders = covariate_indices, where_indices, batch_indices
     named = [index for finder in finders for index in finder(layout, options).values()]
-    components = [index for name in options.components for index in find(name, header)]
+    components = _of_other_components(layout, options)
     claimed = {*layout.value_indices, layout.group, pair, *units.values(), *named, *components}
     filled = {i for _, row in layout.first_rows for i, cell in enumerate(row) if cell.strip()}
     unclaimed = [i for i, name in enumerate(header) if i not in claimed and (name or i in filled)]
@@ -53,6 +54,40 @@ def other_columns(layout: Layout, options: Options, messages: Messages) -> Other
         spare=spare,
         without_summaries=[index for index in wanted if index is not None],
     )
+
+
+def _of_other_components(layout: Layout, options: Options) -> set[int]:
+    """The strengths' other columns, and those that describe only them.
+
+    While "x1" is read, such a column is "x2 censored", or "c2" in a table that has "c1" too.
+    """
+    header = layout.header
+    others = {index for name in options.components for index in find(name, header)}
+    others -= layout.value_indices
+    if not others or STRENGTH not in layout.values:
+        return others
+    own = _numbered(header[layout.values[STRENGTH].value])[1]
+    theirs = {_numbered(header[index])[1] for index in others} - {own}
+    series = {stem for stem, number in map(_numbered, header) if number == own}
+
+    def shared_words(name: str, columns: set[int]) -> int:
+        """The length of the longest of these columns' names that is part of `name`."""
+        stems = (set(words(split_unit(header[index])[0])) for index in columns)
+        return max((len(stem) for stem in stems if stem <= set(words(name))), default=0)
+
+    def is_theirs(name: str) -> bool:
+        stem, number = _numbered(name)
+        is_named = shared_words(name, others) > shared_words(name, layout.value_indices)
+        return is_named or (bool(own and number) and stem in series and number in theirs)
+
+    return others | {index for index, name in enumerate(header) if is_theirs(name)}
+
+
+def _numbered(name: str) -> tuple[str, str]:
+    """A name without its unit, split before the digits that end it."""
+    name = fold(split_unit(name)[0])
+    stem = name.rstrip(string.digits)
+    return stem, name.removeprefix(stem)
 
 
 def _unit_column(layout: Layout, side: Side) -> int | None:

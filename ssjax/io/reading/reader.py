@@ -357,9 +357,9 @@ def _sample(values: SideValues, kept: Kept, warned: tuple[str, ...], file: File)
     sample = kept.with_origin(warned)
     try:
         if values.truncation is not None:
-            sample = truncated(sample, *values.truncation.in_rows(kept.rows))
+            sample = truncated(sample, *values.truncation.take(kept.at).ends)
         if values.batches is not None:
-            sample = batched(sample, values.batches[np.searchsorted(values.column.rows, kept.rows)])
+            sample = batched(sample, values.batches[kept.at])
         return sample
     except BadValue as error:
         place = f"in row {kept.rows[error.position]} of {printable(file.name)}"
@@ -383,8 +383,7 @@ def _data(
     skipped = each_side(lambda side: kept[side].skipped if side in kept else 0)
 
     def covariates(side: Side) -> dict[str, np.ndarray]:
-        at = np.searchsorted(values[side].column.rows, kept[side].rows)
-        return {name: column[at] for name, column in values[side].covariates.items()}
+        return {name: column[kept[side].at] for name, column in values[side].covariates.items()}
 
     return Data(
         strength=samples.get(STRENGTH),

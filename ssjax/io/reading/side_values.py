@@ -161,6 +161,7 @@ def _failed_and_suspended(values: SideValues, numbers: np.ndarray) -> SideValues
         counts=tally,
         covariates={name: own[at] for name, own in values.covariates.items()},
         batches=None if values.batches is None else values.batches[at],
+        truncation=values.truncation and values.truncation.take(at),
     )
 
 
@@ -252,13 +253,18 @@ def _with_truncation(
     values: SideValues, side: Side, companions: Companions, rows: _Rows, decimal: str | None
 ) -> SideValues:
     reader = TruncationReader(
-        companions=companions, side=side, unit=values.unit, units=rows.body.units, decimal=decimal
+        companions=companions,
+        side=side,
+        values=values.limits,
+        unit=values.unit,
+        units=rows.body.units,
+        decimal=decimal,
     )
     if (stated := companions.options.sides[side].truncated) is not None:
         return replace(values, truncation=reader.stated(stated))
     if values.design is not None or companions.options.paired:
         return values
-    return replace(values, truncation=reader.by_header(values.limits, values.present))
+    return replace(values, truncation=reader.by_header())
 
 
 def _with_flags(

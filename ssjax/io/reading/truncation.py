@@ -20,20 +20,20 @@ from ssjax.text import plural, quoted
 
 
 class TruncationLimits(NamedTuple):
-    """Each of the two `ends` is one number, or one for each of these `rows` of the file."""
+    """Each of the two `ends` is one number, or one for each row, from one of these `columns`."""
 
     ends: list[float | np.ndarray]
-    rows: np.ndarray
     columns: list[int]
 
-    def in_rows(self, rows: np.ndarray) -> list[float | np.ndarray]:
-        at = np.searchsorted(self.rows, rows)
-        return [end[at] if isinstance(end, np.ndarray) else end for end in self.ends]
+    def take(self, at: np.ndarray) -> "TruncationLimits":
+        return self._replace(
+            ends=[end[at] if isinstance(end, np.ndarray) else end for end in self.ends]
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
 class TruncationReader:
-    """Reads the limits of one side, whose values are in this `unit`.
+    """Reads the limits of one side, whose `values` are in this `unit`, and NaN in some rows.
 
     `units` are those in a row below the header, and `decimal` is the mark that the user gave or the
     values show.
@@ -41,6 +41,7 @@ class TruncationReader:
 
     companions: Companions
     side: Side
+    values: Limits
     unit: str
     units: Mapping[int, str]
     decimal: str | None
@@ -54,8 +55,8 @@ class TruncationReader:
             self.companions.messages.notes.append(f"Each {self.side} {_in_words(ends)}.")
         return limits
 
-    def by_header(self, values: Limits, present: np.ndarray) -> TruncationLimits | None:
-        """The limits in columns that are named as such, if the side's `values` lie within them.
+    def by_header(self) -> TruncationLimits | None:
+        """The limits in columns that are named as such, if the side's values lie within them.
 
         A column that fails this is left unused, and gets the warning of such columns.
         """
@@ -64,9 +65,9 @@ class TruncationReader:
             return None
         ends = (low or -np.inf, high or np.inf)
         with suppress(InputError):
-            limits = self._limits(ends)
-            first, last = limits.ends
-            written = np.where(np.isinf(values.high), values.low, values.high)[present]
+            limits, present = self._limits(ends), np.flatnonzero(~np.isnan(self.values.low))
+            (first, last), values = limits.take(present).ends, self.values.take(present)
+            written = np.where(np.isinf(values.high), values.low, values.high)
             cuts = np.any(np.isfinite(first) & (first != 0)) or np.isfinite(last).any()
             if cuts and np.all((first <= written) & (written <= last)):
                 stated = quoted(",".join(map(str, ends)))
@@ -106,12 +107,11 @@ class TruncationReader:
                 self._column(columns[end], sign) if isinstance(end, str) else end
                 for end, sign in zip(ends, (-1, 1), strict=True)
             ],
-            rows=self.companions.cells(self.side, layout.values[self.side].value).rows,
             columns=list(columns.values()),
         )
 
     def _column(self, index: int, sign: int) -> np.ndarray:
-        """The limit of each row that has a value. `sign` is that of the open end."""
+        """The limit of each row, or NaN if it has no value. `sign` is that of the open end."""
         given, notes = self.companions.cells(self.side, index), self.companions.messages.notes
         column = bins.without_infinities(given, sign)
         delimiter = self.companions.layout.table.delimiter
@@ -134,7 +134,9 @@ class TruncationReader:
                 f"Column {quoted(column.name)} is blank for {plural(blank, f'{self.side} value')}, "
                 "which was taken to mean no limit."
             )
-        return np.where(is_open, sign * np.inf, numbers.values)
+        limits = np.full(len(self.values.low), np.nan)
+        limits[~np.isnan(self.values.low)] = np.where(is_open, sign * np.inf, numbers.values)
+        return limits
 
 
 def _in_words(ends: Truncated) -> str:

@@ -1,4 +1,6 @@
+import html
 import math
+import re
 
 import jax
 import jax.numpy as jnp
@@ -164,6 +166,13 @@ def test_the_commands(run, tmp_path):
     assert found["limit"] == ss.tolerance_limit(TAPE, "normal", 0.99) and found["method"] == "exact"
     text = run("limit", tape, "--model", "normal", "--report", report).out
     assert "(B-basis)  153.987" in text and "(B-basis): <b>153.987" in report.read_text()
+    assert "method=" not in report.read_text()
+    run("limit", tape, "--model", "normal", "--method", "logit", "--report", report)
+    call = re.search(r"ss\.tolerance_limit\(.*?\)", html.unescape(report.read_text()))[0]
+    assert call == (
+        "ss.tolerance_limit(sample, 'normal', reliability=0.9, level=0.95, side='lower', "
+        "method='logit')"
+    )
     upper = run("limit", tape, "--model", "normal", "--side", "upper", "--strength", "strength")
     assert f"stays below {2 * TAPE.mean() - 153.98656:.6g}" in upper.out
     against = run("estimate", tape, "--model", "normal", "--stress-value", 150, "--json").json

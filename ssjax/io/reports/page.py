@@ -22,7 +22,7 @@ from ssjax.inference.bayes.limits import LIMITS
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.likelihood_root import PROFILE
-from ssjax.inference.registry import for_display
+from ssjax.inference.registry import AUTO, for_display
 from ssjax.inference.regression.tested_range import tested_values
 from ssjax.inference.selection.comparison import as_pairings
 from ssjax.inference.severity import raise_serious
@@ -191,9 +191,10 @@ def _call(findings: Findings) -> str:
             is_plain = len(fit.model.fixed) == 1 and not fit.model.covariates
             model = repr(family) if is_plain else "model"
         side = "lower" if limit.side is STRENGTH else "upper"
+        method = "" if findings.method == AUTO else f", method={ci.method!r}"
         return (
             f"ss.tolerance_limit(sample, {model}, reliability={limit.reliability!r}, "
-            f"level={limit.level!r}, side={side!r})"
+            f"level={limit.level!r}, side={side!r}{method})"
         )
     return (
         f"ss.estimate({sides}, {model})"

@@ -11,7 +11,6 @@ from ssjax.inference.bayes.losses import SQUARED
 from ssjax.inference.bayes.posterior import posterior
 from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.registry import AUTO
-from ssjax.inference.regression.preparing import with_levels
 from ssjax.io.reports.findings import Findings
 from ssjax.io.specs.priors import parse_loss, parse_priors
 from ssjax.text import quoted
@@ -58,9 +57,8 @@ def _priors(flags: inputs.Flags) -> dict[str, object]:
 
 
 def findings(flags: inputs.Flags, given: samples.Given, **asked: Any) -> Findings:
-    model, prior = inputs.build_model(flags, flags["model"]), _priors(flags)
-    if model.covariates:
-        model = with_levels(model, given.samples).at(covariates.condition(flags, given.data))
+    model = covariates.at_condition(inputs.build_model(flags, flags["model"]), flags, *given)
+    prior = _priors(flags)
     bayes = Bayes(prior, *parse_loss(flags["loss"] or SQUARED))
     with progress_bar("Sampling the posterior"):
         found: Any = posterior(*given.samples, model, prior, flags["seed"])

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 
 from ssjax.cli.options import option
 from ssjax.errors import InputError
+from ssjax.inference.regression.preparing import with_levels
 from ssjax.io.reading.data import Data
 from ssjax.models.covariates.terms import as_covariate
 from ssjax.models.model import Model
-from ssjax.sides import Side
+from ssjax.sides import Side, Sides
 from ssjax.text import number_in, quoted
 
 _COVARIATE = (
@@ -45,6 +46,14 @@ def added_to(model: Model, flags: Mapping[str, Any], side: Side) -> Model:
     for parameter, text in _listed(flags.get("covariate")):
         covariates.setdefault(parameter or usual, []).append(text)
     return model.replace(covariates=covariates)
+
+
+def at_condition(
+    model: Model, flags: Mapping[str, Any], samples: Sides[Any], data: Data | None
+) -> Model:
+    """The model at the condition of `--at`, with the levels that the `samples` have."""
+    stated = condition(flags, data)
+    return with_levels(model, samples).at(stated) if model.covariates else model
 
 
 def condition(flags: Mapping[str, Any], data: Data | None = None) -> dict[str, float | str]:

@@ -10,16 +10,16 @@ from ssjax.cli import bayes as bayes_flags
 from ssjax.cli import covariates, family_files, inputs, options, output, samples
 from ssjax.cli.progress import progress_bar
 from ssjax.cli.sample_flags import with_sample_flags
+from ssjax.inference.analysis import Analysis
 from ssjax.inference.distribution_free import is_nonparametric
-from ssjax.inference.estimate import analyse_unnamed
-from ssjax.inference.estimate import estimate as fit_model
-from ssjax.inference.fit import Fit, fit_of
+from ssjax.inference.estimate import analyse_samples, analyse_unnamed
+from ssjax.inference.fit import fit_of, result_of
 from ssjax.inference.intervals.method import normal_scores
-from ssjax.inference.registry import ESTIMATORS, method_names
-from ssjax.inference.regression.results import Regression
+from ssjax.inference.registry import ESTIMATORS, as_estimator, method_names
 from ssjax.inference.severity import Severity, with_severity
 from ssjax.io.reports.findings import Findings
 from ssjax.io.reports.requirement import checked_requirement
+from ssjax.models.model import Model
 from ssjax.numerics.variates import seed_words
 
 # The exit status of an unmet --require. 1 is for errors, and 2 for a malformed command line.
@@ -114,9 +114,9 @@ def _findings(flags: inputs.Flags, given: samples.Given) -> Findings:
         if families is None:
             sides, candidates, system = inputs.to_compare(flags, given.samples)
             how = inputs.dependence(flags), system, bool(flags["model"])
-            fit: Fit = fit_of(analyse_unnamed(sides, candidates, *how, progress=progress, **asked))
+            fit = fit_of(analyse_unnamed(sides, candidates, *how, progress=progress, **asked))
         else:
-            fit = _fit(flags, given, families)
+            fit = result_of(_analysis(flags, given, families))
     with progress_bar("Finding the interval and testing the fit"):
         findings = Findings.of(fit, **asked, screen=flags["report"] is None)
     if fit.weights and (flags["json"] or flags["report"]):
@@ -154,15 +154,13 @@ def _families_of_summaries(flags: inputs.Flags) -> str | None:
     return ",".join(known.family.name if known else "normal" for known in inputs.known_sides(flags))
 
 
-def _fit(flags: inputs.Flags, given: samples.Given, families: str) -> Fit:
-    is_ranked = is_nonparametric(families)
-    strength, stress = inputs.to_compare(flags, given.samples)[0] if is_ranked else given.samples
-    fit = fit_model(
-        strength,
-        stress,
-        families if is_ranked else inputs.build_model(flags, families),
-        paired=inputs.dependence(flags) is not None,
-        estimator="mle" if flags["estimator"] is None else flags["estimator"],
-        allow_limit=flags["allow_limit"],
-    )
-    return fit.at(covariates.condition(flags, given.data)) if isinstance(fit, Regression) else fit
+def _analysis(flags: inputs.Flags, given: samples.Given, families: str) -> Analysis:
+    model: Model | str
+    if is_nonparametric(families):
+        model, sides = families, inputs.to_compare(flags, given.samples)[0]
+    else:
+        model = covariates.at_condition(inputs.build_model(flags, families), flags, *given)
+        sides = given.samples
+    estimator = as_estimator("mle" if flags["estimator"] is None else flags["estimator"])
+    paired = inputs.dependence(flags) is not None
+    return analyse_samples(sides, model, estimator, paired, flags["allow_limit"])

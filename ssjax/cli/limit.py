@@ -14,7 +14,6 @@ from ssjax.errors import InputError
 from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.fit import fit_of
 from ssjax.inference.registry import method_names
-from ssjax.inference.regression.preparing import with_levels
 from ssjax.inference.tolerance import find_limit, side_of_limit
 from ssjax.io.reading.data import with_sides_exchanged
 from ssjax.io.reports.findings import Findings
@@ -96,5 +95,4 @@ def _model(flags: inputs.Flags, given: samples.Given, side: Side) -> Model | str
     inputs.refuse(flags, ["families"], "lists candidates to choose from, so leave out --model")
     model = covariates.added_to(Model(name), flags, side)
     model = model.replace(fixed=inputs.assigned("--fix", flags["fix"] or (), "strength.shape=2"))
-    condition = covariates.condition(flags, given.data)
-    return with_levels(model, given.samples).at(condition) if model.covariates else model
+    return covariates.at_condition(model, flags, *given)

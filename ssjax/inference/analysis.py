@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -57,7 +57,10 @@ class Analysis:
         statistics: The estimate in the terms of `model`. A posterior has neither.
         warnings: Those that arose while fitting. `diagnostics.fit_warnings` adds the others.
         pairings: The rows of the comparison by which the families were chosen, if they were.
+        fit_type: The subclass of `Fit` that users get, if more can be asked of this kind.
     """
+
+    fit_type: ClassVar[type | None] = None
 
     problem: Problem = static()
     n: Sizes = static()

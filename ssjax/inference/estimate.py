@@ -16,10 +16,10 @@ from ssjax.inference.fit import Fit, result_of
 from ssjax.inference.fitting import analyse_model
 from ssjax.inference.registry import AUTO, as_estimator
 from ssjax.inference.regression.analysis import analyse_regression
+from ssjax.inference.regression.preparing import lacks_condition
 from ssjax.inference.regression.results import Regression, regression_of
 from ssjax.inference.selection.best_pair import analyse_best_pair
 from ssjax.models.known_sides import ModelArgument, model_and_samples
-from ssjax.models.model import Model
 from ssjax.models.systems import System
 from ssjax.sides import Sides
 
@@ -91,9 +91,8 @@ def estimate(
     """
     given, definition = Sides(strength, stress), as_estimator(estimator)
     analysis = analyse_samples(given, model, definition, paired, allow_limit, families, system)
-    if isinstance(model, Model) and model.covariates:
-        return regression_of(analysis, model)
-    return result_of(analysis)
+    fit = result_of(analysis)
+    return regression_of(fit) if lacks_condition(model) else fit
 
 
 def analyse_samples(

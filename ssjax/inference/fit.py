@@ -243,10 +243,8 @@ class Fit:
             ("failure probability", f"{self.failure_probability:.5g}"),
             ("reliability index", f"{self.reliability_index:.4g}"),
             ("standard error", f"{self.standard_error:.3g}"),
-            ("sample sizes", sizes_in_words(self.n)),
+            *parameter_rows(self),
         ]
-        for k, (name, value) in enumerate(self.params.items()):
-            rows.append((name, f"{value:.6g} ± {format_error(self.covariance[k, k] ** 0.5)}"))
         if self.kendall_tau is not None:
             rows.append(("Kendall's tau", f"{self.kendall_tau:.4g}"))
         for side, weights in (self.weights or {}).items():
@@ -261,25 +259,31 @@ class Fit:
         return f"Fit of {self.model}" if self.model else "Nonparametric estimate"
 
 
-def sizes_in_words(n: tuple[int, int]) -> str:
-    return ", ".join(f"{size} {side}" for side, size in zip(Side, n, strict=True) if size)
+def parameter_rows(fit: Fit) -> list[tuple[str, str]]:
+    """The sample sizes, and each estimate with its standard error."""
+    sizes = ", ".join(f"{size} {side}" for side, size in zip(Side, fit.n, strict=True) if size)
+    rows = [("sample sizes", sizes)]
+    for k, (name, value) in enumerate(fit.params.items()):
+        rows.append((name, f"{value:.6g} ± {format_error(fit.covariance[k, k] ** 0.5)}"))
+    return rows
 
 
-def fit_of(analysis: Analysis, kind: type[Fit] = Fit) -> Fit:
+def fit_of(analysis: Analysis, kind: type[Fit] | None = None) -> Fit:
     """The one place where a `Fit` is made. It raises nothing, even if the fit failed."""
     fields = analysis.statistics._asdict()
     del fields["params"]
     if not is_traced(fields["status"]):
         fields["status"] = Status(int(fields["status"]))
+    kind = kind or analysis.fit_type or Fit
     return kind(**fields, model=analysis.model, n=analysis.n, _analysis=analysis)
 
 
-def result_of(analysis: Analysis, kind: type[Fit] = Fit) -> Fit:
+def result_of(analysis: Analysis) -> Fit:
     """The `Fit`, once a failure is raised as an error and each serious warning as a warning."""
     if not is_traced(analysis.statistics):
         raise_if_failed(analysis)
         raise_serious(serious_warnings(analysis))
-    return fit_of(analysis, kind)
+    return fit_of(analysis)
 
 
 def raise_if_failed(analysis: Analysis) -> None:

@@ -21,6 +21,7 @@ from ssjax.inference.distribution_free import checked_ranks, is_nonparametric
 from ssjax.inference.estimate import analyse_samples
 from ssjax.inference.fit import raise_if_failed
 from ssjax.inference.registry import AUTO
+from ssjax.inference.regression.preparing import lacks_condition
 from ssjax.inference.severity import Severity, raise_serious, texts_of, with_severity
 from ssjax.models.model import Model
 from ssjax.numerics.precision import is_traced
@@ -149,7 +150,7 @@ def find_limit(
     own = side_of_limit(side)
     if is_number(given) or is_distribution(given) or is_traced(given):
         raise InputError("A tolerance limit needs a sample of values, outside jit and vmap.")
-    if isinstance(model, Model) and model.covariates and not model.condition:
+    if lacks_condition(model):
         raise InputError(
             "With covariates, a limit needs a condition. State one with model.at(...)."
         )

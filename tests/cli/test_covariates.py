@@ -71,3 +71,15 @@ def test_each_side_gets_the_covariates_of_its_own_rows():
     files = io.StringIO("strength,heat\n5,20\n,30\n7,40\n"), io.StringIO("stress\n1\n2\n")
     data = ss.read(*files, covariates=["heat"])
     assert (data.covariates.strength["heat"].tolist(), data.covariates.stress) == ([20, 40], {})
+
+
+def test_a_limit_at_a_condition_has_a_report(run, tmp_path):
+    heat = np.repeat([20, 40, 60], 4)
+    values = [10.1, 11.3, 9.7, 10.6, 8.2, 9.1, 8.8, 7.9, 7.1, 6.4, 7.5, 6.9]
+    path, report = tmp_path / "heats.csv", tmp_path / "limit.html"
+    path.write_text("strength,heat\n" + "".join(map("{},{}\n".format, values, heat)))
+    flags = "--model", "normal", "--covariate", "heat", "--at", "heat=30", "--report", report
+    found = run("limit", path, *flags, "--json").json
+    model = ss.Model("normal", covariates={"strength.loc": ["heat"]}).at(heat=30)
+    assert found["limit"] == ss.tolerance_limit(ss.with_covariates(values, {"heat": heat}), model)
+    assert "R against heat" in report.read_text()

@@ -17,6 +17,7 @@ from ssjax.inference.regression.preparing import (
     origins_of,
     with_usual_intercepts,
 )
+from ssjax.inference.regression.results import FitAtCondition
 from ssjax.inference.regression.tested_range import tested_values
 from ssjax.inference.severity import Severity, with_severity
 from ssjax.models.covariates.condition import Condition, in_words, is_setting, regressions, uses_of
@@ -48,6 +49,12 @@ class RegressionAnalysis(Analysis):
     """`inputs` and `params` have the terms centred. `model` and `statistics` do not."""
 
     model: Model
+
+    fit_type = FitAtCondition
+
+    def refitted(self, model: Model) -> "RegressionAnalysis":
+        """The same samples under the `model` at another condition."""
+        return analyse_regression(self.data, model, self.problem.estimator)
 
     @property
     def known(self) -> dict[str, Any]:

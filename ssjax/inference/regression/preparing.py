@@ -36,13 +36,16 @@ def checked_regression(model: Model, given: Sides[Any]) -> tuple[Model, Data]:
     return model, data
 
 
+def lacks_condition(model: object) -> bool:
+    """Whether it is a model with covariates that does not say where R is wanted."""
+    return isinstance(model, Model) and bool(model.covariates) and not model.condition
+
+
 def at_its_condition(model: Model, given: Sides[Any], with_priors: Collection[str]) -> Model:
     """The checked and centred model, for a result that cannot leave the condition open."""
-    if not model.covariates:
-        return model
-    if not model.condition:
+    if lacks_condition(model):
         raise InputError("With covariates, R needs a condition. State one with model.at(...).")
-    return centred(*checked_regression(model, given), with_priors)
+    return centred(*checked_regression(model, given), with_priors) if model.covariates else model
 
 
 def covariate_warnings(model: Model, data: Data) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NoReturn, cast
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -11,9 +11,8 @@ from ssjax.display import is_single, table
 from ssjax.errors import InputError, Status
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.fit_warnings import all_warnings
-from ssjax.inference.fit import Fit, analysis_of, result_of, sizes_in_words
+from ssjax.inference.fit import Fit, analysis_of, parameter_rows, result_of
 from ssjax.inference.intervals.method import IntervalMethod
-from ssjax.inference.regression.analysis import analyse_regression
 from ssjax.inference.regression.curve import ReliabilityCurve, meeting_bound
 from ssjax.inference.severity import texts_of
 from ssjax.models.covariates.condition import is_setting, uses_of
@@ -49,8 +48,7 @@ class HasCovariates:
         -------
         Fit
         """
-        model, estimator = self.model.at(condition, **values), self._analysis.problem.estimator
-        return result_of(analyse_regression(self._analysis.data, model, estimator), FitAtCondition)
+        return result_of(self._analysis.refitted(self.model.at(condition, **values)))
 
     def along(self, covariate: str, at: Mapping[str, Any] | None = None) -> ReliabilityCurve:
         """The fit with one covariate left to vary, as plots and searches take it."""
@@ -163,26 +161,19 @@ class Regression(HasCovariates):
     def __repr__(self) -> str:
         if not is_single(self, self.log_likelihood):
             return f"Regression(params={self.params}, status={self.status})"
-        rows = [
-            ("log-likelihood", f"{self.log_likelihood:.8g}"),
-            ("sample sizes", sizes_in_words(self.n)),
-        ]
-        for k, (name, value) in enumerate(self.params.items()):
-            rows.append((name, f"{value:.6g} ± {self.covariance[k, k] ** 0.5:.3g}"))
+        rows = [("log-likelihood", f"{self.log_likelihood:.8g}"), *parameter_rows(self._central)]
         lines = [table(f"Fit of {self.model}", rows), *(f"Warning: {w}" for w in self.warnings)]
         return "\n".join([*lines, f"For R, use {self._example}."])
 
 
-def regression_of(analysis: Analysis, model: Model) -> Fit | Regression:
-    """A `Fit` if the user's `model` states a condition, and otherwise a `Regression`."""
-    fit = result_of(analysis, FitAtCondition)
-    if model.condition:
-        return fit
+def regression_of(fit: Fit) -> Regression:
+    """What holds at every condition, from the `fit` at any one."""
+    assert fit.model is not None
     return Regression(
         covariance=fit.covariance,
         log_likelihood=fit.log_likelihood,
         status=fit.status,
-        model=_unstated(cast(Model, fit.model)),
+        model=_unstated(fit.model),
         n=fit.n,
         _central=fit,
     )

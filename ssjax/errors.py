@@ -1,5 +1,7 @@
 """What can go wrong: exceptions for ordinary calls, status codes for compiled ones."""
 
+import inspect
+import warnings
 from enum import IntEnum
 
 
@@ -25,6 +27,15 @@ class CheckpointError(SsjaxError):
 
 class SsjaxWarning(UserWarning):
     """A result was returned, but should not be used before reading this."""
+
+
+def warn(*texts: str) -> None:
+    """Raise each as an `SsjaxWarning`, at the line that called the public function."""
+    frame, depth = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("ssjax."):
+        frame, depth = frame.f_back, depth + 1
+    for text in texts:
+        warnings.warn(text, SsjaxWarning, stacklevel=depth)
 
 
 class Status(IntEnum):

@@ -12,7 +12,7 @@ import typer
 from ssjax.cli import family_files, options
 from ssjax.cli.options import flag, option
 from ssjax.cli.progress import progress_bar
-from ssjax.errors import InputError, SsjaxWarning
+from ssjax.errors import InputError, SsjaxWarning, warn
 from ssjax.io.specs.study_file import read_study
 from ssjax.io.writing.sweep_results import write_results
 from ssjax.io.writing.targets import check_destinations
@@ -114,11 +114,9 @@ def _report(table: "pd.DataFrame", written: list[Path]) -> None:
         if column in table and table[column].sum():
             print(f"{_share(table, column, what)} See the {column} column.", file=sys.stderr)
     if table["failures"].sum():
-        warnings.warn(
+        warn(
             f"{_share(table, 'failures', 'failed')} The measures leave them out: see the failures "
-            "column.",
-            SsjaxWarning,
-            stacklevel=2,
+            "column."
         )
 
 

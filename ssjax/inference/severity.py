@@ -1,12 +1,10 @@
 """`FitWarning`: one thing that the reader of an estimate is told, and how much it matters."""
 
-import inspect
-import warnings
 from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
-from ssjax.errors import SsjaxWarning
+from ssjax.errors import warn
 
 
 class Severity(IntEnum):
@@ -42,9 +40,4 @@ def notes_of(found: Iterable[FitWarning]) -> tuple[str, ...]:
 
 
 def raise_serious(found: Iterable[FitWarning]) -> None:
-    """Raise the serious ones as Python warnings, at the line that called the public function."""
-    frame, depth = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("ssjax."):
-        frame, depth = frame.f_back, depth + 1
-    for text in texts_of(found, Severity.SERIOUS):
-        warnings.warn(text, SsjaxWarning, stacklevel=depth)
+    warn(*texts_of(found, Severity.SERIOUS))

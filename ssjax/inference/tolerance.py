@@ -10,7 +10,7 @@ import numpy as np
 
 from ssjax.arguments import one_of, probability
 from ssjax.display import percent
-from ssjax.errors import FitError, InputError
+from ssjax.errors import FitError, InputError, warn
 from ssjax.families.family import Family, as_family
 from ssjax.families.known import is_distribution, is_number
 from ssjax.inference.analysis import Analysis
@@ -22,7 +22,7 @@ from ssjax.inference.estimate import analyse_samples
 from ssjax.inference.fit import raise_if_failed
 from ssjax.inference.registry import AUTO
 from ssjax.inference.regression.preparing import lacks_condition
-from ssjax.inference.severity import Severity, raise_serious, texts_of, with_severity
+from ssjax.inference.severity import texts_of
 from ssjax.models.model import Model
 from ssjax.numerics.precision import is_traced
 from ssjax.samples.inputs import as_sample
@@ -126,8 +126,7 @@ def tolerance_limit(
     """
     limit, analysis = find_limit(sample, model, reliability, level, side, families, method)
     _, fallback = find_interval(analysis, level, method, "lower")
-    texts = texts_of((*all_warnings(analysis, of_reliability=False), *fallback))
-    raise_serious(with_severity(Severity.SERIOUS, texts))
+    warn(*texts_of((*all_warnings(analysis, of_reliability=False), *fallback)))
     return limit.value
 
 

@@ -1,12 +1,10 @@
 """What happens to a probability whose integral fell short of its accuracy."""
 
-import warnings
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ssjax.errors import AccuracyError, SsjaxWarning
+from ssjax.errors import AccuracyError, warn
 from ssjax.numerics.precision import is_traced, tolerance
 from ssjax.numerics.quadrature import Average
 
@@ -48,6 +46,5 @@ def checked_accuracy(value: Array, error: Array | float, what: str, advice: str 
     if worst > USELESS:
         raise AccuracyError(f"The {what} could not be computed to even two digits. {advice}")
     if worst > promised():
-        message = f"The {what} has an estimated relative error of {worst:.0e}. {advice}"
-        warnings.warn(message, SsjaxWarning, stacklevel=4)
+        warn(f"The {what} has an estimated relative error of {worst:.0e}. {advice}")
     return value

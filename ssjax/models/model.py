@@ -1,6 +1,5 @@
 """`Model`: from named parameters to a reliability and a likelihood."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from ssjax.arguments import sample_sizes
-from ssjax.errors import InputError, SsjaxWarning
+from ssjax.errors import InputError, warn
 from ssjax.families.constant import constant
 from ssjax.families.definition import Values
 from ssjax.families.family import Family, as_family, public_family
@@ -220,8 +219,8 @@ class Model:
         """
         structure = self._joint.structure
         samples = observe(structure, checked_samples(structure, strength, stress))
-        for text in misalignment(Sides(strength, stress)) if structure.copula else ():
-            warnings.warn(text, SsjaxWarning, stacklevel=2)
+        if structure.copula is not None:
+            warn(*misalignment(Sides(strength, stress)))
         return _log_likelihood(self._joint, self._joint.checked(params), samples)
 
     def sample(self, params: Params, n: int | tuple[int, int], seed: Any) -> tuple[Array, Array]:

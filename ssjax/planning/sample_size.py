@@ -1,7 +1,6 @@
 """`sample_size`: how many observations an interval needs, by simulating that interval."""
 
 import math
-import warnings
 from dataclasses import dataclass, field, replace
 
 import jax.numpy as jnp
@@ -9,7 +8,7 @@ import numpy as np
 
 from ssjax.arguments import whole_number
 from ssjax.display import format_reliability, table
-from ssjax.errors import InputError, SsjaxWarning
+from ssjax.errors import InputError, warn
 from ssjax.families.definition import Values
 from ssjax.inference.asymptotics.delta_method import covariance_of_parameters, log_odds_and_gradient
 from ssjax.inference.estimators.estimator import Experiment
@@ -329,11 +328,9 @@ def _by_simulation(trials: _Trials, truth: float, start: int, least: int, most: 
 def _warn_of_undercoverage(study: Study, method: str, goal: Goal, n: int) -> None:
     coverage, error = study.coverage[method], study.mcse[f"coverage_{method}"]
     if coverage + 3 * error < 1 - _TOLERATED_MISSES * (1 - goal.level):
-        warnings.warn(
+        warn(
             f"At n = {n:,} the {study.methods[method]} interval covers only {coverage:.1%}, so "
-            "this sample size flatters it. Choose another method, or a larger sample.",
-            SsjaxWarning,
-            stacklevel=3,
+            "this sample size flatters it. Choose another method, or a larger sample."
         )
 
 

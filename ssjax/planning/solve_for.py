@@ -1,13 +1,12 @@
 """`solve_for`: the value of one parameter at which R meets a target."""
 
 import math
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ssjax.arguments import one_of
-from ssjax.errors import AccuracyError, InputError, SsjaxWarning
+from ssjax.errors import AccuracyError, InputError, warn
 from ssjax.families.constraints import Constraint
 from ssjax.families.definition import Values
 from ssjax.models.accuracy import ADVICE, USELESS, checked_accuracy
@@ -128,8 +127,7 @@ def solve_for(
     checked_accuracy(curve.value(best), curve.at(best).error, "reliability at the solution")  # type: ignore[arg-type]
     if others:
         listed = ", ".join(f"{curve.value(root):.6g}" for root in others)
-        message = f"{shown(goal)} also at {name} = {listed}. Choose one with between=(low, high)."
-        warnings.warn(message, SsjaxWarning, stacklevel=2)
+        warn(f"{shown(goal)} also at {name} = {listed}. Choose one with between=(low, high).")
     return float(curve.value(best))
 
 

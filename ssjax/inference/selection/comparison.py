@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax
 import numpy as np
 
-from ssjax.errors import FitError, InputError
+from ssjax.errors import FitError, InputError, warn
 from ssjax.families.family import Family
 from ssjax.families.known import Known
 from ssjax.inference.selection.candidates import (
@@ -18,7 +18,6 @@ from ssjax.inference.selection.candidates import (
 )
 from ssjax.inference.selection.pairings import Pairing, all_pairings
 from ssjax.inference.selection.switched_fit import Families
-from ssjax.inference.severity import Severity, raise_serious, with_severity
 from ssjax.models.copulas import Copula, as_copula
 from ssjax.models.known_sides import known_sides
 from ssjax.models.observing import sample_of_system
@@ -98,7 +97,7 @@ def compare(
     dependence = dependence or ("gaussian" if paired else None)
     comparison = run_comparison(strength, stress, families, dependence, system, seed)
     if dependence is not None:
-        raise_serious(with_severity(Severity.SERIOUS, misalignment(Sides(strength, stress))))
+        warn(*misalignment(Sides(strength, stress)))
     return comparison.frame()
 
 

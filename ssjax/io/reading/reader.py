@@ -1,13 +1,12 @@
 """The one reader behind `ssjax.read` and the command line."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from ssjax.errors import InputError, SsjaxWarning
+from ssjax.errors import InputError, warn
 from ssjax.io.reading.components import locate_components, with_components
 from ssjax.io.reading.data import Data, Values
 from ssjax.io.reading.kept_rows import Kept, keep_rows
@@ -257,8 +256,7 @@ def read(
     if not only:
         _compare_sides(values[STRENGTH], values[STRESS], ignore_units, messages.notes)
     data = _data(values, files, paired, messages)
-    for text in data.warnings:
-        warnings.warn(text, SsjaxWarning, stacklevel=2)
+    warn(*data.warnings)
     return data
 
 

@@ -1,12 +1,11 @@
 """Whether a side's covariates can serve its model: none missing, constant or collinear."""
 
-import warnings
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from ssjax.errors import InputError, SsjaxWarning
+from ssjax.errors import InputError, warn
 from ssjax.models.covariates.condition import levels_needed, regressions
 from ssjax.models.covariates.family import RegressionFamily, intercept_of
 from ssjax.models.covariates.terms import TRANSFORMS, Covariate
@@ -34,11 +33,9 @@ def with_used_covariates(structure: Structure, sample: Sample, side: Side) -> Sa
     if design is None:
         return sample
     if not regressions(structure):
-        warnings.warn(
+        warn(
             f"The {side} sample's covariates were not used, as the model has none. R is that of "
-            "the tested conditions pooled. Give ss.Model covariates= to use them.",
-            SsjaxWarning,
-            stacklevel=2,
+            "the tested conditions pooled. Give ss.Model covariates= to use them."
         )
     return replace(sample, scheme=design.inner)
 

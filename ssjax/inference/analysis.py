@@ -16,6 +16,7 @@ from ssjax.inference.severity import FitWarning
 from ssjax.models.model import Model
 from ssjax.models.observing import Data
 from ssjax.models.structure import Structure
+from ssjax.numerics.precision import is_traced
 from ssjax.pytrees import record, static
 from ssjax.samples.sample import Sample
 from ssjax.samples.scheme import Scheme, Schemes
@@ -86,6 +87,14 @@ class Analysis:
     @property
     def succeeded(self) -> bool:
         return np.max(self.estimate.statuses) == Status.OK
+
+    @property
+    def supports_are_apart(self) -> bool:
+        """Whether the fitted laws give an R of exactly 0 or 1. An unbiased R is not that of any."""
+        structure, log_odds = self.problem.structure, self.estimate.log_odds
+        if structure is None or structure.custom is not None or is_traced(log_odds):
+            return False
+        return not self.problem.estimator.is_unbiased and bool(np.isinf(log_odds))
 
     def used(self, side: Side) -> Sample | None:
         """The side's sample, if the estimate depends on it."""

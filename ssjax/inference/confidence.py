@@ -22,7 +22,6 @@ from ssjax.inference.intervals.method import (
 from ssjax.inference.registry import AUTO, applicable, resolve
 from ssjax.inference.resampling import resampling_of, with_fits
 from ssjax.inference.severity import FitWarning, Severity
-from ssjax.inference.thresholds.fit_warnings import supports_are_apart
 from ssjax.inference.thresholds.separation import SEPARATION
 from ssjax.models.accuracy import ADVICE, USELESS
 from ssjax.models.joint import JointModel
@@ -58,7 +57,7 @@ def find_interval(
 
 def _methods_to_try(analysis: Analysis, asked: str | IntervalMethod) -> tuple[IntervalMethod, ...]:
     """The method and its fallbacks, or an error if it does not hold at this estimate."""
-    is_separated, estimate = supports_are_apart(analysis), analysis.estimate
+    is_separated, estimate = analysis.supports_are_apart, analysis.estimate
     if is_separated and asked == SEPARATION.name:
         asked = AUTO  # A report asks again by the name that its interval gave.
     method = resolve(asked, analysis.problem, analysis.n)

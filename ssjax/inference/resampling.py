@@ -30,11 +30,7 @@ def resampling_of(analysis: Analysis, seed: object, count: int) -> Resampling:
 
     units = each_side(room)
     schemes = analysis.schemes(units)
-    strength, stress = (
-        n if scheme is None else scheme.array_length(n)
-        for n, scheme in zip(units, schemes, strict=True)
-    )
-    layout = SampleLayout(lengths=(strength, stress))
+    layout = SampleLayout.of(units, schemes)
     return Resampling(layout=layout, count=count, stream=root_stream(seed), schemes=schemes)
 
 

@@ -111,6 +111,15 @@ class SampleLayout:
     sufficient: bool = False
     padded: bool = True
 
+    @staticmethod
+    def of(units: Sides[int], schemes: Schemes) -> "SampleLayout":
+        """With room for this many `units` a side, as its scheme records them."""
+        strength, stress = (
+            n if scheme is None else scheme.array_length(n)
+            for n, scheme in zip(units, schemes, strict=True)
+        )
+        return SampleLayout(lengths=(strength, stress))
+
 
 def _weights(layout: SampleLayout, sizes: Array, side: Side) -> Array | None:
     """1 for each unit and 0 for the padding, or None for a side whose units are not drawn."""

@@ -176,14 +176,23 @@ class Sample:
         if is_traced(self) or not isinstance(self.low, np.ndarray) or self.low.ndim != 1:
             return f"Sample({vars(self)})"
         if self.is_summary:
-            sd = self.low.std() * np.sqrt(self.n / (self.n - 1))
-            return f"Summary of {self.n:,} values: mean {self.low.mean():g}, sd {sd:g}"
+            return "Summary of {n:,} values: mean {mean:g}, sd {sd:g}".format(**summary_of(self))
         parts = [f"Sample of {plural(self.n, 'value')} in {plural(len(self.low), 'row')}"]
-        kinds = self.kinds(positive=False)
-        for kind, name in ((RIGHT, "right"), (LEFT, "left"), (INTERVAL, "interval")):
-            if count := int(self.weights[kinds == kind].sum()):
-                parts.append(f"{count:,} {name}-censored")
+        parts += [f"{n:,} {way}-censored" for way, n in censored_units(self).items() if n]
         return ", ".join(parts + ([self.scheme.label] if self.scheme else []))
+
+
+def censored_units(sample: Sample) -> dict[str, int]:
+    """The number of units that are censored in each direction."""
+    kinds = sample.kinds(positive=False)
+    directions = {"right": RIGHT, "left": LEFT, "interval": INTERVAL}
+    return {name: round(sample.weights[kinds == kind].sum()) for name, kind in directions.items()}
+
+
+def summary_of(sample: Sample) -> dict[str, float]:
+    """The mean, sd and n that a summary was made from."""
+    points, n = sample.low, sample.n
+    return {"mean": float(points.mean()), "sd": float(points.std() * np.sqrt(n / (n - 1))), "n": n}
 
 
 class BadValue(InputError):

@@ -67,7 +67,7 @@ def all_warnings(
         found += problem.estimator.warnings(problem, analysis.data)
     if structure is not None:
         # Supports that do not meet have a serious warning of their own.
-        if of_reliability and not thresholds.supports_are_apart(analysis):
+        if of_reliability and not analysis.supports_are_apart:
             found += _extrapolation(structure, analysis.n, analysis.estimate.log_odds)
         found += _unused_samples(structure, analysis.n)
     if analysis.estimate.theta is not None:

@@ -102,11 +102,7 @@ def _design(
         return _with_fields_of(own, rules, sample.n)
 
     schemes = each_side(scheme)
-    strength, stress = (
-        units if each is None else each.array_length(units)
-        for units, each in zip(room, schemes, strict=True)
-    )
-    return SampleLayout(lengths=(strength, stress)), schemes
+    return SampleLayout.of(room, schemes), schemes
 
 
 @compiled(1)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from ssjax.errors import FitError
-from ssjax.families.family import public_family
+from ssjax.families.family import Family, public_family
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.confidence import find_interval
 from ssjax.inference.fit import raise_if_failed
@@ -14,10 +14,11 @@ from ssjax.inference.selection.candidates import Candidate, left_out_notes
 from ssjax.inference.selection.comparison import Pairing, preferred, run_comparison
 from ssjax.inference.selection.disagreement import beyond_interval, spread_in_words
 from ssjax.inference.severity import Severity, with_severity
+from ssjax.models.known_sides import model_and_samples
 from ssjax.models.model import Model
 from ssjax.models.systems import System
 from ssjax.pytrees import record, static
-from ssjax.sides import Side, Sides, each_side
+from ssjax.sides import Side, Sides
 
 _T = TypeVar("_T")
 _ATTEMPTS = 4
@@ -46,20 +47,18 @@ def analyse_best_pair(
     """The analysis of the best-ranked pair that has both an estimate and such an interval."""
     comparison = run_comparison(*given, families, dependence, system, seed, progress)
     # The first candidate is the best, and only that of a known side was not fitted.
-    known = each_side(lambda side: comparison.candidates[side][0].mode is None)
-    samples = each_side(lambda side: None if known[side] else given[side])
+    fitted = [side for side in Side if comparison.candidates[side][0].mode is not None]
 
     def attempt(row: Pairing) -> tuple[Pairing, Analysis, Interval]:
-        pair = each_side(lambda side: _named(comparison.candidates[side], row[side]))
-        fixed = {f"{s}.{k}": v for s in Side if known[s] for k, v in pair[s].values.items()}
-        families = (public_family(each.family) for each in pair)
-        model = Model(*families, fixed=fixed, dependence=dependence, system=system)
+        pair = (_named(comparison.candidates[side], row[side]) for side in fitted)
+        model = Model(*pair, dependence=dependence, system=system)
+        model, samples = model_and_samples(model, given, paired=False)
         analysis = analyse_model(samples, model)
         raise_if_failed(analysis)
         return row, analysis, find_interval(analysis, seed=seed, **interval_options)[0]
 
     (best, analysis, interval), notes = first_that_works(comparison.pairings, attempt)
-    picked = " and ".join(f"{best[side]} for the {side}" for side in Side if not known[side])
+    picked = " and ".join(f"{best[side]} for the {side}" for side in fitted)
     among = " among the families that fit" if best.fits else ""
     chose = f"Chose {picked}, by the lowest AICc{among}. {_ASSUMED}"
     serious = [f"Pairs cannot be averaged over families. {chose}"] if dependence else []
@@ -74,8 +73,8 @@ def analyse_best_pair(
     return analysis.extended(BestPairAnalysis, warnings=warnings, pairings=pairings, choice=chose)
 
 
-def _named(candidates: Sequence[Candidate], name: object) -> Candidate:
-    return next(each for each in candidates if each.family.name == name)
+def _named(candidates: Sequence[Candidate], name: object) -> Family:
+    return next(public_family(each.family) for each in candidates if each.family.name == name)
 
 
 def first_that_works(

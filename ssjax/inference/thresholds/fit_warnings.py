@@ -11,7 +11,6 @@ from ssjax.inference.thresholds.support_ends import IRREGULAR_POWER, moving_ends
 from ssjax.models.ends import has_support_bound, sides_with_ends, threshold_name
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.elementary import expit
-from ssjax.numerics.precision import is_traced
 from ssjax.sides import Side
 
 # What each built-in family with a threshold becomes as that goes to minus infinity.
@@ -118,17 +117,9 @@ def at_limit(analysis: Analysis) -> list[str]:
     ]
 
 
-def supports_are_apart(analysis: Analysis) -> bool:
-    """Whether the fitted laws give an R of exactly 0 or 1. An unbiased R is not that of any."""
-    problem, log_odds = analysis.problem, analysis.estimate.log_odds
-    if problem.structure is None or problem.structure.custom is not None or is_traced(log_odds):
-        return False
-    return not problem.estimator.is_unbiased and bool(np.isinf(log_odds))
-
-
 def _without_overlap(analysis: Analysis) -> list[str]:
     """The warning, with a bound, for an R of exactly 0 or 1."""
-    if not supports_are_apart(analysis):
+    if not analysis.supports_are_apart:
         return []
     log_odds = float(analysis.estimate.log_odds)
     sign = np.sign(log_odds)

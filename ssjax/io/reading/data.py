@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssjax.samples.inputs import as_sample
-from ssjax.samples.observations import INTERVAL, LEFT, RIGHT
-from ssjax.samples.sample import Censored, Sample
+from ssjax.samples.sample import Censored, Sample, censored_units, summary_of
 from ssjax.sides import Side, Sides
 from ssjax.text import plural, printable, quoted
 
@@ -81,33 +80,12 @@ class Usage(NamedTuple):
     sample: Sample
     skipped: int
 
-    @property
-    def censored(self) -> dict[str, int]:
-        """The number of units that are censored in each direction."""
-        kinds = self.sample.kinds(positive=False)
-        directions = {"right": RIGHT, "left": LEFT, "interval": INTERVAL}
-        return {
-            name: round(self.sample.weights[kinds == kind].sum())
-            for name, kind in directions.items()
-        }
-
-    @property
-    def summary(self) -> dict[str, float] | None:
-        """The mean, sd and n, if they are all that was given."""
-        if not self.sample.is_summary:
-            return None
-        points, n = self.sample.low, self.sample.n
-        return {
-            "mean": float(points.mean()),
-            "sd": float(points.std() * np.sqrt(n / (n - 1))),
-            "n": n,
-        }
-
     def __str__(self) -> str:
         sample = self.sample
-        if summary := self.summary:
-            return "a summary of {n:,} values, with mean {mean:g} and sd {sd:g}".format(**summary)
-        details = [f"{n:,} {direction}-censored" for direction, n in self.censored.items() if n]
+        if sample.is_summary:
+            text = "a summary of {n:,} values, with mean {mean:g} and sd {sd:g}"
+            return text.format(**summary_of(sample))
+        details = [f"{n:,} {way}-censored" for way, n in censored_units(sample).items() if n]
         if sample.counts is not None and sample.has_independent_rows:
             details.insert(0, f"counted in {plural(len(sample.low), 'row')}")
         if sample.scheme is not None:

@@ -12,6 +12,7 @@ from ssjax.inference.selection.disagreement import extremes
 from ssjax.io.reading.data import Data, Usage
 from ssjax.io.reports.findings import Findings
 from ssjax.io.writing.formats import strict_json
+from ssjax.samples.sample import censored_units, summary_of
 from ssjax.sides import SIDES, STRENGTH
 
 FORMAT_VERSION = 1
@@ -36,7 +37,7 @@ def _counts(usages: Sequence[Usage]) -> dict[str, object]:
         str(usage.side): {
             "name": usage.name,
             "used": usage.sample.n,
-            "censored": sum(usage.censored.values()),
+            "censored": sum(censored_units(usage.sample).values()),
             "skipped": usage.skipped,
         }
         for usage in usages
@@ -48,9 +49,9 @@ def _samples(usages: Sequence[Usage]) -> dict[str, object]:
     return dict.fromkeys(SIDES) | {
         str(usage.side): {
             "rows": None if usage.sample.is_summary else len(usage.sample.low),
-            **{f"{direction}_censored": n for direction, n in usage.censored.items()},
+            **{f"{way}_censored": n for way, n in censored_units(usage.sample).items()},
             "scheme": usage.sample.scheme and usage.sample.scheme.label,
-            "summary": usage.summary,
+            "summary": summary_of(usage.sample) if usage.sample.is_summary else None,
         }
         for usage in usages
     }

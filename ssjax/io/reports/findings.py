@@ -36,6 +36,7 @@ from ssjax.inference.tolerance import Limit
 from ssjax.io.reading.data import Data, Usage, usage_of
 from ssjax.io.reports.requirement import Verdict
 from ssjax.models.model import joint_of
+from ssjax.samples.sample import censored_units
 from ssjax.sides import STRENGTH, STRESS, Side
 from ssjax.studies.coverage import CoverageCheck
 
@@ -85,7 +86,7 @@ def _assumed_of(usage: Usage) -> list[str]:
         "left": f"A left-censored {side} is smaller than the value recorded.",
         "interval": f"An interval-censored {side} lies between its two limits.",
     }
-    found += [meanings[direction] for direction, n in usage.censored.items() if n]
+    found += [meanings[direction] for direction, n in censored_units(sample).items() if n]
     if sample.has_batches:
         found.append(
             f"Any two {side} values from one batch are equally alike, and all batches have the "
@@ -188,7 +189,7 @@ class Findings:
     @property
     def chosen(self) -> bool:
         """Whether the families were picked from the data, and not by the user."""
-        return bool(self.fit.weights or self.analysis.choice_in_words(0.95, "lower"))
+        return bool(self.fit.weights or self.analysis.pairings)
 
     @property
     def tests(self) -> list[FitTest | None]:

@@ -29,6 +29,11 @@ def format_log_odds(log_odds: float) -> str:
     return format_reliability(*expit([log_odds, -log_odds]))
 
 
+def format_weights(weights: dict[str, float]) -> str:
+    """Those that would not round to 0%, as in "weibull 61%, normal 39%"."""
+    return ", ".join(f"{name} {weight:.0%}" for name, weight in weights.items() if weight >= 0.005)
+
+
 def percent(level: float) -> str:
     """A level that the user chose, with all its digits."""
     return f"{100 * level:.12g}%"

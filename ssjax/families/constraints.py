@@ -17,7 +17,7 @@ class Constraint(NamedTuple):
     """`forward` maps a coordinate to the parameter. `lower` is a closed bound on the coordinate."""
 
     wording: str
-    forward: Callable[[Array], Array]
+    forward: Callable[[Any], Array]
     inverse: Callable[[Any], Any]
     logarithmic: bool = True
     lower: float = -np.inf

@@ -74,7 +74,7 @@ def analyse_ranks(given: Sides[Any], estimator: EstimatorDefinition, paired: boo
                 f"The {side} sample has one value; an estimate needs at least 2 a side."
             )
     problem = checked_problem(Problem(structure=None, estimator=estimator, paired=paired))
-    return analyse(problem, None, given, data, Sides(*map(to_observations, data)))  # type: ignore[arg-type]
+    return analyse(problem, None, given, data, Sides(*map(to_observations, data)))
 
 
 def _against_known(sample: Sample, side: Side, known: Known) -> Analysis:

@@ -7,10 +7,16 @@ import numpy as np
 
 import ssjax
 from ssjax._version import __version__
-from ssjax.display import format_error, format_reliability, is_single, table, to_host
+from ssjax.display import (
+    format_error,
+    format_reliability,
+    format_weights,
+    is_single,
+    table,
+    to_host,
+)
 from ssjax.errors import FitError, InputError, Status
 from ssjax.inference.analysis import Analysis
-from ssjax.inference.averaging.weights import in_words
 from ssjax.inference.batches.summary import batch_notes, batch_summaries
 from ssjax.inference.bias import bias_of, corrected
 from ssjax.inference.confidence import find_interval
@@ -197,7 +203,7 @@ class Fit:
         """For a model with covariates, the fit at a condition, as in `fit.at(temperature=80)`."""
         raise InputError("The model has no covariates, so R is the same at every condition.")
 
-    def check_coverage(self, *args: Any, **options: Any) -> Any:
+    def check_coverage(self, *args: Any, **options: Any) -> "ssjax.CoverageCheck":
         """Simulate at this fit and its sample sizes: see `ss.check_coverage`."""
         return ssjax.check_coverage(self, *args, **options)
 
@@ -248,7 +254,7 @@ class Fit:
         if self.kendall_tau is not None:
             rows.append(("Kendall's tau", f"{self.kendall_tau:.4g}"))
         for side, weights in (self.weights or {}).items():
-            rows.append((f"{side} weights", in_words(weights)))
+            rows.append((f"{side} weights", format_weights(weights)))
         warned = [f"Warning: {text}" for text in self.warnings]
         noted = [f"Note: {text}" for text in self.notes]
         return "\n".join([table(self._title(), rows), *warned, *noted])

@@ -13,7 +13,7 @@ class DerivedLaw(Law):
     base: Law
 
     @property
-    def quantile_kind(self) -> int:  # type: ignore[override]
+    def quantile_kind(self) -> int:
         return self.base.quantile_kind
 
     @property

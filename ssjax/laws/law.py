@@ -1,7 +1,7 @@
 """`Law`: one distribution with its parameters set, in the form that the package computes with."""
 
 from types import ModuleType
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -54,7 +54,9 @@ class Law:
     Derivatives are safe in forward mode only: see `ssjax.numerics.derivatives`.
     """
 
-    quantile_kind: ClassVar[int] = INVERTED
+    @property
+    def quantile_kind(self) -> int:
+        return INVERTED
 
     @property
     def positive(self) -> bool:

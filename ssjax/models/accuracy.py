@@ -1,5 +1,7 @@
 """What happens to a probability whose integral fell short of its accuracy."""
 
+from typing import TypeVar
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -7,6 +9,8 @@ from jax import Array, lax
 from ssjax.errors import AccuracyError, warn
 from ssjax.numerics.precision import is_traced, tolerance
 from ssjax.numerics.quadrature import Average
+
+_Value = TypeVar("_Value", Array, np.ndarray)
 
 # The relative error at which a probability has not even two digits.
 USELESS = 1e-2
@@ -38,7 +42,9 @@ def from_logarithms(increments: Average) -> tuple[Array, Array]:
     return jnp.exp(increments.tails.lower), lax.stop_gradient(increments.error)
 
 
-def checked_accuracy(value: Array, error: Array | float, what: str, advice: str = ADVICE) -> Array:
+def checked_accuracy(
+    value: _Value, error: Array | float, what: str, advice: str = ADVICE
+) -> _Value | Array:
     """`value`, with a warning or an error if it is inaccurate, or NaN if Python cannot tell."""
     if is_traced(error):
         return value * jnp.where(error <= promised(), 1.0, jnp.nan)

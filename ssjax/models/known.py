@@ -32,7 +32,7 @@ _Shapes = tuple[tuple[int, ...], ...]
 
 def reliability(
     strength: object, stress: object, *, system: System | None = None, return_error: bool = False
-) -> Any:
+) -> Array | tuple[Array, Array]:
     """R = P(strength > stress) for two independent distributions.
 
     It works under `jit`, `vmap` and `grad`. The relative error is under 1e-8. Where it may not be,
@@ -73,7 +73,7 @@ def reliability(
 
 def failure_probability(
     strength: object, stress: object, *, system: System | None = None, return_error: bool = False
-) -> Any:
+) -> Array | tuple[Array, Array]:
     """P(strength < stress), computed directly so that it keeps its digits down to 1e-300.
 
     Parameters

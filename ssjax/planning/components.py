@@ -88,7 +88,7 @@ def fewest_components(
         """-log(1 - R), which is a straight line in n for independent spares."""
         seen[n], error = log_odds_at(joint_of(model.replace(system=system(n))), values)
         if not np.sign(seen[n]) * (seen[n] - goal) > 1 + math.log1p(error):
-            checked_accuracy(np.ones(()), error, f"reliability of {system(n)}")  # type: ignore[arg-type]
+            checked_accuracy(np.ones(()), error, f"reliability of {system(n)}")
         for fewer, more in pairwise(sorted(seen)):
             if seen[more] < seen[fewer] - 100 * slack and seen[more] < goal:
                 raise InputError(

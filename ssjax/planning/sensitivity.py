@@ -107,7 +107,7 @@ def sensitivity(model: Model, params: Params) -> Sensitivity:
     """
     joint, values = all_free(model, params)
     numbers, error = _derivatives(joint, values)
-    trusted = checked_accuracy(np.ones(()), error, "sensitivity")  # type: ignore[arg-type]
+    trusted = checked_accuracy(np.ones(()), error, "sensitivity")
     found, at = to_host(jax.tree.map(lambda x: x * trusted, (numbers, list(values.values()))))
     return Sensitivity(
         reliability=found.reliability,

@@ -8,7 +8,6 @@ import numpy as np
 from ssjax.arguments import one_of
 from ssjax.errors import AccuracyError, InputError, warn
 from ssjax.families.constraints import Constraint
-from ssjax.families.definition import Values
 from ssjax.models.accuracy import ADVICE, USELESS, checked_accuracy
 from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, Params, joint_of
@@ -32,7 +31,7 @@ def _search_range(name: str, constraint: Constraint, between: Range | None) -> R
 
 
 def _value_at(constraint: Constraint, coordinate: float) -> np.ndarray:
-    return np.asarray(constraint.forward(np.asarray(coordinate)), np.float64)  # type: ignore[arg-type]
+    return np.asarray(constraint.forward(np.asarray(coordinate)), np.float64)
 
 
 @dataclass
@@ -40,7 +39,7 @@ class _Curve:
     """The log-odds of R along the coordinate of the parameter `name`, against their `goal`."""
 
     joint: JointModel
-    values: Values
+    values: dict[str, np.ndarray]
     name: str
     constraint: Constraint
     goal: float
@@ -60,7 +59,7 @@ class _Curve:
             value = self.value(coordinate)
             if not self.constraint.allows(value):
                 return Integral(math.nan, math.inf)
-            self.seen[coordinate] = log_odds_at(self.joint, self.values | {self.name: value})  # type: ignore[arg-type]
+            self.seen[coordinate] = log_odds_at(self.joint, self.values | {self.name: value})
         return self.seen[coordinate]
 
 
@@ -124,7 +123,7 @@ def solve_for(
     if not sound:
         raise _why_none(curve, points, nearest, between)
     best, *others = sorted(sound, key=lambda root: abs(root - start))
-    checked_accuracy(curve.value(best), curve.at(best).error, "reliability at the solution")  # type: ignore[arg-type]
+    checked_accuracy(curve.value(best), curve.at(best).error, "reliability at the solution")
     if others:
         listed = ", ".join(f"{curve.value(root):.6g}" for root in others)
         warn(f"{shown(goal)} also at {name} = {listed}. Choose one with between=(low, high).")

@@ -46,10 +46,10 @@ def _compute(joint: JointModel, values: Values) -> tuple[Array, Array]:
     return -average.tails.logit, average.error
 
 
-def concrete(values: Values) -> Values:
+def concrete(values: Values) -> dict[str, np.ndarray]:
     if is_traced(values):
         raise InputError("This search runs in Python: call it outside jit, vmap and grad.")
-    return {name: np.asarray(value, np.float64) for name, value in values.items()}  # type: ignore[misc]
+    return {name: np.asarray(value, np.float64) for name, value in values.items()}
 
 
 class Integral(NamedTuple):
@@ -59,6 +59,6 @@ class Integral(NamedTuple):
     error: float
 
 
-def log_odds_at(joint: JointModel, values: Values) -> Integral:
+def log_odds_at(joint: JointModel, values: dict[str, np.ndarray]) -> Integral:
     log_odds, error = (float(x) for x in _compute(joint, values))
     return Integral(log_odds, math.inf if math.isnan(log_odds + error) else error)

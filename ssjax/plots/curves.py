@@ -1,7 +1,6 @@
 """One side's fitted density and quantiles, for the population or as its sample was recorded."""
 
 from dataclasses import dataclass, replace
-from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,6 @@ from jax import Array, lax
 from numpy.typing import ArrayLike
 
 from ssjax.families.definition import FamilyDefinition, Values
-from ssjax.families.known import Known
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.laws.law import Point
 from ssjax.models.model import joint_of
@@ -91,8 +89,8 @@ class Curves:
 
 
 def population_curves(fit: Fit, side: Side) -> Curves:
-    if fit.model is None:
-        return Curves(*cast(Known, analysis_of(fit).known_side(side)))
+    if fit.model is None and (known := analysis_of(fit).known_side(side)):
+        return Curves(*known)
     joint = joint_of(fit.model)
     values = jax.tree.map(np.asarray, joint.side_values(fit.params, side))
     return Curves(family=joint.structure.families[side], values=values)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ssjax.laws.law import Law, Point
@@ -47,7 +48,7 @@ class Observations(NamedTuple):
 
     value: Point
     weight: Any
-    kind: Array | None = None
+    kind: Array | np.ndarray | None = None
     upper: Point | None = None
     scheme: Recording | None = None
 

@@ -1,4 +1,4 @@
-"""Each family's weight in an averaged estimate, and what not knowing the families costs."""
+"""What not knowing the families costs an averaged estimate, in the width of its interval."""
 
 from functools import partial
 from itertools import product
@@ -12,11 +12,6 @@ from ssjax.sides import Side, Sides
 _FARTHEST = 745.0
 # A family or pair with less weight than this has too few draws to give an interval of its own.
 _NEGLIGIBLE = 1e-3
-
-
-def in_words(weights: dict[str, float]) -> str:
-    """Those that would not round to 0%, as in "weibull 61%, normal 39%"."""
-    return ", ".join(f"{name} {weight:.0%}" for name, weight in weights.items() if weight >= 0.005)
 
 
 def _mean_width(

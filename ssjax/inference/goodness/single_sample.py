@@ -144,7 +144,7 @@ def in_common_shape(sample: Sample, others: Sequence[Sample], positive: bool) ->
     if length > max(8 * len(own.weight), _LONG):
         return own
     if own.kind is None and any(each.kind is not None for each in shapes):
-        own = own._replace(kind=np.full(len(own.weight), EXACT))  # type: ignore[arg-type]
+        own = own._replace(kind=np.full(len(own.weight), EXACT))
     if own.upper is None and any(each.upper is not None for each in shapes):
         own = own._replace(upper=own.value)
     padding = (0, length - len(own.weight))

@@ -131,7 +131,7 @@ def fit_candidate(
             return Candidate(family=family, reason=reason)
         values, test = jax.device_get(family.values_at(fit.theta)), None
         if seed is not None:
-            joint, data = one_sample_model(family), Sides[Sample | None](sample, None)
+            joint, data = one_sample_model(family), Sides(sample, None)
             test = goodness_of_side(
                 joint, fit, data, STRENGTH, seed, others=others, refit=refit, **options
             )

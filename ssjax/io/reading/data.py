@@ -97,9 +97,7 @@ class Usage(NamedTuple):
         return f"{named}{used}, {self.skipped:,} skipped"
 
 
-def usage_of(
-    samples: Sides[Values | None] | Sides[Sample | None], data: Data | None
-) -> list[Usage]:
+def usage_of(samples: Sides[Values | None], data: Data | None) -> list[Usage]:
     """An account of each side that has a sample."""
     return [
         Usage(

@@ -8,11 +8,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ssjax.display import format_reliability, percent
+from ssjax.display import format_reliability, format_weights, percent
 from ssjax.errors import SsjaxWarning
 from ssjax.families.constant import constant
 from ssjax.inference.analysis import Analysis
-from ssjax.inference.averaging.weights import in_words
 from ssjax.inference.bayes import priors
 from ssjax.inference.bayes.as_fit import as_fit
 from ssjax.inference.bayes.estimator import Bayes
@@ -325,7 +324,7 @@ class Findings:
     @property
     def weights(self) -> list[tuple[str, str]]:
         """Each side whose family is unknown, with its candidates' weights in words."""
-        return [(side, in_words(each)) for side, each in (self.fit.weights or {}).items()]
+        return [(side, format_weights(each)) for side, each in (self.fit.weights or {}).items()]
 
     @property
     def coverage_in_words(self) -> str | None:

@@ -48,7 +48,7 @@ def test_each_component_may_have_its_own_limits():
 
 @pytest.mark.parametrize("rows", ["10,1,1.5/9,12,2/13,14,3", "1,10,1.5/9,12,2/13,14,3"])
 def test_limits_that_suit_only_some_components_are_refused(rows):
-    with pytest.raises(ss.InputError, match="only some.*--strength-truncated"):
+    with pytest.raises(ss.InputError, match=r"only some.*--strength-truncated"):
         read(f"x1,x2,entry/{rows}")
     assert len(read(f"x1,x2,entry/{rows}", strength_truncated="none").strength) == 6
 

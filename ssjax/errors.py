@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from contextlib import AbstractContextManager
 from enum import IntEnum
 
 
@@ -36,6 +37,11 @@ def warn(*texts: str) -> None:
         frame, depth = frame.f_back, depth + 1
     for text in texts:
         warnings.warn(text, SsjaxWarning, stacklevel=depth)
+
+
+def without_warnings() -> AbstractContextManager[None]:
+    """For trial steps, and for those whose warnings are kept in their results."""
+    return warnings.catch_warnings(action="ignore", category=SsjaxWarning)
 
 
 class Status(IntEnum):

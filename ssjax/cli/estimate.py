@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from ssjax.arguments import one_of
+from ssjax.arguments import one_of, probability
 from ssjax.cli import bayes as bayes_flags
 from ssjax.cli import covariates, family_files, inputs, options, output, samples
 from ssjax.cli.progress import progress_bar
 from ssjax.cli.sample_flags import with_sample_flags
+from ssjax.errors import without_warnings
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.estimate import analyse_samples, analyse_unnamed
@@ -18,7 +19,6 @@ from ssjax.inference.intervals.method import normal_scores
 from ssjax.inference.registry import ESTIMATORS, as_estimator, method_names
 from ssjax.inference.severity import Severity, with_severity
 from ssjax.io.reports.findings import Findings
-from ssjax.io.reports.requirement import checked_requirement
 from ssjax.models.model import Model
 from ssjax.numerics.variates import seed_words
 
@@ -90,7 +90,7 @@ def estimate(
         context.fail("Missing argument 'FILE'.")
     _check_flags(flags)
     given = samples.gather(flags)
-    with samples.explained(given.data), samples.without_warnings():
+    with samples.explained(given.data), without_warnings():
         findings = _findings(flags, given)
         notes = with_severity(Severity.NOTE, inputs.known_notes(flags))
         findings = replace(findings, data=given.data, added=findings.added + notes)
@@ -130,7 +130,7 @@ def _check_flags(flags: inputs.Flags) -> None:
     one_of("interval method", flags["method"], method_names())
     seed_words(flags["seed"])
     if flags["require"] is not None:
-        checked_requirement(flags["require"])
+        probability("The required reliability", flags["require"])
     bayes_flags.check_flags(flags)
     output.check_file(flags["report"], flags)
     if not inputs.names_families(flags):

@@ -116,16 +116,13 @@ def build_model(flags: Flags, families: str) -> Model:
     model = parse_model(
         families,
         known=known,
-        fixed={} if flags.get("covariate") else fixed,
         shared=names_in(flags["shared"] or ()),
         dependence=dependence(flags),
         system=flags["system"],
     )
-    if not flags.get("covariate"):
-        return model
     # A coefficient can be fixed only once the model has its covariate.
     model = covariates.added_to(model, flags, STRESS if known.strength else STRENGTH)
-    return model.replace(fixed=model.fixed | fixed)
+    return model.replace(fixed=fixed | model.fixed)
 
 
 def to_compare(

@@ -10,7 +10,7 @@ from ssjax.arguments import one_of, probability
 from ssjax.cli import covariates, family_files, inputs, options, output, samples
 from ssjax.cli.progress import progress_bar
 from ssjax.cli.sample_flags import with_sample_flags
-from ssjax.errors import InputError
+from ssjax.errors import InputError, without_warnings
 from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.fit import fit_of
 from ssjax.inference.registry import method_names
@@ -66,11 +66,7 @@ def limit(
     output.check_file(report, flags)
     given = samples.gather(flags)
     sample = given.samples[read]
-    with (
-        samples.explained(given.data),
-        samples.without_warnings(),
-        progress_bar("Finding the limit"),
-    ):
+    with samples.explained(given.data), without_warnings(), progress_bar("Finding the limit"):
         candidates = None if families is None else inputs.names_in([families])
         fitted = _model(flags, given._replace(samples=Sides(sample, sample)), own)
         found, analysis = find_limit(sample, fitted, reliability, level, side, candidates, method)

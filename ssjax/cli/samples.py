@@ -2,14 +2,13 @@
 
 import contextlib
 import sys
-import warnings
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from ssjax.cli import covariates, inputs
 from ssjax.cli.inputs import Flags
 from ssjax.cli.sample_flags import FLAGS
-from ssjax.errors import InputError, SsjaxError, SsjaxWarning
+from ssjax.errors import InputError, SsjaxError, without_warnings
 from ssjax.io.reading.data import Data, Values, usage_of
 from ssjax.io.reading.reader import read
 from ssjax.samples.constructors import summary
@@ -66,11 +65,6 @@ def explained(data: Data | None) -> Iterator[None]:
         if isinstance(error, BadValue) and (message := _by_row(error, data)):
             raise InputError(message) from error
         raise
-
-
-def without_warnings() -> contextlib.AbstractContextManager[None]:
-    """For steps whose warnings are kept in their results, and printed with those."""
-    return warnings.catch_warnings(action="ignore", category=SsjaxWarning)
 
 
 def _show_reading(data: Data) -> None:

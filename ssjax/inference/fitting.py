@@ -22,7 +22,7 @@ from ssjax.inference.estimators.estimator import (
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.registry import checked_problem
 from ssjax.inference.severity import Severity, with_severity
-from ssjax.models.batch_effects import design_effect
+from ssjax.models.batch_effects import design_effects
 from ssjax.models.joint import Samples
 from ssjax.models.model import Model, joint_of
 from ssjax.models.observing import (
@@ -162,7 +162,7 @@ def _solve(
     # A parametric variance is that of the log-odds, in which R has the derivative R (1 - R).
     sd = statistics.standard_error * reliability * failure
     covariance = estimate.covariance * jacobian_factors(joint, estimate.theta) * nan_if_failed
-    covariance *= _design_effects(inputs) if problem.batched else 1.0
+    covariance *= design_effects(problem.structure, inputs.samples) if problem.batched else 1.0
     log_likelihood = joint.log_likelihood(params, inputs.samples)
     if (limit := estimate.limit) is not None:
         # A parameter that diverges has no variance, and the likelihood has only a supremum.
@@ -176,15 +176,6 @@ def _solve(
         kendall_tau=None if copula is None else copula.tau(joint.dependence(params)),
     )
     return statistics, estimate
-
-
-def _design_effects(inputs: FitInputs) -> Array:
-    """The factors (p, p) by which batches raise the parameters' covariance, roughly."""
-    structure, factors = inputs.joint.structure, jnp.ones(())
-    for (side,), indices in structure.terms:
-        is_own = np.isin(np.arange(len(structure.free)), indices)
-        factors = jnp.maximum(factors, is_own * jnp.sqrt(design_effect(inputs.samples[side])))
-    return jnp.outer(factors, factors)
 
 
 def _validated(estimate: Estimate, inputs: FitInputs) -> Estimate:

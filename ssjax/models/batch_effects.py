@@ -19,6 +19,8 @@ from jax import Array, lax
 from jax.scipy.special import ndtr, ndtri
 
 from ssjax.laws.law import Law, Point
+from ssjax.models.joint import Samples
+from ssjax.models.structure import Structure
 from ssjax.numerics import variates
 from ssjax.numerics.precision import tolerance
 from ssjax.pytrees import record
@@ -172,9 +174,16 @@ def _truncated_normal(mean: Array, sd: Array, low: Array, high: Array, probs: Ar
     return (mean + sign * sd * ndtri(p)).clip(low, high)
 
 
-def design_effect(sample: Observations | None) -> Array | float:
-    """The factor by which batches raise the variance of a real sample's mean."""
-    if sample is None or (batches := batches_of(sample)) is None:
-        return 1.0
-    sizes = jax.ops.segment_sum(sample.weight, batches.batch, batches.room)
-    return sizes.sum() / effective_size(sizes, batches.correlation)
+def design_effects(structure: Structure, samples: Samples) -> Array:
+    """The factors (p, p) by which real batches raise the parameters' covariance, roughly.
+
+    Each side's is the factor by which they raise the variance of its sample's mean.
+    """
+    factors = jnp.ones(len(structure.free))
+    for (side,), indices in structure.terms:
+        if (batches := batches_of(samples[side])) is not None:
+            sizes = jax.ops.segment_sum(samples[side].weight, batches.batch, batches.room)
+            effect = sizes.sum() / effective_size(sizes, batches.correlation)
+            is_own = np.isin(np.arange(len(structure.free)), indices)
+            factors = jnp.maximum(factors, is_own * jnp.sqrt(effect))
+    return jnp.outer(factors, factors)

@@ -1,13 +1,13 @@
 """Fits with covariates: R against one of them, and the residuals of a sample."""
 
-import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ssjax.display import percent
-from ssjax.errors import FitError, InputError, SsjaxWarning
+from ssjax.errors import FitError, InputError
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.goodness.single_sample import row_tails
 from ssjax.inference.intervals.method import IntervalMethod, normal_scores
@@ -77,7 +77,12 @@ def against(
     curve = fit.along(covariate, at)
     own, levels = curve.model.condition.get(covariate), curve.uses[0].levels
     places: Any = levels or np.linspace(*_range(curve, own, between), _PLACES)
-    estimate, low, high = np.transpose([_log_odds(curve, x, level, method, side) for x in places])
+    # Where there is no interval the NaN stays, and leaves a gap.
+    log_odds = np.full((len(places), 3), np.nan)
+    for row, place in enumerate(places):
+        with suppress(FitError):
+            log_odds[row] = curve.log_odds(place, level, method, side)
+    estimate, low, high = log_odds.T
     ax = style.axes(ax)
     shown = np.concatenate([each[abs(each) < _FARTHEST] for each in (estimate, low, high)])
     _label_reliabilities(ax, shown if len(shown) else np.array([-_FARTHEST, _FARTHEST]))
@@ -116,21 +121,6 @@ def _range(curve: ReliabilityCurve, own: float | None, between: object) -> tuple
         return checked_range(between)
     low, high = curve.tested()
     return (low, high) if own is None else (min(low, own), max(high, own))
-
-
-def _log_odds(
-    curve: ReliabilityCurve, value: object, level: float, method: str | IntervalMethod, side: str
-) -> np.ndarray:
-    """Of R and its limits. Where there are none they are NaN, which leaves a gap."""
-    with warnings.catch_warnings(), np.errstate(divide="ignore"):
-        warnings.simplefilter("ignore", SsjaxWarning)
-        try:
-            fit = curve.fit_at(value)
-            ci = fit.interval(level, method, side)
-        except FitError:
-            return np.full(3, np.nan)
-        failures = [fit.failure_probability, ci.failure_high, ci.failure_low]
-        return np.log([fit.reliability, ci.low, ci.high]) - np.log(failures)
 
 
 def _label_reliabilities(ax: "Axes", log_odds: np.ndarray) -> None:

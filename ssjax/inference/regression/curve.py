@@ -1,13 +1,12 @@
 """A fit along one covariate, and the value of it at which the lower bound meets a target."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ssjax.arguments import finite, probability
-from ssjax.errors import FitError, InputError, SsjaxWarning
+from ssjax.errors import FitError, InputError, without_warnings
 from ssjax.inference.fit import Fit
 from ssjax.inference.intervals.method import IntervalMethod
 from ssjax.inference.regression.tested_range import tested_values
@@ -38,6 +37,16 @@ class ReliabilityCurve(NamedTuple):
 
     def fit_at(self, value: object) -> Fit:
         return self.at(self.others | {self.column: value})
+
+    def log_odds(
+        self, value: object, level: float, method: str | IntervalMethod, side: str
+    ) -> np.ndarray:
+        """Those of R and of its lower and upper limits, with no warnings."""
+        with without_warnings(), np.errstate(divide="ignore"):
+            fit = self.fit_at(value)
+            ci = fit.interval(level, method, side)
+            failures = [fit.failure_probability, ci.failure_high, ci.failure_low]
+            return np.log([fit.reliability, ci.low, ci.high]) - np.log(failures)
 
     def tested(self) -> tuple[float, float]:
         values = tested_values(self.data, self.column)
@@ -70,10 +79,7 @@ def meeting_bound(
 
     def excess(share: float) -> float:
         """In log-odds, at this share of the way from `low` to `high`."""
-        with warnings.catch_warnings(), np.errstate(divide="ignore"):
-            warnings.simplefilter("ignore", SsjaxWarning)
-            bound = curve.fit_at(low + share * (high - low)).interval(level, method, "lower")
-            log_odds = np.log(bound.low) - np.log(bound.failure_high)
+        _, log_odds, _ = curve.log_odds(low + share * (high - low), level, method, "lower")
         return np.clip(log_odds, -_FARTHEST, _FARTHEST) - np.log(target / (1 - target))
 
     def excess_if_found(share: float) -> float:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from jax import Array
 
+from ssjax.arguments import probability
 from ssjax.atomic_files import replacing
 from ssjax.display import format_error
 from ssjax.errors import FitError, InputError
@@ -29,7 +30,6 @@ from ssjax.inference.severity import raise_serious
 from ssjax.inference.thresholds.interval import SPACINGS
 from ssjax.io.reading.data import Data
 from ssjax.io.reports.findings import Findings, pairing_cells
-from ssjax.io.reports.requirement import checked_requirement
 from ssjax.io.writing.targets import check_target
 from ssjax.plots import fitted, regression, uncertainty
 from ssjax.plots.by_batch import batches
@@ -106,7 +106,7 @@ def report(
     findings = replace(findings, data=data, pairings=pairings)
     raise_serious(findings.added)
     if require is not None:
-        findings = findings.held_against(checked_requirement(require))
+        findings = findings.held_against(probability("The required reliability", require))
     write_report(findings, path, title=title)
     return Path(path)
 

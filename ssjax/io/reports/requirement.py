@@ -1,19 +1,9 @@
 """`Verdict`: whether a lower confidence bound shows that R meets a requirement."""
 
 from dataclasses import dataclass
-from numbers import Real
 
 from ssjax.display import format_reliability, percent
-from ssjax.errors import InputError
 from ssjax.inference.intervals.interval import Interval
-
-
-def checked_requirement(required: object) -> float:
-    if not isinstance(required, Real) or not 0 < float(required) < 1:
-        raise InputError(
-            f"The required reliability must be between 0 and 1, as in 0.999, not {required!r}."
-        )
-    return float(required)
 
 
 @dataclass(frozen=True, kw_only=True)

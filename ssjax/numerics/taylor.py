@@ -83,7 +83,7 @@ def together(columns: list[Array]) -> list[Array]:
     return materialize(lax.reduce(doubled, zeros, partial(jax.tree.map, either), [0]))
 
 
-together.defjvp(lambda primals, tangents: (together(*primals), *tangents))
+together.defjvp(lambda primals, tangents: (together(*primals), tangents[0]))
 
 
 def polynomial(sums: Sequence[Array], order: int, about: Values) -> Callable[[Values], Array]:

@@ -159,9 +159,12 @@ def add_up(
     fitted = live & ~xp.isnan(outcomes.log_odds)
     error = xp.where(fitted, position(outcomes.log_odds) - position(truth), 0.0)
     square = error * error
-    powers = [_sum(column) for column in (fitted, error, square, square * error, square * square)]
+    powers: list[_Array] = [
+        _sum(column) for column in (fitted, error, square, square * error, square * square)
+    ]
 
-    sound, interval_sums = fitted, []
+    interval_sums: list[_Array] = []
+    sound = fitted
     for limits, fell_back in zip(outcomes.limits, outcomes.fell_back, strict=True):
         low = -np.inf if side == "upper" else limits[:, 0]
         high = np.inf if side == "lower" else limits[:, -1]
@@ -174,7 +177,7 @@ def add_up(
 
     failed = live & ~sound
     statuses, first_failed = _tally(outcomes.status, live, failed, xp)
-    parameters = _of_parameters(outcomes, live, xp)
+    parameters: list[_Array] = _of_parameters(outcomes, live, xp)
     return xp.hstack([first_failed, _sum(failed), *powers, statuses, *interval_sums, *parameters])
 
 

@@ -67,7 +67,7 @@ class Passes:
         centres = starts_at(settings.fitted or settings.joint, settings.plan.centre)
         starts = jax.tree.map(lambda value: np.repeat(value[:, None], self._chunk, 1), centres)
         for row in np.flatnonzero((attempt.start_values != AT_CENTRE) & (counts > 0)):
-            setting, values_seen = take(settings, row), attempt.start_values[row]
+            setting, values_seen = take(settings, int(row)), attempt.start_values[row]
             for first in range(0, counts[row], _BLOCK):
                 places = np.minimum(np.arange(first, first + _BLOCK), counts[row] - 1)
                 arguments = _search_arguments(setting, indices[row, places], values_seen)

@@ -1,6 +1,6 @@
 """`Plan`: what the fast path has prepared for one setting. It is data, and compiles nothing."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +47,7 @@ Starts = Sides[Values | None]
 class Replicates(NamedTuple):
     """Those that a pass is to run: their `indices` in the study, and the `starts` of their fits."""
 
-    indices: np.ndarray
+    indices: Any
     starts: Starts
 
 

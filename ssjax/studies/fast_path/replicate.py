@@ -26,6 +26,7 @@ from ssjax.studies.fast_path.plan import (
     UNLIMITED,
     UNRESOLVED,
     Pass,
+    Replicates,
     Starts,
 )
 from ssjax.studies.program import Program
@@ -71,21 +72,22 @@ def batch_of_pass(
     def batch(places: Array) -> Outcome[Array]:
         own = take(replicates, places)
         if size == 1:
-            return jax.tree.map(lambda each: each[None], one(*take(own, 0)))
+            return jax.tree.map(lambda each: each[None], one(take(own, 0)))
         most_steps = attempt.most_steps if program.gives_up else None
-        return across_lanes(lambda each: one(*each), own, most_steps)
+        return across_lanes(one, own, most_steps)
 
     return batch
 
 
 def _replicate(
-    program: Program, setting: Setting, model: FastModel, attempt: Pass, index: Array, start: Starts
+    program: Program, setting: Setting, model: FastModel, attempt: Pass, own: Replicates
 ) -> Outcome[Array]:
     """One replicate, with a negative status if it has not passed its accuracy check."""
     # A fit at a limit of its family is left to the general path, and so is any need of a fallback.
     plain = replace(program, problem=replace(program.problem, allow_limit=False), falls_back=False)
+    index, model = own.indices, replace(model, starts=own.starts)
     inputs = FitInputs(
-        joint=replace(model, starts=start),
+        joint=model,
         samples=_samples(program.layout, program.is_bootstrap, setting, index),
         sizes=jnp.asarray(setting.sizes),
         rule=NO_NODES,
@@ -93,7 +95,7 @@ def _replicate(
     )
     estimates = estimates_of(plain, inputs)
     estimate = estimates[plain.problem]
-    for_limits = inputs._replace(joint=replace(inputs.joint, tolerance=_SEARCH_TOLERANCE))
+    for_limits = inputs._replace(joint=replace(model, tolerance=_SEARCH_TOLERANCE))
     outcome = outcome_from(plain, setting, index, for_limits, estimates)
     could_fall_back = (program.falls_back and method.fallback for method in program.methods)
     return outcome._replace(

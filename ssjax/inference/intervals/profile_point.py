@@ -14,7 +14,6 @@ from ssjax.inference.estimators.likelihood import expand
 from ssjax.inference.intervals.directions import Directions, expand_along, uncorrelated_directions
 from ssjax.inference.intervals.root_correction import (
     TangentModel,
-    departure,
     root_correction,
     tangent_model,
     without_held,
@@ -107,12 +106,12 @@ class ProfilePoint(NamedTuple):
 
 
 class _Derivatives(NamedTuple):
-    """The `gradient` and `hessian` of ℓ, and the `psi_gradient` and `curvature` of ψ."""
+    """Of ℓ, and then of ψ."""
 
     gradient: Array
     hessian: Array
     psi_gradient: Array
-    curvature: Array
+    psi_hessian: Array
 
 
 class _Lagrangian(NamedTuple):
@@ -132,7 +131,7 @@ class _Lagrangian(NamedTuple):
         """
         stiffening = self.stiffness * normal * normal[:, None] / self.decrement
         at = self.derivatives
-        return stiffening - at.hessian - self.multiplier * at.curvature
+        return stiffening - at.hessian - self.multiplier * at.psi_hessian
 
 
 def profile_of(inputs: FitInputs, estimate: Estimate, modified: bool) -> Profile:
@@ -141,18 +140,16 @@ def profile_of(inputs: FitInputs, estimate: Estimate, modified: bool) -> Profile
     covariance = without_held(estimate, estimate.covariance)
     standard_errors = jnp.sqrt(jnp.diagonal(covariance))
     unit = jnp.where(estimate.theta > joint.structure.lower, standard_errors, _UNIT_ON_A_BOUND)
-    information = invert(covariance)
-    tangent = None
-    if modified:
-        tangent = tangent_model(inputs, estimate, unit, -information.log_determinant)
+    directions = uncorrelated_directions(covariance)
+    log_information = -2 * jnp.log(directions.errors).sum()
     return Profile(
         inputs=inputs,
         estimate=estimate,
         maximum=joint.log_likelihood(joint.to_params(estimate.theta), inputs.samples),
         unit=unit,
-        inflation=(jnp.diagonal(information.matrix) * standard_errors**2).sum(),
-        directions=uncorrelated_directions(covariance) if inputs.rule is None else None,
-        tangent=tangent,
+        inflation=((directions.inverse * standard_errors / directions.errors[:, None]) ** 2).sum(),
+        directions=directions if inputs.rule is None else None,
+        tangent=tangent_model(inputs, estimate, unit, log_information) if modified else None,
     )
 
 
@@ -180,14 +177,11 @@ def point_at(profile: Profile, theta: Array) -> ProfilePoint:
         return -average.tails.logit, average.error
 
     value, gradient, hessian = expand(joint, theta, profile.inputs.samples)
-    log_odds, error, psi_gradient, curvature = expand_along(
+    log_odds, error, psi_gradient, psi_hessian = expand_along(
         log_odds_and_error, theta, profile.directions
     )
     derivatives = _within_limiting_family(
-        profile.estimate,
-        _Derivatives(
-            gradient=gradient, hessian=hessian, psi_gradient=psi_gradient, curvature=curvature
-        ),
+        profile.estimate, _Derivatives(gradient, hessian, psi_gradient, psi_hessian)
     )
     sign = jnp.sign(log_odds - profile.estimate.log_odds)
     root = sign * jnp.sqrt(jnp.maximum(2 * (profile.maximum - value), 0))
@@ -224,7 +218,7 @@ def _within_limiting_family(estimate: Estimate, at: _Derivatives) -> _Derivative
         gradient=jnp.where(held, 0.0, at.gradient),
         hessian=-without_held(estimate, -at.hessian),
         psi_gradient=jnp.where(held, 0.0, at.psi_gradient),
-        curvature=jnp.where(held | held[:, None], 0.0, at.curvature),
+        psi_hessian=jnp.where(held | held[:, None], 0.0, at.psi_hessian),
     )
 
 
@@ -291,8 +285,10 @@ def _correction(
     across = _dot(normal, apply(inverse.matrix, normal)) / multiplier**2
     correction = root_correction(
         profile.tangent,
+        theta=theta,
         root=root,
-        departure=departure(profile.tangent, theta, step.to_profile, at.psi_gradient),
+        to_profile=step.to_profile,
+        psi_gradient=at.psi_gradient,
         log_nuisance_information=inverse.log_determinant + jnp.log(across),
     )
     near = inverse.definite & (step.decrement < _NEAR_PROFILE * jnp.minimum(root * root, 1.0))

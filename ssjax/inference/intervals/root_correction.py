@@ -83,23 +83,25 @@ def _exact_values(sample: Observations) -> Array:
     return sample.total(jnp.ones(()) if sample.kind is None else sample.kind == EXACT)
 
 
-def departure(model: TangentModel, theta: Array, to_profile: Array, psi_gradient: Array) -> Array:
-    """How far φ is from the estimate's, across the surface on which ψ is constant.
+def root_correction(
+    model: TangentModel,
+    theta: Array,
+    root: Array,
+    to_profile: Array,
+    psi_gradient: Array,
+    log_nuisance_information: Array,
+) -> Array:
+    """r* - r at the end of the short step `to_profile` from `theta`, along which φ is linear.
 
-    φ is carried linearly from `theta` along the step `to_profile`.
+    q is the departure of φ from the estimate's, across the surface on which ψ is constant, times
+    the root of the ratio of the two informations.
     """
     unit = model.unit
     phi, jacobian = model.canonical(theta)
     gap = (phi + apply(jacobian.T, to_profile) - model.phi) * unit
     rows = jnp.concatenate([jacobian * unit * unit[:, None], gap[None]])
     bordered = jnp.concatenate([rows, jnp.append(psi_gradient * unit, 0.0)[:, None]], 1)
-    return -determinant(bordered) / model.jacobian_determinant
-
-
-def root_correction(
-    model: TangentModel, root: Array, departure: Array, log_nuisance_information: Array
-) -> Array:
-    """r* - r, where q is the departure times the root of the ratio of the two informations."""
+    departure = -determinant(bordered) / model.jacobian_determinant
     log_ratio = model.log_information - log_nuisance_information
     correction = (jnp.log(departure / root) + log_ratio / 2) / root
     return correction.clip(-model.largest_correction, model.largest_correction)

@@ -10,16 +10,17 @@ log-likelihood by the log-hazard there, and that change is the limit's term in Ï
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from ssjax.inference.estimators.likelihood import in_own, spread, take
+from ssjax.laws.law import Law, Point
+from ssjax.laws.location_scale import LocationScale
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.structure import Term
 from ssjax.numerics.derivatives import derivative_of, value_and_jacobian
-from ssjax.numerics.tails import Tails
 from ssjax.samples.observations import EXACT, LEFT, RIGHT, Observations
 from ssjax.sides import STRESS, Side, each_side
 
@@ -30,10 +31,10 @@ _NEGLIGIBLE_HAZARD = 1e-100
 
 
 class _Column(NamedTuple):
-    """One array of values that move: a side's observations, or the upper ends of its intervals."""
+    """One array of values that move: a side's "value", or the "upper" ends of its intervals."""
 
     side: Side
-    field: Literal["value", "upper"]
+    field: str
 
 
 class _FixedLimits(NamedTuple):
@@ -89,11 +90,7 @@ def _row_by_row(sample: Observations | None) -> Observations | None:
 
 
 def _columns(samples: Samples, term: Term) -> list[_Column]:
-    every = [
-        column
-        for side in term.sides
-        for column in (_Column(side=side, field="value"), _Column(side=side, field="upper"))
-    ]
+    every = [_Column(side, field) for side in term.sides for field in ("value", "upper")]
     return [each for each in every if getattr(samples[each.side], each.field) is not None]
 
 
@@ -103,18 +100,22 @@ def _velocity(
     """(k, n): how fast each of n values moves with each of the term's k parameters."""
     params, copula = joint.to_params(estimate), joint.structure.copula
 
-    def cdf(of: _Column, amount: Array, theta: Array) -> Tails:
+    def law_and_point(of: _Column, amount: Array, theta: Array) -> tuple[Law, Point]:
         sample = samples[of.side]
         at = joint.law(params, of.side).nudged(getattr(sample, of.field), amount)
-        return sample.recorded_law(joint.law(joint.to_params(theta), of.side)).quick().log_tails(at)
+        return sample.recorded_law(joint.law(joint.to_params(theta), of.side)).quick(), at
 
     def pivot(amount: Array, theta: Array) -> Array:
-        """What is held fixed. Under a copula the strength's cdf is conditional on the stress."""
-        tails = cdf(column, amount, theta)
+        """What is held fixed: the cdf, or any increasing function of it."""
+        law, at = law_and_point(column, amount, theta)
         if copula is None or column.side is STRESS:
-            return tails.logit
-        given = cdf(_Column(side=STRESS, field="value"), jnp.zeros(()), estimate)
-        return copula.conditional(tails, given, joint.dependence(joint.to_params(theta))).logit
+            return (
+                law.standardize(at) if isinstance(law, LocationScale) else law.log_tails(at).logit
+            )
+        # Under a copula the strength's cdf is conditional on the stress.
+        stress, given = law_and_point(_Column(side=STRESS, field="value"), jnp.zeros(()), estimate)
+        dependence = joint.dependence(joint.to_params(theta))
+        return copula.conditional(law.log_tails(at), stress.log_tails(given), dependence).logit
 
     unmoved = jnp.zeros_like(samples[column.side].weight)
     of_own = in_own(partial(pivot, unmoved), estimate, term.indices)

@@ -103,6 +103,10 @@ class _AgainstKnown(Nonparametric):
         won, lost = samples
         return won.total(won.value.x), lost.total(lost.value.x)
 
+    def __reduce__(self) -> str:
+        # Its interval knows it by identity, which a pickled fit must keep.
+        return "AGAINST_KNOWN"
+
     def warnings(self, problem: Problem, data: Data) -> list[str]:
         return []
 

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -58,3 +60,9 @@ def test_refusals():
         ss.estimate(ss.right_censored([1, 2], [0, 1]), [1, 2], "nonparametric")
     with pytest.raises(ss.InputError, match="These do: auto, delong, newcombe"):
         ss.estimate([1, 2], [1, 3], "nonparametric").interval(method="rstar")
+
+
+def test_a_pickled_fit_against_a_number_keeps_its_exact_interval():
+    fit = pickle.loads(pickle.dumps(ss.estimate(np.arange(20.0), 4.5, "nonparametric")))
+    found, expected = fit.interval(), stats.binomtest(15, 20).proportion_ci()
+    assert (found.low, found.high) == pytest.approx(expected)

@@ -60,9 +60,8 @@ def moving_roots(function: Callable[[Any, Array], Array], inputs: Any) -> Array:
     values = jax.vmap(lambda logit: function(held, logit), out_axes=1)(jnp.asarray(_LOGITS))
     if not len(values):
         return jnp.zeros(0)
-    changes = ((values[:, 1:] > 0) != (values[:, :-1] > 0)) & ~jnp.isnan(
-        values[:, 1:] * values[:, :-1]
-    )
+    before, after = values[:, :-1], values[:, 1:]
+    changes = ((before > 0) != (after > 0)) & ~jnp.isnan(before * after)
 
     def root(entry: Array, cell: Array) -> Array:
         def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:

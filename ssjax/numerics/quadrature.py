@@ -19,6 +19,7 @@ from ssjax.numerics.precision import tolerance
 from ssjax.numerics.tails import Tails, from_logit, from_one_tail
 
 _Inputs = TypeVar("_Inputs")
+_Values = TypeVar("_Values")
 
 # The largest logit that is integrated over. What lies beyond is counted as error.
 REACH = 1e6
@@ -104,9 +105,11 @@ def _first_panels(breakpoints: Sequence[Array]) -> tuple[Array, Array]:
     return edges[:-1], edges[1:]
 
 
-def _at_nodes(integrand: Callable[[Tails], Tails], low: Array, high: Array) -> tuple[Tails, Array]:
-    """The probability and the log of the logistic density, of shape (panels, nodes)."""
-    p = from_logit(low[:, None] + (high - low)[:, None] * _clenshaw_curtis().nodes)
+def _at_nodes(
+    integrand: Callable[[Tails], _Values], low: Array, high: Array, nodes: np.ndarray
+) -> tuple[_Values, Array]:
+    """The integrand and the log of the logistic density, of shape (panels, nodes)."""
+    p = from_logit(low[:, None] + (high - low)[:, None] * nodes)
     return integrand(p), p.lower + p.upper
 
 
@@ -182,16 +185,16 @@ def adaptive_average(
     from a Gauss rule on the same panels.
     """
     held_inputs, breakpoints = lax.stop_gradient((inputs, breakpoints))
-    held = partial(probability, held_inputs)
+    held, (nodes, rows) = partial(probability, held_inputs), _clenshaw_curtis()
 
     # A first look says which tail is the smaller. That one is integrated, to keep its digits.
     low, high = _first_panels(breakpoints)
-    tails, log_weight = _at_nodes(held, low, high)
-    rough = jnp.nan_to_num(jnp.exp(tails.lower + log_weight)) @ _clenshaw_curtis().rows[0]
+    tails, log_weight = _at_nodes(held, low, high, nodes)
+    rough = jnp.nan_to_num(jnp.exp(tails.lower + log_weight)) @ rows[0]
     is_lower = rough @ (high - low) < 0.5
 
     def measure(low: Array, high: Array) -> Array:
-        tails, log_weight = _at_nodes(held, low, high)
+        tails, log_weight = _at_nodes(held, low, high, nodes)
         return _measure(low, high, _one_tail(tails, is_lower), log_weight)
 
     first = _measure(low, high, _one_tail(tails, is_lower), log_weight)
@@ -218,14 +221,10 @@ def adaptive_mean(
     nodes = _clenshaw_curtis().nodes.clip(tolerance(1e-11, 1e-4), 1 - tolerance(1e-11, 1e-4))
 
     def measure(low: Array, high: Array) -> Array:
-        p = from_logit(low[:, None] + (high - low)[:, None] * nodes)
-        values, log_weight = function(held_inputs, p), p.lower + p.upper
+        values, log_weight = _at_nodes(partial(function, held_inputs), low, high, nodes)
         is_finite = jnp.isfinite(values)
-        sizes, sign = (
-            jnp.where(is_finite, jnp.log(abs(values)), jnp.nan),
-            jnp.where(values < 0, -1, 1),
-        )
-        table = _measure(low, high, sizes, log_weight, sign)
+        sizes = jnp.where(is_finite, jnp.log(abs(values)), jnp.nan)
+        table = _measure(low, high, sizes, log_weight, jnp.where(values < 0, -1, 1))
         # Where the values overflow, what is cut off may be many times the last term that did not.
         last = jnp.where(is_finite, sizes + log_weight, -jnp.inf).max(-1) + np.log(30)
         return table.at[_ERROR].max(jnp.where(is_finite.all(-1), -jnp.inf, last))
@@ -233,10 +232,8 @@ def adaptive_mean(
     # A sliver of a panel beside a kink would leave its side of the kink to rounding.
     edges = jnp.append(np.array(_EDGES), jnp.nan_to_num(held_kinks))
     if len(kinks):
-        is_near = (
-            abs(edges[:, None] - held_kinks)
-            < np.append(np.full(len(_EDGES), 1e-3), np.full(len(kinks), 1e-9))[:, None]
-        )
+        least_gaps = np.repeat([1e-3, 1e-9], [len(_EDGES), len(kinks)])
+        is_near = abs(edges[:, None] - held_kinks) < least_gaps[:, None]
         edges = jnp.where(is_near.any(1), held_kinks[is_near.argmax(1)], edges)
     edges = jnp.sort(edges)
     refined = _refine(measure, measure(edges[:-1], edges[1:]), most_panels + len(kinks))
@@ -244,12 +241,10 @@ def adaptive_mean(
 
     ends = refined.panels[:_INTEGRAL]
     is_at = abs(ends[..., None] - held_kinks) < 1e-9
-    low, high = ends + jnp.where(is_at, kinks - held_kinks, 0.0).sum(-1) / jnp.maximum(
-        is_at.sum(-1), 1
-    )
+    motion = jnp.where(is_at, kinks - held_kinks, 0.0).sum(-1) / jnp.maximum(is_at.sum(-1), 1)
+    low, high = ends + motion
     points, weights = gauss_legendre(_GAUSS_POINTS)
-    p = from_logit(low[:, None] + (high - low)[:, None] * points)
-    values, log_weight = function(inputs, p), p.lower + p.upper
+    values, log_weight = _at_nodes(partial(function, inputs), low, high, points)
     # Far nodes that add nothing may have derivatives that are NaN.
     counts = (log_weight > -60) | (log_weight + jnp.log(abs(values)) > log_size - 70)
     counts &= jnp.isfinite(values) & (ends[_HIGH] > ends[_LOW])[:, None]

@@ -183,12 +183,8 @@ class Checkpoint:
 
     def _check_same_study(self, stored: dict, current: dict) -> None:
         for key, value in current["study"].items():
-            if stored["study"].get(key) != value:
-                detail = (
-                    ""
-                    if key in ("settings", "other designs")
-                    else f" ({stored['study'].get(key)}, not {value})"
-                )
+            if (was := stored["study"].get(key)) != value:
+                detail = "" if key in ("settings", "other designs") else f" ({was}, not {value})"
                 raise self._refusal(f"is from another study: it differs in its {key}{detail}")
         if not np.allclose(stored["truths"], current["truths"], rtol=1e-9, atol=1e-9):
             raise self._refusal("is from another study: its model gave another true R")
@@ -208,7 +204,7 @@ class Checkpoint:
         try:
             document = json.loads(text)
         except (ValueError, RecursionError):
-            raise self._refusal("is damaged, or is not a checkpoint") from None
+            document = None
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise self._refusal("is damaged, or is not a checkpoint")
         version, content = document.get("version"), document.get("content")

@@ -1,5 +1,7 @@
 """How an interval really covers at a user's own fit."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from ssjax.display import percent, table
@@ -53,6 +55,7 @@ class CoverageCheck:
 
     def __repr__(self) -> str:
         above, below = self.study.missed[self.method]
+        counted = f"{self.study.replicates:,}, of which {self.study.failures:,} failed"
         verdict = "holds its level" if self.ok else "does not hold its level"
         return table(
             f"The {percent(self.level)} {self.side} {self.method} interval {verdict} at this fit",
@@ -60,18 +63,13 @@ class CoverageCheck:
                 ("coverage", f"{self.coverage:.2%} ± {self.standard_error:.2%}"),
                 ("claimed too much", f"{above:.2%}"),
                 ("claimed too little", f"{below:.2%}"),
-                (
-                    "replicates",
-                    f"{self.study.replicates:,}, of which {self.study.failures:,} failed",
-                ),
+                ("replicates", counted),
             ],
         )
 
 
 def _stand_in(fit: Fit) -> tuple[Model, dict[str, float]]:
     """For a nonparametric estimate: normal samples with the same R, moved off 0 and 1."""
-    from statistics import NormalDist
-
     paired = analysis_of(fit).problem.paired
     comparisons = fit.n[STRENGTH] * (1 if paired else fit.n[STRESS])
     margin = 0.5 / comparisons

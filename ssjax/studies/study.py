@@ -213,23 +213,19 @@ class Study:
         rows.append(("DM, DV, Z", f"{self.dm:.3g}, {self.dv:.3g}, {self.z:.3g}"))
         for name, used in self.methods.items():
             text = f"covers {self.coverage[name]:.2%} ± {self._errors[f'coverage_{name}']:.2%}"
-            rows.append(
-                (
-                    name if name == used else f"{name} ({used})",
-                    f"{text}, length {self.length[name]:.4g}"
-                    + f", {self.fallbacks[name]:,} by its fallback" * bool(self.fallbacks[name]),
-                )
-            )
+            text += f", length {self.length[name]:.4g}"
+            if self.fallbacks[name]:
+                text += f", {self.fallbacks[name]:,} by its fallback"
+            rows.append((name if name == used else f"{name} ({used})", text))
         rows += [
             (name, "bias {bias:.3g}, MSE {mse:.3g}, covered {coverage:.2%}".format(**measures))
             for name, measures in self.parameters.items()
         ]
         if self._job.program.fits_another:
-            rows.insert(0, ("fitted", self._job.options.fitted or "with no family named"))  # type: ignore[arg-type]
+            rows.insert(0, ("fitted", str(self._job.options.fitted or "with no family named")))
         causes = [f"{count:,} {name}" for name, count in self.statuses.items() if name != "OK"]
-        rows.append(
-            ("failed replicates", f"{self.failures:,}" + f" ({', '.join(causes)})" * bool(causes))
-        )
+        why = f" ({', '.join(causes)})" if causes else ""
+        rows.append(("failed replicates", f"{self.failures:,}{why}"))
         strength, stress = self.n
         title = f"{self.replicates:,} replicates of {self._job.model}, n = {strength} and {stress}"
         return table(title, rows)

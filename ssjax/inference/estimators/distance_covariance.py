@@ -21,11 +21,11 @@ from ssjax.numerics.tails import from_logit
 # The trapezoid rule in the logit of u gives the covariance to three or four digits.
 _STEP = 0.5
 _LOGITS = np.arange(-28, 29) * _STEP
-_LEVELS = expit(_LOGITS)
-_SPREADS = _LEVELS * (1 - _LEVELS)
+_CDF = expit(_LOGITS)
+_VARIANCES = _CDF * (1 - _CDF)
 # The bridge's covariance min(u, v) - uv, with Euler and Maclaurin's term for its kink at u = v.
-_BRIDGE = np.minimum.outer(_LEVELS, _LEVELS) - np.outer(_LEVELS, _LEVELS)
-_BRIDGE -= np.diag(_SPREADS * _STEP / 12)
+_BRIDGE = np.minimum.outer(_CDF, _CDF) - np.outer(_CDF, _CDF)
+_BRIDGE -= np.diag(_VARIANCES * _STEP / 12)
 
 
 class SandwichParts(NamedTuple):
@@ -41,7 +41,7 @@ def by_bridge(
     """For a complete sample, in which √n (Fₙ - F) tends to a Brownian bridge."""
     points = materialize(law_at(theta).quantile(from_logit(jnp.asarray(_LOGITS))))
     gradients = _cdf_gradients(law_at, theta, points)
-    weighted = _STEP * (1.0 if weighs_tails else _SPREADS) * gradients
+    weighted = _STEP * (1.0 if weighs_tails else _VARIANCES) * gradients
     return SandwichParts(
         curvature=n * weighted @ gradients.T, scatter=n * weighted @ _BRIDGE @ weighted.T
     )
@@ -54,10 +54,8 @@ def by_greenwood(
 
     Such an error moves Fₙ there and at all later failures, in proportion to 1 - F.
     """
-    cdf, gradients = (
-        law_at(theta).log_tails(ranks.value),
-        _cdf_gradients(law_at, theta, ranks.value),
-    )
+    cdf = law_at(theta).log_tails(ranks.value)
+    gradients = _cdf_gradients(law_at, theta, ranks.value)
     weights = ranks.units * (jnp.exp(-cdf.lower - cdf.upper) if weighs_tails else 1.0)
     weighted = jnp.where(jnp.isfinite(weights), weights, 0.0) * gradients
     moved = lax.cumsum(weighted * jnp.exp(cdf.upper), axis=1, reverse=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +25,8 @@ from ssjax.sides import Side
 
 # Of the free parameters' estimates: (p,) and (p, p).
 BiasAndCovariance = tuple[Array, Array]
+# Which it is follows from the `Problem` and `with_variance`, so readers need not test for None.
+_ArrayOrNone: TypeAlias = Array | Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,10 +118,10 @@ class Estimate(NamedTuple):
     log_odds: Array
     statuses: Array
     error: Array
-    variance: Array = None  # type: ignore[assignment]
-    theta: Array = None  # type: ignore[assignment]
-    covariance: Array = None  # type: ignore[assignment]
-    gradient: Array = None  # type: ignore[assignment]
+    variance: _ArrayOrNone = None
+    theta: _ArrayOrNone = None
+    covariance: _ArrayOrNone = None
+    gradient: _ArrayOrNone = None
     limit: FamilyLimit | None = None
     posterior: WeightedDraws | None = None
     unbounded: Array | None = None
@@ -278,14 +280,10 @@ def estimate_at(
 
 def reported_status(problem: Problem, estimate: Estimate) -> Array:
     """The status that users see, which marks a sound estimate on a bound or at a limit."""
-    status = estimate.status
-    if estimate.limit is not None:
-        status = jnp.where((status == Status.OK) & estimate.is_at_limit, Status.LIMIT, status)
-    if estimate.unbounded is not None:
-        unbounded = estimate.unbounded.any()
-        status = jnp.where((status == Status.OK) & unbounded, Status.BOUNDARY, status)
     structure = problem.structure
+    on_boundary = estimate.unbounded is not None and estimate.unbounded.any()
     if structure is not None and estimate.theta is not None and (structure.lower > -jnp.inf).any():
-        on_bound = jnp.any(estimate.theta <= structure.lower)
-        status = jnp.where((status == Status.OK) & on_bound, Status.BOUNDARY, status)
-    return status
+        on_boundary |= jnp.any(estimate.theta <= structure.lower)
+    sound = jnp.where(on_boundary, Status.BOUNDARY, Status.OK)
+    sound = jnp.where(estimate.is_at_limit, Status.LIMIT, sound)
+    return jnp.where(estimate.status == Status.OK, sound, estimate.status)

@@ -89,9 +89,8 @@ def _godambe(joint: JointModel, margins: JointModel, theta: Array, samples: Samp
 
         return value_and_jacobian(terms, at)[1]
 
-    on_margins = observed_covariance(margins, theta[:count], samples) @ scores(
-        margins, theta[:count]
-    )
+    first = theta[:count]
+    on_margins = observed_covariance(margins, first, samples) @ scores(margins, first)
     information = -expand(joint, theta, samples)[2]
     inverse = inverse_information(joint, theta, information, np.arange(len(theta)) < count)
     pull = scores(joint, theta)[count:] - information[count:, :count] @ on_margins

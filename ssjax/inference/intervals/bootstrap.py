@@ -34,10 +34,8 @@ def resample(
     joint, problem, resampling = inputs.joint, request.problem, request.resampling
     if resampling.fits is not None:
         return resampling.fits
-    params, direction = (
-        joint.to_params(estimate.theta),
-        apply(estimate.covariance, estimate.gradient),
-    )
+    params = joint.to_params(estimate.theta)
+    direction = apply(estimate.covariance, estimate.gradient)
 
     def one(index: Array) -> Resamples:
         stream = resampling.stream.child(index)

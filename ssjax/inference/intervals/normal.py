@@ -26,11 +26,10 @@ from ssjax.inference.intervals.method import (
     through_system,
 )
 from ssjax.inference.intervals.wald import shifted
-from ssjax.laws.location_scale import LocationScale
 from ssjax.models.closed_forms import against_constant, safety_index
 from ssjax.models.copulas import gaussian
 from ssjax.numerics.compiling import materialize
-from ssjax.numerics.derivatives import value_and_derivative, value_and_jacobian
+from ssjax.numerics.derivatives import value_and_derivative
 from ssjax.numerics.noncentral_t import noncentrality_at
 from ssjax.numerics.tails import from_normal_score, normal_score
 from ssjax.sides import STRENGTH
@@ -70,8 +69,7 @@ def _laws(inputs: FitInputs, estimate: Estimate) -> tuple[Any, Any, Any]:
 def _paired_index(inputs: FitInputs, estimate: Estimate) -> tuple[Array, Array]:
     """d and its standard error, by the delta method on the differences' mean and spread."""
     d = materialize(safety_index(*_laws(inputs, estimate)))
-    gradient = value_and_jacobian(lambda p: p[0] / p[1], jnp.stack([d, jnp.ones_like(d)]))[1]
-    return d, jnp.sqrt((gradient[0] ** 2 + gradient[1] ** 2 / 2) / inputs.sizes[STRENGTH])
+    return d, jnp.sqrt((1 + d * d / 2) / inputs.sizes[STRENGTH])
 
 
 def _at_index(request: Request, d: Array) -> Array:
@@ -125,7 +123,8 @@ def is_normal_against_constant(problem: Problem) -> bool:
 def exact_against_constant(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:
     """The sample mean's distance from the constant, in standard errors, is noncentral t."""
     (side,), (strength, stress, _) = inputs.joint.structure.needed, _laws(inputs, estimate)
-    n, failure = inputs.sizes[side], against_constant(strength, stress, LocationScale.log_tails)  # type: ignore[arg-type]
+    n = inputs.sizes[side]
+    failure = against_constant(strength, stress, lambda law, at: law.log_tails(at))
     limits = _noncentralities(-normal_score(failure) * jnp.sqrt(n - 1), n - 1, request.scores)
     return _at_index(request, limits / jnp.sqrt(n))
 

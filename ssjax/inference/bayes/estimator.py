@@ -78,8 +78,7 @@ class Bayes(EstimatorDefinition):
     """
 
     needs_every_value = False
-    has_prior = fits_covariates = True
-    tolerance = 3e-5  # Far below the error of the lattice.
+    has_prior = True
 
     def __init__(
         self,

@@ -8,6 +8,7 @@ from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.exceedances import contradicted_estimate
 from ssjax.inference.diagnostics.misfit import side_test
 from ssjax.inference.diagnostics.samples import Tests, check_samples
+from ssjax.inference.estimators.nonparametric import comparison_warnings
 from ssjax.inference.explaining.divergence import approach_to_limit
 from ssjax.inference.intervals.method import Sizes
 from ssjax.inference.severity import FitWarning, Severity, texts_of, with_severity
@@ -64,7 +65,7 @@ def all_warnings(
     if of_reliability:
         found += contradicted_estimate(analysis)
         found += _swapped_sides(structure, analysis.estimate.log_odds)
-        found += problem.estimator.warnings(problem, analysis.data)
+        found += [] if structure else comparison_warnings(analysis.data, problem.paired)
     if structure is not None:
         # Supports that do not meet have a serious warning of their own.
         if of_reliability and not analysis.supports_are_apart:

@@ -12,7 +12,6 @@ from ssjax.errors import InputError, Status
 from ssjax.families.definition import FamilyDefinition, Values
 from ssjax.models.accuracy import USELESS, one_tail
 from ssjax.models.joint import JointModel, Samples
-from ssjax.models.observing import Data
 from ssjax.models.structure import Structure
 from ssjax.numerics.compiling import compiled, materialize
 from ssjax.numerics.derivatives import derivative_of, value_and_jacobian
@@ -154,9 +153,7 @@ class EstimatorDefinition:
         has_prior: Whether it is Bayesian. `with_priors` are the parameters whose priors were given.
         candidates: The families that it fits in place of the model's.
         fits_batches: Whether its interval allows for values that come in batches.
-        fits_covariates: Whether it takes samples whose units were tested under several conditions.
         fits_thresholds: Whether it is the version for a bound of the support that is estimated.
-        tolerance: The error in the true log-odds that a study's quadrature may have.
         needs_every_value: False if sufficient statistics, as weighted points, will do.
         needs_exact_length: Its samples must have a row for each unit, and no padding.
     """
@@ -168,8 +165,7 @@ class EstimatorDefinition:
     is_mle = minimises_loss = is_unbiased = has_prior = False
     with_priors: tuple[str, ...] = ()
     candidates: tuple[FamilyDefinition, ...] = ()
-    fits_batches = fits_covariates = fits_thresholds = False
-    tolerance = 1e-7
+    fits_batches = fits_thresholds = False
     needs_every_value = True
     needs_exact_length = False
 
@@ -199,10 +195,6 @@ class EstimatorDefinition:
     def why_failed(self, inputs: FitInputs, estimate: Estimate) -> str | None:
         """Why there is no estimate from these data, if it knows better than the statuses."""
         return None
-
-    def warnings(self, problem: Problem, data: Data) -> list[str]:
-        """What a reader of its estimate from these data should be told."""
-        return []
 
     def large_sample_moments(self, at: Experiment, mle: BiasAndCovariance) -> BiasAndCovariance:
         """The parameters' bias and covariance, given maximum likelihood's. NaN if not known."""

@@ -32,7 +32,7 @@ from ssjax.sides import STRENGTH, Side
 
 class MaximumLikelihood(EstimatorDefinition):
     name, label = "mle", "maximum likelihood"
-    is_mle = fits_covariates = True
+    is_mle = True
     needs_every_value = False
 
     def why_unsupported(self, problem: Problem) -> str | None:

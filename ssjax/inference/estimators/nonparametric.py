@@ -48,6 +48,26 @@ def _tally(strength: Sample, stress: Sample, paired: bool) -> tuple[float, float
     return weights @ below, weights @ (up_to - below), weights.sum() * reached[-1]
 
 
+def comparison_warnings(data: Data, paired: bool) -> list[str]:
+    """Of ties between two samples, or of no overlap. A fit against a known side has its own."""
+    if data.strength is None or data.stress is None:
+        return []
+    wins, ties, total = _tally(data.strength, data.stress, paired)
+    if ties:
+        return [
+            f"Strength ties with stress in {ties:,.0f} of the {total:,.0f} "
+            f"{'pairs' if paired else 'comparisons'}, and each tie counts a half. So R "
+            "estimates P(strength > stress) + P(strength = stress) / 2. The share in which "
+            f"strength strictly exceeds stress is {wins / total:.3g}."
+        ]
+    if wins in (0, total):
+        return [
+            f"The samples do not overlap, so the estimate is {wins / total:g} and its "
+            "standard error of 0 means nothing. Quote the confidence bound."
+        ]
+    return []
+
+
 class Nonparametric(EstimatorDefinition):
     name, label = "nonparametric", "the share of comparisons that strength wins"
     parametric = False
@@ -72,23 +92,6 @@ class Nonparametric(EstimatorDefinition):
         x, y = samples
         return x.total(x.value.x > y.value.x), x.total(x.value.x < y.value.x)
 
-    def warnings(self, problem: Problem, data: Data) -> list[str]:
-        assert data.strength is not None and data.stress is not None
-        wins, ties, total = _tally(data.strength, data.stress, problem.paired)
-        if ties:
-            return [
-                f"Strength ties with stress in {ties:,.0f} of the {total:,.0f} "
-                f"{'pairs' if problem.paired else 'comparisons'}, and each tie counts a half. So R "
-                "estimates P(strength > stress) + P(strength = stress) / 2. The share in which "
-                f"strength strictly exceeds stress is {wins / total:.3g}."
-            ]
-        if wins in (0, total):
-            return [
-                f"The samples do not overlap, so the estimate is {wins / total:g} and its "
-                "standard error of 0 means nothing. Quote the confidence bound."
-            ]
-        return []
-
 
 class _AgainstKnown(Nonparametric):
     """Its two samples hold each value's chances of winning and losing against the known side."""
@@ -106,9 +109,6 @@ class _AgainstKnown(Nonparametric):
     def __reduce__(self) -> str:
         # Its interval knows it by identity, which a pickled fit must keep.
         return "AGAINST_KNOWN"
-
-    def warnings(self, problem: Problem, data: Data) -> list[str]:
-        return []
 
 
 NONPARAMETRIC, AGAINST_KNOWN = Nonparametric(), _AgainstKnown()

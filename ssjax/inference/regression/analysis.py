@@ -98,7 +98,7 @@ def analyse_regression(
     given: Sides[Any], model: Model, estimator: EstimatorDefinition, allow_limit: bool = False
 ) -> RegressionAnalysis:
     """The estimate at the model's condition or, if it has none, at the centre of the data."""
-    if not estimator.fits_covariates or allow_limit:
+    if not (estimator.is_mle or estimator.has_prior) or allow_limit:
         raise InputError(
             "A model with covariates is fitted by mle or ss.Bayes only, without allow_limit."
         )

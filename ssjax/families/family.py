@@ -156,7 +156,7 @@ class Family:
         """The member with these parameters, as a TFP distribution."""
         from ssjax.families.tfp.member import distribution_class
 
-        return distribution_class(self._definition)(**self._definition.bind(args, kwargs))
+        return distribution_class(self._definition, self)(**self._definition.bind(args, kwargs))
 
     def __repr__(self) -> str:
         return repr(self._definition)

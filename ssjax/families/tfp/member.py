@@ -146,15 +146,18 @@ def definition_of(kind: type) -> FamilyDefinition | None:
 
 
 @cache
-def distribution_class(family: FamilyDefinition) -> type:
-    """TFP describes parameters by class, so each family needs a class of its own."""
+def distribution_class(family: FamilyDefinition, public: object) -> type:
+    """TFP describes parameters by class, so each family needs a class of its own.
+
+    `public` is the `Family` that its members give as their `family`.
+    """
     getters = {
         name: property(lambda self, name=name: self.parameter_values[name])  # type: ignore[misc]
         for name in family.parameters
         if not hasattr(FamilyMember, name) and name not in _RESERVED
     }
     title = family.name.title().replace("_", "")
-    namespace = {"family": family.public, "definition": family, "purity": family.purity, **getters}
+    namespace = {"family": public, "definition": family, "purity": family.purity, **getters}
     made = type(FamilyMember)(title, (FamilyMember,), namespace | {"__module__": __name__})  # type: ignore[misc]
     jax.tree_util.register_pytree_node(
         made, lambda member: ((member.parameter_values,), None), lambda _, leaves: made(**leaves[0])

@@ -70,9 +70,8 @@ class LossEstimator(MinimumLoss):
     def _value(self, family: FamilyDefinition, values: Values, x: Array) -> Array:
         from ssjax.families.tfp.member import distribution_class
 
-        public_family(family)  # The distribution names its family to the loss.
         try:
-            value = self._loss(distribution_class(family)(**values), x)
+            value = self._loss(distribution_class(family, public_family(family))(**values), x)
         except jax.errors.JAXTypeError as error:
             raise InputError(
                 f"The loss of {self.name} must be written in jax.numpy, with jnp.where for any "

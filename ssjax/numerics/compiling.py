@@ -28,8 +28,19 @@ Statics = tuple[Hashable, ...]
 
 # XLA's older code generator is the quicker to compile. Newer JAX has dropped it.
 OLD_EMITTERS = ("xla_cpu_use_fusion_emitters", False)
+# These passes tidy loops, again and again. They take a quarter of the time to compile, and save
+# little in loops whose work is in arrays.
+LOOP_PASSES = (
+    "simplify-while-loops",
+    "while-loop-invariant-code-motion",
+    "while-loop-constant-sinking",
+)
 # Unoptimised machine code compiles about four times sooner, and runs a small fit in milliseconds.
-UNOPTIMISED: Options = (("xla_backend_optimization_level", 0), OLD_EMITTERS)
+UNOPTIMISED: Options = (
+    ("xla_backend_optimization_level", 0),
+    ("xla_disable_hlo_passes", ",".join(LOOP_PASSES)),
+    OLD_EMITTERS,
+)
 # XLA leaves half of each 512-bit register unused unless it is asked; smaller ones are not affected.
 WIDE_VECTORS = ("xla_cpu_prefer_vector_width", 512)
 # With wide vectors jaxlib 0.10.2 gives wrong arctangents, from which it also makes asin and acos.

@@ -12,6 +12,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
@@ -35,7 +36,7 @@ def is_forward_only() -> bool:
 
 def value_and_jacobian(function: Callable[[Array], Any], x: Array) -> tuple[Any, Any]:
     """The value, and the derivatives along a new first axis."""
-    basis = jnp.eye(x.size, dtype=x.dtype)
+    basis = np.eye(x.size, dtype=x.dtype)
     return jax.vmap(lambda t: jax.jvp(function, (x,), (t,)), out_axes=(None, 0))(basis)
 
 

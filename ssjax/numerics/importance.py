@@ -7,6 +7,7 @@ come from a lattice and not from random draws, so that errors fall nearly as 1 /
 import math
 from collections.abc import Callable
 from functools import partial
+from types import ModuleType
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -96,34 +97,39 @@ def lattice(count: int, dimensions: int) -> np.ndarray:
     return (np.arange(count)[:, None] + 0.5) * steps % 1
 
 
-def student_proposal(probs: ArrayLike) -> Proposal:
+def student_proposal(probs: ArrayLike, xp: ModuleType = jnp) -> Proposal:
     """The points at these `probs` (count, dimensions) of t with 4 degrees of freedom.
 
     That t has its quantile in closed form.
     """
-    p = jnp.clip(jnp.asarray(probs), 1e-7, 1 - 1e-7)
-    root = jnp.sqrt(4 * p * (1 - p))
-    square = jnp.maximum(4 * jnp.cos(jnp.arccos(jnp.minimum(root, 1.0)) / 3) / root - 4, 0.0)
+    p = xp.clip(xp.asarray(probs), 1e-7, 1 - 1e-7)
+    root = xp.sqrt(4 * p * (1 - p))
+    square = xp.maximum(4 * xp.cos(xp.arccos(xp.minimum(root, 1.0)) / 3) / root - 4, 0.0)
     return Proposal(
-        points=jnp.sign(p - 0.5) * jnp.sqrt(square),
-        log_density=-2.5 * jnp.log1p(square / 4).sum(-1),
+        points=xp.sign(p - 0.5) * xp.sqrt(square),
+        log_density=-2.5 * xp.log1p(square / 4).sum(-1),
     )
 
 
-def joint_student_proposal(probs: ArrayLike) -> Proposal:
+def joint_student_proposal(probs: ArrayLike, xp: ModuleType = jnp) -> Proposal:
     """Like `student_proposal`, but each axis is stretched by the distance along those before it.
 
     A multivariate t is built in that way. It suits a posterior, whose location is the less certain
     the larger its spread, and it has heavy tails in every direction, not only along the axes.
     """
-    standard = student_proposal(probs)
+    standard = student_proposal(probs, xp)
     columns, log_density = [], standard.log_density
-    square = jnp.zeros_like(log_density)
+    square = xp.zeros_like(log_density)
     for axis, column in enumerate(standard.points.T):
-        scale = jnp.sqrt((4 + square) / (4 + axis))
+        scale = xp.sqrt((4 + square) / (4 + axis))
         columns.append(column * scale)
-        square, log_density = square + columns[-1] ** 2, log_density - jnp.log(scale)
-    return Proposal(points=jnp.stack(columns, -1), log_density=log_density)
+        square, log_density = square + columns[-1] ** 2, log_density - xp.log(scale)
+    return Proposal(points=xp.stack(columns, -1), log_density=log_density)
+
+
+def lattice_proposal(count: int, dimensions: int) -> Proposal:
+    """The `joint_student_proposal` on a `lattice`. It is a constant, so NumPy computes it."""
+    return jax.tree.map(jnp.asarray, joint_student_proposal(lattice(count, dimensions), np))
 
 
 def placed(proposal: Proposal, centre: Array, covariance: Array) -> Array:
@@ -194,7 +200,7 @@ def adapted(
 
     The rounds end early once a round's effective size is more than `enough` of its count.
     """
-    proposal = jax.tree.map(materialize, joint_student_proposal(lattice(count, len(start.centre))))
+    proposal = lattice_proposal(count, len(start.centre))
 
     def improve(state: tuple[Moments, Array]) -> tuple[Moments, Array]:
         old, rounds_left = state

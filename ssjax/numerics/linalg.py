@@ -38,37 +38,36 @@ def invert(matrix: Array) -> Inverse:
     diagonal = jnp.abs(_diagonal(matrix))
     diagonal = jnp.where(diagonal > 0, diagonal, 1.0)
     scale = lax.rsqrt(diagonal)
-    index, floor = jnp.arange(len(matrix)), tolerance(1e-13, 1e-6)
+    index, floor = np.arange(len(matrix)), tolerance(1e-13, 1e-6)
 
-    def sweep(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        a, product, definite = state
+    def sweep(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        a, pivots = state
         here, row = index == k, a[k]
         pivot = jnp.maximum(jnp.abs(row[k]), floor)
         edge = jnp.where(here, -1.0, row)
         rest = jnp.where(here | here[:, None], 0.0, a)
-        return rest - edge[:, None] * (edge / pivot), product * pivot, definite & (row[k] > floor)
+        return rest - edge[:, None] * (edge / pivot), jnp.where(here, row, pivots)
 
-    start = (matrix * scale * scale[:, None], jnp.ones((), matrix.dtype), jnp.ones((), bool))
-    swept, product, definite = lax.fori_loop(0, len(matrix), sweep, start)
-    size = jnp.log(product) + jnp.log(diagonal).sum()
+    start = matrix * scale * scale[:, None], jnp.zeros_like(scale)
+    swept, pivots = lax.fori_loop(0, len(matrix), sweep, start)
+    size = jnp.log(jnp.maximum(jnp.abs(pivots), floor) * diagonal).sum()
+    definite = (pivots > floor).all()
     return Inverse(matrix=-swept * scale * scale[:, None], log_determinant=size, definite=definite)
 
 
 def determinant(matrix: Array) -> Array:
     """The determinant of any square matrix, by elimination with row pivoting."""
-    index = jnp.arange(len(matrix))
+    index = np.arange(len(matrix))
 
-    def eliminate(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        a, unused, product = state
-        column = a[:, k]
-        best = jnp.argmax(jnp.where(unused, jnp.abs(column), -1.0))
-        row = jnp.where((index == best)[:, None], a, 0.0).sum(0)
-        sign = 1 - 2 * ((unused & (index < best)).sum() % 2)
-        rest = a - column[:, None] * jnp.where(row[k] == 0, 0.0, row / row[k])
-        return rest, unused & (index != best), product * sign * row[k]
+    def eliminate(k: Array, a: Array) -> Array:
+        is_best = index == jnp.argmax(jnp.where(index >= k, jnp.abs(a[:, k]), -1.0))
+        row = jnp.where(is_best[:, None], a, 0.0).sum(0)
+        # Exchanging two rows keeps the determinant if one of them is negated.
+        a = jnp.where(is_best[:, None], -a[k], a)
+        below = a - a[:, k, None] * jnp.where(row[k] == 0, 0.0, row / row[k])
+        return jnp.where(index[:, None] > k, below, jnp.where(index[:, None] == k, row, a))
 
-    start = (matrix, jnp.ones(len(matrix), bool), jnp.ones((), matrix.dtype))
-    return lax.fori_loop(0, len(matrix), eliminate, start)[2]
+    return _diagonal(lax.fori_loop(0, len(matrix) - 1, eliminate, matrix)).prod()
 
 
 def hold(matrix: Array, held: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import TypeVar
 import jax
 import numpy as np
 
-from ssjax.numerics.compiling import UNOPTIMISED, WIDE_VECTORS, Options
+from ssjax.numerics.compiling import LOOP_PASSES, UNOPTIMISED, WIDE_VECTORS, Options
 from ssjax.numerics.heartbeat import RUNNING, beat
 from ssjax.studies import cluster, hardware
 from ssjax.studies.batching import Batching, settings_in_each_call, span_length
@@ -76,7 +76,10 @@ def run(
 
 
 def compiler_options(program: Program) -> Options:
-    return (*CPU_OPTIONS, *UNOPTIMISED * program.is_brief)
+    """Where an option is repeated, the last one holds."""
+    unwanted = _UNWANTED_PASSES + LOOP_PASSES * (program.fast or program.is_brief)
+    passes = "xla_disable_hlo_passes", ",".join(unwanted)
+    return (*CPU_OPTIONS, *UNOPTIMISED * program.is_brief, passes)
 
 
 def compiled_for(program: Program, batching: Batching, first: Setting) -> StudyCode:

@@ -28,8 +28,7 @@ from ssjax.numerics.importance import (
     adapted,
     effective_size,
     in_blocks,
-    joint_student_proposal,
-    lattice,
+    lattice_proposal,
     normalized,
     weigh,
     weighted_moments,
@@ -79,6 +78,7 @@ class Bayes(EstimatorDefinition):
 
     needs_every_value = False
     has_prior = True
+    tolerance = 3e-5  # Far below the error of the lattice.
 
     def __init__(
         self,
@@ -210,7 +210,7 @@ class Bayes(EstimatorDefinition):
 
 def _proposal(density: Density, inputs: FitInputs, moments: Moments, count: int) -> Proposal:
     """The lattice, with its regular axis along the direction in which R changes."""
-    standard = materialize(joint_student_proposal(lattice(count, len(moments.centre))))
+    standard = lattice_proposal(count, len(moments.centre))
     _, (gradient, _) = value_and_jacobian(
         lambda point: log_odds_at(density, point, inputs.rule), moments.centre
     )

@@ -154,6 +154,7 @@ class EstimatorDefinition:
         candidates: The families that it fits in place of the model's.
         fits_batches: Whether its interval allows for values that come in batches.
         fits_thresholds: Whether it is the version for a bound of the support that is estimated.
+        tolerance: The error in the true log-odds that a study's quadrature may have.
         needs_every_value: False if sufficient statistics, as weighted points, will do.
         needs_exact_length: Its samples must have a row for each unit, and no padding.
     """
@@ -166,6 +167,7 @@ class EstimatorDefinition:
     with_priors: tuple[str, ...] = ()
     candidates: tuple[FamilyDefinition, ...] = ()
     fits_batches = fits_thresholds = False
+    tolerance = 1e-7
     needs_every_value = True
     needs_exact_length = False
 

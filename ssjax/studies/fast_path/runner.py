@@ -27,8 +27,6 @@ from ssjax.studies.totals import add_up
 _BRIEF = 1e8
 # Replicates that are left over are unlike each other, so each runs alone. A call takes several.
 _ONE_BY_ONE = Batching(batch=1, chunk=1, settings=8)
-# The error that the nodes may leave in the true log-odds. A posterior's lattice errs far more.
-_TOLERANCE, _BAYES_TOLERANCE = 1e-7, 3e-5
 
 # Runs some replicates on the general path, and keeps their outcomes.
 RunGeneral = Callable[[Batching, Spans], Iterator[Results]]
@@ -94,7 +92,7 @@ class FastPath:
             )
 
         survey = Survey.of(settings)
-        tolerance = _BAYES_TOLERANCE if self._program.problem.estimator.has_prior else _TOLERANCE
+        tolerance = self._program.problem.estimator.tolerance
         plans, accepted = choose_plans(survey, self._options.replicates, run_trial, tolerance)
         self._plans |= {rows[place]: take(plans, int(place)) for place in np.flatnonzero(accepted)}
         self._is_planned[rows] = True

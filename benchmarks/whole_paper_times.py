@@ -3,7 +3,8 @@
     python benchmarks/whole_paper_times.py [--replicates 10000] [--cdfs chen ...] [--other FOLDER]
 
 Each cdf is run with an empty cache, and then again. With `--other`, the second run is instead that
-of the ssjax in FOLDER, such as an earlier release, and the two runs' results are compared.
+of the ssjax in FOLDER, such as an earlier release, and the two runs' results are compared. With
+`--patience 6`, that run is stopped once it has taken six times as long as ours.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -30,19 +32,27 @@ class Run(NamedTuple):
     printed: dict[str, Any]
 
 
-def run(script: str, *arguments: object, **environment: object) -> Run:
+def run(script: str, *arguments: object, most: float = 1e6, **environment: object) -> Run:
+    """One that is stopped after `most` seconds has printed nothing."""
     command = [sys.executable, HERE / script, *map(str, arguments)]
     variables = os.environ | {name: str(value) for name, value in environment.items()}
     start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=variables) as process:
+        stop = threading.Timer(most, process.kill)
+        stop.start()
         printed = process.stdout.read()
+        stop.cancel()
         usage = os.wait4(process.pid, 0)[2]
-    print(script, *arguments, printed.decode(), end="", file=sys.stderr)
-    return Run(time.perf_counter() - start, usage.ru_maxrss / 2**20, json.loads(printed))
+    seconds = time.perf_counter() - start
+    print(script, *arguments, printed.decode().strip(), file=sys.stderr)
+    return Run(seconds, usage.ru_maxrss / 2**20, {} if seconds >= most else json.loads(printed))
 
 
-def paper(cdf: str, replicates: int, cache: str, checkout: Path = HERE.parent) -> Run:
-    return run("whole_paper.py", cdf, replicates, XDG_CACHE_HOME=cache, PYTHONPATH=checkout)
+def paper(
+    cdf: str, replicates: int, cache: str, checkout: Path = HERE.parent, most: float = 1e6
+) -> Run:
+    variables = {"XDG_CACHE_HOME": cache, "PYTHONPATH": checkout}
+    return run("whole_paper.py", cdf, replicates, most=most, **variables)
 
 
 def beside_numpy(cdfs: list[str], replicates: int) -> Iterator[list[object]]:
@@ -56,19 +66,21 @@ def beside_numpy(cdfs: list[str], replicates: int) -> Iterator[list[object]]:
         yield [cdf, *map(figure, (by_hand, *times, cold.peak_gib))]
 
 
-def beside_other(cdfs: list[str], replicates: int, other: Path) -> Iterator[list[object]]:
+def beside_other(
+    cdfs: list[str], replicates: int, other: Path, patience: float
+) -> Iterator[list[object]]:
     yield ["Cdf", "This, s", "Other, s", "Ratio", "Largest difference in a result", "Peak, GiB"]
     for cdf in cdfs:
         with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as its_cache:
-            runs = paper(cdf, replicates, cache), paper(cdf, replicates, its_cache, other)
-        ours, theirs = (np.concatenate(list(each.printed["results"].values())) for each in runs)
-        times = runs[0].seconds, runs[1].seconds, runs[1].seconds / runs[0].seconds
-        yield [
-            cdf,
-            *map(figure, times),
-            f"{abs(ours - theirs).max():.0e}",
-            figure(runs[0].peak_gib),
-        ]
+            ours = paper(cdf, replicates, cache)
+            theirs = paper(cdf, replicates, its_cache, other, patience * ours.seconds)
+        times = [figure(x) for x in (theirs.seconds, theirs.seconds / ours.seconds)]
+        if theirs.printed:
+            results = [np.hstack(list(x.printed["results"].values())) for x in (ours, theirs)]
+            compared = [*times, f"{np.ptp(results, axis=0).max():.0e}"]
+        else:
+            compared = [*(f"over {each}" for each in times), "stopped"]
+        yield [cdf, figure(ours.seconds), *compared, figure(ours.peak_gib)]
 
 
 if __name__ == "__main__":
@@ -76,10 +88,11 @@ if __name__ == "__main__":
     parser.add_argument("--replicates", type=int, default=10_000)
     parser.add_argument("--cdfs", nargs="+", choices=CDFS, default=CDFS)
     parser.add_argument("--other", type=Path)
+    parser.add_argument("--patience", type=float, default=1000)
     given = parser.parse_args()
     print_machine()
     if given.other:
-        rows = beside_other(given.cdfs, given.replicates, given.other.resolve())
+        rows = beside_other(given.cdfs, given.replicates, given.other.resolve(), given.patience)
     else:
         rows = beside_numpy(given.cdfs, given.replicates)
     print_table(next(rows), rows)

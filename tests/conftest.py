@@ -1,5 +1,5 @@
 import json
-import os
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,10 +12,17 @@ from ssjax.cli import main
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
-# The tests leave the user's cache folder alone.
-os.environ["SSJAX_CACHE"] = "0"
-
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """The disk cache is on, as it is for users, so that every test can show a fault in its keys."""
+    with pytest.MonkeyPatch.context() as patch:
+        # Only on Linux does the variable surely keep the tests out of the user's own folder.
+        patch.setenv("SSJAX_CACHE", str(sys.platform == "linux"))
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 @pytest.fixture
@@ -59,7 +66,7 @@ class Run(NamedTuple):
 def run(capsys):
     def call(*arguments):
         with pytest.raises(SystemExit) as stop:
-            main(["--no-cache", *map(str, arguments)])
+            main(list(map(str, arguments)))
         return Run(stop.value.code or 0, *capsys.readouterr())
 
     return call

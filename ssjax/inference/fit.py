@@ -274,13 +274,13 @@ def parameter_rows(fit: Fit) -> list[tuple[str, str]]:
     return rows
 
 
-def fit_of(analysis: Analysis, kind: type[Fit] | None = None) -> Fit:
+def fit_of(analysis: Analysis) -> Fit:
     """The one place where a `Fit` is made. It raises nothing, even if the fit failed."""
     fields = analysis.statistics._asdict()
     del fields["params"]
     if not is_traced(fields["status"]):
         fields["status"] = Status(int(fields["status"]))
-    kind = kind or analysis.fit_type or Fit
+    kind = analysis.fit_type or Fit
     return kind(**fields, model=analysis.model, n=analysis.n, _analysis=analysis)
 
 

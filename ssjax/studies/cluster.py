@@ -10,7 +10,6 @@ import itertools
 import os
 import re
 import socket
-import warnings
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -18,7 +17,7 @@ import jax
 import numpy as np
 
 from ssjax.arguments import whole_number
-from ssjax.errors import InputError, SsjaxError, SsjaxWarning
+from ssjax.errors import InputError, SsjaxError, warn
 from ssjax.text import quoted
 
 _Tree = TypeVar("_Tree")
@@ -90,11 +89,9 @@ def _warn_if_unreachable(host: str) -> None:
         return  # JAX says so when it cannot connect.
     is_meant = host == "localhost" or host.strip("[]") in addresses
     if not is_meant and all(ipaddress.ip_address(each).is_loopback for each in addresses):
-        warnings.warn(
+        warn(
             f"Here the coordinator's name {quoted(host)} means {min(addresses)}, which no other "
-            "machine can reach. For several machines, give its address on their network.",
-            SsjaxWarning,
-            stacklevel=2,
+            "machine can reach. For several machines, give its address on their network."
         )
 
 

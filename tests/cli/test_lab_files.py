@@ -148,10 +148,10 @@ def test_families_are_compared_for_the_side_that_has_values(estimate, run):
 
 
 def test_allow_limit_reaches_the_fit(estimate, monkeypatch):
-    def stop(*_, allow_limit, **__):
+    def stop(sides, model, estimator, paired, allow_limit):
         raise ss.FitError(f"allow_limit={allow_limit}")
 
-    monkeypatch.setattr("ssjax.cli.estimate.fit_model", stop)
+    monkeypatch.setattr("ssjax.cli.estimate.analyse_samples", stop)
     assert "allow_limit=True" in estimate("ties.csv --model gamma --allow-limit").err
 
 

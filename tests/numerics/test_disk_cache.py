@@ -20,7 +20,6 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the folder is s
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.delenv("SSJAX_CACHE")
     compiling.supported(*compiling.UNOPTIMISED)
     return tmp_path / "ssjax" / "functions"
 

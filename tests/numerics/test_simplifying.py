@@ -9,6 +9,7 @@ from scipy import special, stats
 from ssjax.numerics import vector_math
 from ssjax.numerics.derivatives import derivative_of
 from ssjax.numerics.simplifying import simplified, softplus, vectorisable
+from ssjax.numerics.taylor import together
 
 
 def test_vector_functions_keep_their_digits_and_their_special_values():
@@ -42,6 +43,13 @@ def test_softplus_and_its_derivatives_keep_their_digits(t):
     assert found == pytest.approx(
         (np.logaddexp(0, t), p, p * q, special.log_expit(t)), rel=1e-14, abs=0
     )
+
+
+def test_arrays_computed_together_keep_their_bits_and_their_derivatives():
+    x = np.array([0.0, -0.0, 3e-308, -2.5, np.inf, np.nan])
+    assert np.asarray(jax.jit(together)([x, x])[1]).tobytes() == x.tobytes()
+    slopes = derivative_of(lambda x: together([x * x, 3 * x]), x[:4:3])
+    np.testing.assert_array_equal(slopes, [[0, -5], [3, 3]])
 
 
 def log_derivative(cdf):

@@ -15,7 +15,6 @@ from ssjax.inference.fit import Fit, fit_of
 from ssjax.inference.fitting import analyse
 from ssjax.inference.regression.analysis import uncentred
 from ssjax.inference.regression.preparing import at_its_condition
-from ssjax.inference.regression.results import FitAtCondition
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.importance import WeightedDraws
 
@@ -30,9 +29,7 @@ def as_fit(posterior: Posterior, estimator: Bayes) -> Fit:
     model = posterior.model
     fitted = at_its_condition(model, data, estimator.with_priors)
     analysis = analyse(problem, fitted, data, data, density.samples, jax.device_get(found))
-    if fitted is model:
-        return fit_of(analysis)
-    return fit_of(uncentred(analysis, model), FitAtCondition)
+    return fit_of(analysis if fitted is model else uncentred(analysis, model))
 
 
 @compiled(1)

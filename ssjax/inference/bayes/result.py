@@ -1,6 +1,5 @@
 """`Posterior`: the posterior of R, and what can be asked of it."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +12,7 @@ from jax import Array
 
 from ssjax.arguments import finite, one_of
 from ssjax.display import format_reliability, table
-from ssjax.errors import InputError, SsjaxWarning
+from ssjax.errors import InputError, warn
 from ssjax.families.definition import Values
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.bayes.density import Density
@@ -162,7 +161,7 @@ class Posterior:
         """
         chosen = Loss.checked(loss, c)
         if warning := expectation_warning(self._sample, chosen):
-            warnings.warn(warning, SsjaxWarning, stacklevel=2)
+            warn(warning)
         log_odds = float(_estimate(chosen, self._sample.pooled))
         return float(expit(-log_odds if failure else log_odds))
 
@@ -188,7 +187,7 @@ class Posterior:
         closed, scores = both_scores(level, side)
         found = np.asarray(_limits(method, self._sample.pooled, scores))
         if warning := limits_warning(self._sample, found[closed], scores[closed]):
-            warnings.warn(warning, SsjaxWarning, stacklevel=2)
+            warn(warning)
         limits = np.where(closed, found, [-np.inf, np.inf])
         low, high, failure_low, failure_high = expit([*limits, *-limits[::-1]]).tolist()
         return Interval(low, high, failure_low, failure_high, float(level), method, side)

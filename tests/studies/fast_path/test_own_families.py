@@ -1,6 +1,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from oracles import compilations
 from scipy import integrate, optimize, special, stats
 
 import ssjax as ss
@@ -63,6 +64,50 @@ def test_estimates_are_those_of_scipy(values, left_over):
             special.logit(expected), abs=2e-6
         )
         assert replicate.reliability == pytest.approx(study.estimates[index], rel=1e-12)
+
+
+def test_replicates_that_each_pass_leaves_keep_their_places_in_a_sweep(monkeypatch, left_over):
+    """With three steps allowed, most fits need a second pass, and with six some need the third."""
+    params = dict(zip(MODEL.names, (3, 0.5, 2, 1), strict=True))
+    grid = {"strength.rate": np.linspace(0.2, 1, 16)}
+    usual = ss.sweep(MODEL, params, grid, 150, n=12, seed=0)
+    choose, passes = runner.choose_plans, []
+
+    def impatient(*arguments):
+        plans, accepted = choose(*arguments)
+        plans.passes.most_steps[1::2, :2] = 3, 6
+        return plans, accepted
+
+    def noting(self, settings, number, indices, counts):
+        passes.append((number, counts.sum()))
+        return of_pass(self, settings, number, indices, counts)
+
+    of_pass = runner.Passes._of_pass
+    monkeypatch.setattr(runner, "choose_plans", impatient)
+    monkeypatch.setattr(runner.Passes, "_of_pass", noting)
+    hurried = ss.sweep(MODEL, params, grid, 150, n=12, seed=0)
+    second, third = (sum(count for number, count in passes if number == k) for k in (1, 2))
+    assert 1000 < second < 2400 and 50 < third < second and not any(left_over)
+    for measure in ("mean", "sd", "failures"):
+        np.testing.assert_allclose(hurried[measure], usual[measure], atol=1e-7)
+
+
+@pytest.mark.long
+def test_a_paper_compiles_one_search_for_starts_and_one_program_for_all_removals():
+    model = ss.Model(
+        ss.Family.from_cdf(
+            "frechet", lambda x, a, rate: jnp.exp(-rate * x**-a), POSITIVE, "positive"
+        )
+    )
+    params = dict(zip(model.names, (3, 2, 2, 1), strict=True))
+    plans = [ss.schemes.progressive(each) for each in ([1] * 8, [8] + [0] * 7, [0] * 11 + [4])]
+    grid = {"scheme": plans, "estimator": ["mle", "mps"]}
+    with compilations() as seen:
+        table = ss.sweep(model, params, grid, 64, n=16, seed=0)
+    names = "search_starts", "run_chunks", "covariance_of_parameters"
+    assert [seen.count(f"jit({name})") for name in names] == [1, 2, 2]
+    # The test with the most failures has the most information.
+    assert table.delta_sd.idxmin() == 4 and table.failures.sum() == 0
 
 
 def test_a_table_gives_the_quantiles_and_gives_up_at_a_gap():

@@ -31,15 +31,13 @@ _TWICE_EXP = (
     .convert(kind=Polynomial)
     .coef[2:]
 )
-
-
 # The functions below by their names in a traced program, where each stays one operation.
 BY_NAME: dict[str, Callable[..., Array]] = {}
 
 
 def _traced_once(function: Callable[..., Array]) -> Callable[..., Array]:
     """Each is dozens of operations, which every transformation would otherwise trace again."""
-    function.__name__ = f"vector_{function.__name__}"
+    function.__name__ = f"vector_math.{function.__name__}"
     return BY_NAME.setdefault(function.__name__, jax.jit(function))
 
 

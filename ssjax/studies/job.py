@@ -140,7 +140,7 @@ class Job:
 
     Attributes:
         settings: A stack, whose members are the job's rows.
-        sharing: How many settings of the whole sweep have the same program.
+        sharing: How many settings of the whole sweep have the same program, if more than its own.
         blocks: (rows,) The quadrature of each, once a pilot has chosen it.
     """
 
@@ -162,7 +162,8 @@ class Job:
         self._settings = self.settings._replace(
             schemes=repeated(schemes, len(self)), numbers=repeated(numbers, len(self))
         )
-        self._fast_path = FastPath(self._program, self.options, self._settings, self.sharing)
+        sharing = max(self.sharing, len(self))
+        self._fast_path = FastPath(self._program, self.options, self._settings, sharing)
         self._leftovers = 0
 
     @staticmethod

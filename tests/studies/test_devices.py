@@ -85,6 +85,24 @@ def test_two_processes(tmp_path, on_one_device):
         assert_same(tmp_path / f"c.{rank}.out", [2, 2], on_one_device)
 
 
+OWN_FAMILY = """
+family = ss.Family.from_cdf("lomax", lambda x, a: 1 - (1 + x) ** -a, {"a": "positive"}, "positive")
+table = ss.sweep(ss.Model(family), {"stress.a": 3.0}, {"strength.a": [0.5, 2.0, 9.0]}, 300, n=3,
+                 seed=3, intervals=["logit"], checkpoint=checkpoint)
+numbers = table.select_dtypes("number").values.tolist()
+"""
+
+
+@pytest.mark.long
+def test_an_own_family_on_two_processes_of_two_devices(tmp_path, monkeypatch):
+    scope = {"ss": ss, "checkpoint": None}
+    exec(OWN_FAMILY, scope)
+    monkeypatch.setenv("JAX_NUM_CPU_DEVICES", "2")
+    on_private_loopback(LAUNCH, "-c", SCRIPT.replace(SWEEP, OWN_FAMILY), tmp_path / "c")
+    for rank in (0, 1):
+        assert_same(tmp_path / f"c.{rank}.out", [4, 2], scope["numbers"])
+
+
 ENDLESS = """
 seed = 0
 replicates = 1e12

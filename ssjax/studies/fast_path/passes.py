@@ -23,7 +23,7 @@ _BLOCK = 64
 
 
 class Passes:
-    """Runs the engine's calls, for settings like the one in the stack `first`."""
+    """Runs the engine's calls, and is compiled for settings like the one in the stack `first`."""
 
     def __init__(self, program: Program, batching: Batching, first: Setting) -> None:
         self._chunk, statics = batching.chunk, (program.layout, program.is_bootstrap)

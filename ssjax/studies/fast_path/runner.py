@@ -69,9 +69,8 @@ class FastPath:
         """Have its code ready, and say whether it will be tried at all."""
         if self._suits:
             first = take(self._settings, slice(1))
-            Passes(
-                self._program, self._batching, first._replace(plan=first_plans(Survey.of(first)))
-            )
+            first = first._replace(plan=first_plans(Survey.of(first)))
+            Passes(self._program, self._batching, first)
         return self._suits
 
     def _plans_at(self, rows: np.ndarray) -> Plan:

@@ -1,10 +1,11 @@
 """How ssjax calls the compiler: once for each program, with no more optimisation than repays."""
 
+import ctypes
 import gc
 import re
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, lru_cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar
@@ -153,7 +154,15 @@ class Executable:
         spoiled = WIDE_VECTORS if _WRONG_IF_WIDE.search(text) else None
         options = supported(*(option for option in self._options if option != spoiled))
         beat(COMPILING)
-        return while_beating(lambda: lowered.compile(options))
+        code = while_beating(lambda: lowered.compile(options))
+        _return_free_memory()
+        return code
+
+
+def _return_free_memory() -> None:
+    """glibc keeps what each of the compiler's threads has freed, which adds up over a session."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _is_short_of_mappings() -> bool:

@@ -1,151 +1,157 @@
-"""Coverage and width of the interval for R when no family is named.
+"""How often the 95% lower bound holds with no family named, for complete and independent samples.
 
-    python benchmarks/unknown_family.py [--replicates 1000] [--sizes 15 30 100]
+    python benchmarks/unknown_family.py [number | samples] [--replicates 1000]
 
-SciPy draws the samples and integrates the truth. The estimator is the one that `fitted="auto"`
-runs, mapped here over given samples so that all the truths share one compilation.
+SciPy draws the samples and finds the truth, and every bound is from `ss.estimate`. A refusal counts
+as a miss. Each cell has the percentage that held, and the median bound over the truth. Where the
+folder `shared` has the prototype `tail_bound.py`, a line after the table compares the two.
 """
 
 import argparse
-from collections.abc import Iterator
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import product
+from multiprocessing import get_context
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from scipy import optimize, special, stats
-from timing import print_table
+from populations import PAIRS, SHARED, factor_for, populations
+from timing import figure, print_table
 
 import ssjax as ss
-from ssjax.families.known import as_known
-from ssjax.inference.averaging.estimator import FamilyAverage
-from ssjax.inference.estimators.estimator import FitInputs, Problem
-from ssjax.laws.law import Point
-from ssjax.models.joint import JointModel
-from ssjax.models.model import joint_of
-from ssjax.samples.observations import Observations
-from ssjax.sides import Side, Sides, each_side
 
-FAILURE_PROBABILITIES = (1e-2, 1e-3, 1e-5)
+AGAINST_A_NUMBER = (10, 30, 300, 1000, 3000), (0.1, 0.05, 0.01, 0.001, 1e-5)
+TWO_SAMPLES = (10, 100, 1000), (0.01, 0.001, 1e-5)
+# For two samples only the prototype's median is wanted, and these many give it.
+FOR_A_MEDIAN = 200
 
 
-class Truth(NamedTuple):
-    """The strength is rescaled to each failure probability. Only candidates name `families`."""
+class Cell(NamedTuple):
+    """The upper limits of a failure probability of `truth`, from many samples."""
 
-    strength: Any
-    stress: Any
-    families: tuple[str, str] | None = None
+    truth: float
+    bounds: np.ndarray
+    prototype: np.ndarray | None = None
+    optimistic: np.ndarray | None = None
 
+    @property
+    def held(self) -> float:
+        return 100 * np.mean(self.bounds >= self.truth)
 
-TRUTHS = {
-    "Weibull(10), lognormal(0.25)": Truth(
-        stats.weibull_min(10), stats.lognorm(0.25), ("weibull", "lognormal")
-    ),
-    "Normal (10%), Gumbel": Truth(
-        stats.norm(1, 0.1), stats.gumbel_r(1, 0.15), ("normal", "gumbel")
-    ),
-    "Lognormal(0.1), lognormal(0.2)": Truth(
-        stats.lognorm(0.1), stats.lognorm(0.2), ("lognormal", "lognormal")
-    ),
-    "Weibull(5), gamma(9)": Truth(stats.weibull_min(5), stats.gamma(9), ("weibull", "gamma")),
-    "Three-parameter Weibull(3.5), inverse Gaussian": Truth(
-        stats.weibull_min(3.5, loc=1), stats.invgauss(0.06)
-    ),
-    "Skew normal(−2), GEV(−0.1)": Truth(stats.skewnorm(-2, 1, 0.12), stats.genextreme(0.1, 1, 0.2)),
-    # Its lower tail is heavier than that of any candidate that fits it.
-    "Generalized logistic(0.7), GEV(−0.1)": Truth(
-        stats.genlogistic(0.7, 1, 0.05), stats.genextreme(0.1, 1, 0.2)
-    ),
-    # One side is nearly a number, and the other has the heaviest tail of the candidates.
-    "Weibull(14), normal (2%)": Truth(
-        stats.weibull_min(14), stats.norm(1, 0.02), ("weibull", "normal")
-    ),
-    "Normal (2%), Fréchet(5)": Truth(
-        stats.norm(1, 0.02), stats.invweibull(5), ("normal", "frechet")
-    ),
-}
+    def __str__(self) -> str:
+        return f"{self.held:.1f} ({figure(np.nanmedian(self.bounds) / self.truth)})"
 
 
-def factor_for(truth: Truth, failure: float) -> float:
-    """What the strength is multiplied by to fail with this probability."""
-    logits = np.linspace(-25, 25, 1001)
-    weights = special.expit(logits) * special.expit(-logits) * (logits[1] - logits[0])
-    stress = truth.stress.isf(special.expit(-logits))
-
-    def miss(log_factor: float) -> float:
-        return np.log(weights @ truth.strength.cdf(stress / np.exp(log_factor)) / failure + 1e-300)
-
-    return np.exp(optimize.brentq(miss, -3, 9))
-
-
-def limits(
-    strengths: Any, stresses: Any, strength_above: Any = None, stress_above: Any = None
-) -> np.ndarray:
-    """For each pair of samples, the log-odds' 95% lower bound and 95% interval.
-
-    A side is a known normal law, or an array with a sample in each row and NaN for no value. It may
-    be truncated below a limit.
-    """
-    given = Sides(strengths, stresses)
-    known = each_side(lambda side: as_known(given[side], str(side)))
-    fixed = {f"{s}.{k}": v for s in Side if known[s] for k, v in known[s].values.items()}
-    samples = each_side(lambda side: None if known[side] else given[side])
-    schemes = [low and ss.schemes.truncated(low) for low in (strength_above, stress_above)]
-    return np.asarray(_limits(joint_of(ss.Model("normal", fixed=fixed)), samples, schemes))
+def upper_limit(strength: Any, stress: Any, *model: Any, **options: Any) -> float:
+    """Of the failure probability, at 95%. NaN for a refusal."""
+    with warnings.catch_warnings(action="ignore", category=ss.SsjaxWarning):
+        try:
+            return (
+                ss.estimate(strength, stress, *model, **options).interval(side="lower").failure_high
+            )
+        except ss.SsjaxError:
+            return np.nan
 
 
-@jax.jit
-def _limits(joint: JointModel, samples: Sides, schemes: list) -> jax.Array:
-    estimator = FamilyAverage()
-    problem = Problem(structure=joint.structure, estimator=estimator)
-
-    def observed(values: jax.Array, scheme: Any) -> Observations:
-        filled = Point.of(jnp.nan_to_num(values, nan=jnp.nanmax(values)))
-        return Observations(filled, 1.0 * jnp.isfinite(values), scheme=scheme)
-
-    def one(pair: Sides) -> jax.Array:
-        both = each_side(lambda s: None if pair[s] is None else observed(pair[s], schemes[s]))
-        found = estimator.solve(problem, FitInputs(joint, both, sizes=None))
-        return found.posterior.quantiles(np.array([0.05, 0.025, 0.975])) + 0 * found.log_odds
-
-    return jax.lax.map(one, samples, batch_size=10)
+def on_every_core(function: Callable[..., Any], tasks: Iterable[Sequence[Any]]) -> Iterable[Any]:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        yield from pool.map(function, *zip(*tasks, strict=True))
 
 
-def known_family_bound(families: tuple[str, str], x: np.ndarray, y: np.ndarray) -> float:
-    """The median bound on the failure probability from the true families."""
-    model = ss.Model(*families)
-    fits = (ss.estimate(*pair, model) for pair in zip(x, y, strict=True))
-    return np.median([fit.interval(side="lower").failure_high for fit in fits])
+def prototype() -> Any:
+    sys.path.append(str(SHARED))
+    return importlib.import_module("tail_bound") if SHARED.exists() else None
 
 
-def rows(sizes: list[int], replicates: int) -> Iterator[list[object]]:
-    for t, (name, truth) in enumerate(TRUTHS.items()):
-        for n in sizes:
-            cells, ratio, failed = [], "", 0
-            for f, failure in enumerate(FAILURE_PROBABILITIES):
-                random = np.random.default_rng([t, n, f])
-                x = factor_for(truth, failure) * truth.strength.rvs((replicates, n), random)
-                y = truth.stress.rvs((replicates, n), random)
-                (bound, low, high), true = limits(x, y).T, -special.logit(failure)
-                held = np.mean(bound <= true), np.mean((low <= true) & (true <= high))
-                cells.append(f"{100 * held[0]:.1f} / {100 * held[1]:.1f}")
-                failed += np.isnan(bound).sum()
-                if truth.families and (n, failure) == (30, 1e-3):
-                    median = np.median(special.expit(-bound))
-                    ratio = f"{median / known_family_bound(truth.families, x, y):.2f}"
-            yield [name if n == sizes[0] else "", n, *cells, ratio, failed]
+def against_a_number(replicates: int, which: int, n: int) -> list[Cell | None]:
+    population, random = list(populations())[which], np.random.default_rng([which, n])
+    numbers = [population.number_for(failure) for failure in AGAINST_A_NUMBER[1]]
+    samples, theirs = [population.draw(random, n) for _ in range(replicates)], None
+    if other := prototype():
+        draws = (other.failing_share(x, population.side, numbers, k) for k, x in enumerate(samples))
+        theirs = np.array([np.quantile(each, 0.95, axis=0) for each in draws])
+
+    def cell(k: int) -> Cell | None:
+        truth, order = population.failing(numbers[k]), 1 if population.side == "strength" else -1
+        if not 0 < truth < 3 * AGAINST_A_NUMBER[1][k]:
+            return None  # A measured population has no value so far out.
+        fits = (ss.estimate(*(x, numbers[k])[::order]) for x in samples)
+        limits = (fit.interval(0.9) for fit in fits)
+        low, high = np.array([(each.failure_low, each.failure_high) for each in limits]).T
+        return Cell(truth, high, None if theirs is None else theirs[:, k], low)
+
+    return [cell(k) for k in range(len(numbers))]
+
+
+def two_samples(replicates: int, which: int, n: int) -> list[Cell | None]:
+    (strength, stress), other, cells = list(PAIRS.values())[which], prototype(), []
+    for k, failure in enumerate(TWO_SAMPLES[1]):
+        random = np.random.default_rng([which, n, k])
+        x = factor_for(strength, stress, failure) * strength.rvs((replicates, n), random)
+        y = stress.rvs((replicates, n), random)
+        few = range(min(FOR_A_MEDIAN, replicates))
+        theirs = other and np.array([other.failure_bound(x[i], y[i], seed=2 * i) for i in few])
+        cells.append(Cell(failure, np.array(list(map(upper_limit, x, y))), theirs))
+    return cells
+
+
+def summary(cells: dict[tuple[str, str, int, float], Cell]) -> None:
+    """The worst cell by each measure."""
+
+    def worst(title: str, values: dict[Any, float], pick: Callable[..., Any] = min) -> None:
+        if values:
+            where = pick(values, key=values.get)
+            print(f"{title}: {values[where]:.3g}, of {len(values)} cells, at {where}")
+
+    within = {k: c for k, c in cells.items() if k[2] * k[3] >= 3}
+    beyond = {k: c for k, c in cells.items() if k not in within and k[2] <= 1000}
+    compared = {k: c for k, c in cells.items() if c.prototype is not None}
+    worst("Least held within the data", {k: c.held for k, c in within.items()})
+    worst("Beyond them, smooth laws", {k: c.held for k, c in beyond.items() if k[1] == "smooth"})
+    others = {k: c for k, c in beyond.items() if k[1] != "smooth" and k in compared}
+    gains = {k: c.held - 100 * np.mean(c.prototype >= c.truth) for k, c in others.items()}
+    worst("Beyond them, the others, less the prototype", gains)
+    ratios = {
+        k: np.median(c.bounds[: len(c.prototype)]) / np.median(c.prototype)
+        for k, c in compared.items()
+    }
+    worst("Greatest median over the prototype's", ratios, max)
+    optimistic = {k: c for k, c in cells.items() if c.optimistic is not None}
+    held = {k: 100 * np.mean(c.optimistic <= c.truth) for k, c in optimistic.items()}
+    worst("Least held by the 95% upper bound of R", held)
+
+
+def run(table: str, replicates: int) -> None:
+    if table == "number":
+        names = [(f"{each.name} {each.side}", each.kind) for each in populations()]
+        measure, (sizes, failures) = against_a_number, AGAINST_A_NUMBER
+    else:
+        names = [(name, "smooth") for name in PAIRS]
+        measure, (sizes, failures) = two_samples, TWO_SAMPLES
+    tasks, cells = list(product(range(len(names)), sizes)), {}
+
+    def rows() -> Iterable[list[object]]:
+        found = on_every_core(partial(measure, replicates), tasks)
+        for (which, n), row in zip(tasks, found, strict=True):
+            cells.update(
+                {(*names[which], n, p): c for p, c in zip(failures, row, strict=True) if c}
+            )
+            yield [names[which][0] if n == sizes[0] else "", n, *(cell or "" for cell in row)]
+
+    print_table(["Population", "n", *(f"{p:g}" for p in failures)], rows())
+    summary(cells)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=["number", "samples"])
     parser.add_argument("--replicates", type=int, default=1000)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[15, 30, 100])
     arguments = parser.parse_args()
-    header = [
-        "Strength, stress",
-        "n",
-        *(f"{p:g}" for p in FAILURE_PROBABILITIES),
-        "Bound",
-        "Failed",
-    ]
-    print_table(header, rows(arguments.sizes, arguments.replicates))
+    for name in arguments.tables:
+        run(name, arguments.replicates)

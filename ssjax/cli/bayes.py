@@ -61,5 +61,7 @@ def findings(flags: inputs.Flags, given: samples.Given, **asked: Any) -> Finding
     prior = _priors(flags)
     bayes = Bayes(prior, *parse_loss(flags["loss"] or SQUARED))
     with progress_bar("Sampling the posterior"):
-        found: Any = posterior(*given.samples, model, prior, flags["seed"])
+        found: Any = posterior(
+            *given.samples, model, prior, flags["seed"], independent=flags["independent"]
+        )
         return Findings.of_posterior(found, bayes, **asked, screen=flags["report"] is None)

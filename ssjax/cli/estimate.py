@@ -13,11 +13,14 @@ from ssjax.cli.sample_flags import with_sample_flags
 from ssjax.errors import without_warnings
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.distribution_free import is_nonparametric
-from ssjax.inference.estimate import analyse_samples, analyse_unnamed
+from ssjax.inference.estimate import analyse_samples
 from ssjax.inference.fit import fit_of, result_of
 from ssjax.inference.intervals.method import normal_scores
-from ssjax.inference.registry import ESTIMATORS, as_estimator, method_names
+from ssjax.inference.registry import AUTO, ESTIMATORS, as_estimator, method_names
+from ssjax.inference.selection.best_pair import analyse_best_pair
 from ssjax.inference.severity import Severity, with_severity
+from ssjax.inference.unnamed.estimator import AVERAGED
+from ssjax.inference.unnamed.real_data import analyse_unnamed
 from ssjax.io.reports.findings import Findings
 from ssjax.models.model import Model
 from ssjax.numerics.variates import seed_words
@@ -27,8 +30,7 @@ _NOT_SHOWN = 3
 _OF_THE_INTERVAL = "level", "method", "side", "seed"
 _MODEL = (
     "A family such as weibull, two as in weibull,normal (strength first), or nonparametric. Left "
-    "out, the interval allows for not knowing the families; best takes the best-fitting pair as "
-    "known."
+    "out, no family is assumed; best takes the best-fitting pair as known."
 )
 _CLASSICAL = [name for name, each in ESTIMATORS.items() if each.parametric and not each.has_prior]
 _ESTIMATORS = f"One of {', '.join(_CLASSICAL)}. Default: mle."
@@ -44,6 +46,7 @@ def estimate(
     family_file: options.FamilyFiles = None,
     paired: options.Paired = False,
     dependence: options.Dependence = None,
+    independent: options.Independent = False,
     strength_dist: options.StrengthDist = None,
     stress_dist: options.StressDist = None,
     strength_value: options.StrengthValue = None,
@@ -94,12 +97,12 @@ def estimate(
         findings = _findings(flags, given)
         notes = with_severity(Severity.NOTE, inputs.known_notes(flags))
         findings = replace(findings, data=given.data, added=findings.added + notes)
-        if require is not None:
-            with progress_bar("Finding the lower bound"):
-                findings = findings.held_against(require)
         if check_coverage:
             with progress_bar("Checking coverage"):
                 findings = findings.with_coverage()
+        if require is not None:
+            with progress_bar("Finding the lower bound"):
+                findings = findings.held_against(require)
     output.present(context, findings)
     if findings.verdict is not None and not findings.verdict.shown:
         raise typer.Exit(_NOT_SHOWN)
@@ -113,8 +116,15 @@ def _findings(flags: inputs.Flags, given: samples.Given) -> Findings:
     with progress_bar("Fitting") as progress:
         if families is None:
             sides, candidates, system = inputs.to_compare(flags, given.samples)
-            how = inputs.dependence(flags), system, bool(flags["model"])
-            fit = fit_of(analyse_unnamed(sides, candidates, *how, progress=progress, **asked))
+            listed = candidates if flags["families"] or flags["family_file"] else None
+            how = sides, listed, inputs.dependence(flags), system
+            # Any other interval takes the families as known.
+            if flags["model"] or flags["method"] not in (AUTO, AVERAGED.name):
+                fit = fit_of(
+                    analyse_best_pair(*how, progress, independent=flags["independent"], **asked)
+                )
+            else:
+                fit = fit_of(analyse_unnamed(*how, flags["independent"]))
         else:
             fit = result_of(_analysis(flags, given, families))
     with progress_bar("Finding the interval and testing the fit"):
@@ -163,4 +173,6 @@ def _analysis(flags: inputs.Flags, given: samples.Given, families: str) -> Analy
         sides = given.samples
     estimator = as_estimator("mle" if flags["estimator"] is None else flags["estimator"])
     paired = inputs.dependence(flags) is not None
-    return analyse_samples(sides, model, estimator, paired, flags["allow_limit"])
+    return analyse_samples(
+        sides, model, estimator, paired, flags["allow_limit"], independent=flags["independent"]
+    )

@@ -11,6 +11,7 @@ from ssjax.cli import covariates, family_files, inputs, options, output, samples
 from ssjax.cli.progress import progress_bar
 from ssjax.cli.sample_flags import with_sample_flags
 from ssjax.errors import InputError, without_warnings
+from ssjax.families.by_name import named_families
 from ssjax.inference.distribution_free import is_nonparametric
 from ssjax.inference.fit import fit_of
 from ssjax.inference.registry import method_names
@@ -30,12 +31,12 @@ def limit(
         options.option(
             "Model",
             "NAME",
-            "A family such as weibull, or nonparametric. Left out, the limit allows for not "
-            "knowing the family.",
+            "A family such as weibull, or nonparametric. Left out, no family is assumed.",
         ),
     ] = None,
     families: options.Families = None,
     family_file: options.FamilyFiles = None,
+    independent: options.Independent = False,
     fix: options.Fix = None,
     covariate: covariates.Covariate = None,
     at: covariates.At = None,
@@ -67,9 +68,13 @@ def limit(
     given = samples.gather(flags)
     sample = given.samples[read]
     with samples.explained(given.data), without_warnings(), progress_bar("Finding the limit"):
-        candidates = None if families is None else inputs.names_in([families])
+        candidates = inputs.names_in([families]) if families is not None else None
+        if family_file and candidates is None and model is None:
+            candidates = list(named_families())
         fitted = _model(flags, given._replace(samples=Sides(sample, sample)), own)
-        found, analysis = find_limit(sample, fitted, reliability, level, side, candidates, method)
+        found, analysis = find_limit(
+            sample, fitted, reliability, level, side, candidates, method, independent
+        )
         findings = Findings.of(fit_of(analysis), level, method, "lower", seed, report is None)
     data = given.data if given.data is None or read is own else with_sides_exchanged(given.data)
     output.present(context, replace(findings, data=data, limit=found))

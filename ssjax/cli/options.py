@@ -41,13 +41,19 @@ Level = Annotated[float, typer.Option(help="The confidence level.")]
 Seed = Annotated[int, typer.Option(help="For the tests of fit and any other simulation.")]
 
 Families = Annotated[
-    Text, option(_MODEL, "NAMES", "The candidates, as in weibull,normal,gamma. Default: all.")
+    Text,
+    option(
+        _MODEL, "NAMES", "Candidates to compare, or to take the tails from, as in weibull,normal."
+    ),
 ]
 FamilyFiles = Annotated[
     list[str] | None,
     option(_MODEL, "FILE.py", "Run this file, so that its families can be named. May be repeated."),
 ]
 Paired = Annotated[bool, flag(_MODEL, "--paired", "Each strength met the stress in its row.")]
+Independent = Annotated[
+    bool, flag(_MODEL, "--independent", "Do not look for serial correlation in the rows' order.")
+]
 Dependence = Annotated[
     Text, option(_MODEL, "COPULA", "gaussian, clayton, frank or gumbel. Implies --paired.")
 ]

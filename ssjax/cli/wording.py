@@ -44,6 +44,7 @@ def _data(data: Data | None, usages: Sequence[Usage]) -> str:
 def estimate_blocks(findings: Findings) -> list[str]:
     return [
         _answer(findings),
+        _sentences(findings.basis),
         _sentences(findings.warnings, "Warning: "),
         _sentences(findings.choice),
         table("Weights of the families", findings.weights) if findings.weights else "",

@@ -16,18 +16,26 @@ from ssjax.inference.severity import FitWarning
 from ssjax.models.model import Model
 from ssjax.models.observing import Data
 from ssjax.models.structure import Structure
+from ssjax.models.systems import System
 from ssjax.numerics.precision import is_traced
 from ssjax.pytrees import record, static
 from ssjax.samples.sample import Sample
 from ssjax.samples.scheme import Scheme, Schemes
 from ssjax.schemes.inferred import scheme_like
 from ssjax.schemes.tabulation import is_too_large, tabulation_like
-from ssjax.sides import Side, each_side
+from ssjax.sides import Side, Sides, each_side
 
 _Kind = TypeVar("_Kind", bound="Analysis")
 
 # Pairs have no table of cells to stand in for them, so every one must be drawn.
 _MOST_PAIRS = 10**6
+
+
+class Serial(NamedTuple):
+    """A sample's lag-1 rank `correlation`, and how many values are worth one independent."""
+
+    correlation: float
+    inflation: float
 
 
 class Statistics(NamedTuple):
@@ -58,6 +66,9 @@ class Analysis:
         statistics: The estimate in the terms of `model`. A posterior has neither.
         warnings: Those that arose while fitting. `diagnostics.fit_warnings` adds the others.
         pairings: The rows of the comparison by which the families were chosen, if they were.
+        independent: Whether the user said that the values are.
+        serial: Each side's serial correlation that the intervals allow for; None if not looked for.
+        inflation: The factor by which that raises the variance of the estimate.
         fit_type: The subclass of `Fit` that users get, if more can be asked of this kind.
     """
 
@@ -74,6 +85,9 @@ class Analysis:
     statistics: Statistics = None  # type: ignore[assignment]
     warnings: tuple[FitWarning, ...] = static(default=())
     pairings: tuple[Any, ...] = static(default=())
+    independent: bool = static(default=False)
+    serial: Sides[Serial | None] | None = static(default=None)
+    inflation: float = static(default=1.0)
 
     def extended(self, kind: type[_Kind], **fields: Any) -> _Kind:
         """As the subclass `kind`, with the fields that it adds or changes."""
@@ -94,7 +108,8 @@ class Analysis:
         structure, log_odds = self.problem.structure, self.estimate.log_odds
         if structure is None or structure.custom is not None or is_traced(log_odds):
             return False
-        return not self.problem.estimator.is_unbiased and bool(np.isinf(log_odds))
+        estimator = self.problem.estimator
+        return estimator.fits_model and not estimator.is_unbiased and bool(np.isinf(log_odds))
 
     def used(self, side: Side) -> Sample | None:
         """The side's sample, if the estimate depends on it."""
@@ -130,9 +145,29 @@ class Analysis:
         """The weight of each family on each estimated side, largest first, if there are several."""
         return None
 
-    def choice_in_words(self, level: float, side: str) -> list[str]:
-        """How the families were chosen, if they were, and what that means for this interval."""
+    @property
+    def system(self) -> System | None:
+        return self.model.system if self.model else None
+
+    def choice_in_words(self) -> list[str]:
+        """How the families were chosen, if they were, and what that means for an interval."""
         return []
+
+    def basis(self, level: float) -> list[str]:
+        """With no family named, a sentence on what the lower bound at this level rests on."""
+        return []
+
+    def own_limits(self, closed: np.ndarray, scores: np.ndarray) -> np.ndarray | None:
+        """The log-odds of R at the two scores, if this kind of fit finds them on the host."""
+        return None
+
+    def cautions(self) -> list[str] | None:
+        """The warnings about the value of R, if the usual ones do not suit this kind of fit."""
+        return None
+
+    def to_simulate(self) -> "Analysis":
+        """The fit that stands for the truth when coverage is checked."""
+        return self
 
     def why_no_fit(self) -> str | None:
         """The cause and remedy of a failure, if this kind of fit knows better than the statuses."""

@@ -24,10 +24,10 @@ _MOST_FAILED = 0.05
 def bias_of(analysis: Analysis) -> float:
     """The bias to order 1/n: by formula where one holds, and otherwise by simulation."""
     problem, inputs = analysis.problem, analysis.inputs
+    if not problem.estimator.fits_model:
+        raise FitError("The bias of an estimate depends on the true families. Name them.")
     if problem.structure is None or problem.estimator.is_unbiased:
         return 0.0
-    if problem.estimator.candidates:
-        raise FitError("The bias of an estimate depends on the true families. Name them.")
     at_limit = analysis.estimate.is_at_limit
     if not is_traced(at_limit) and at_limit:
         raise FitError(

@@ -1,11 +1,12 @@
 """An `Interval` from one real sample, or the reason that there is none."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from jax import Array
 
-from ssjax.errors import FitError
+from ssjax.errors import TOO_NARROW, FitError
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.diagnostics.fit_warnings import NO_DERIVATIVE, lacks_derivative
 from ssjax.inference.estimators.estimator import solved
@@ -21,11 +22,13 @@ from ssjax.inference.intervals.method import (
 )
 from ssjax.inference.registry import AUTO, applicable, resolve
 from ssjax.inference.resampling import resampling_of, with_fits
+from ssjax.inference.serial import widened, with_fewer_units
 from ssjax.inference.severity import FitWarning, Severity
 from ssjax.inference.thresholds.separation import SEPARATION
 from ssjax.models.accuracy import ADVICE, USELESS
 from ssjax.models.joint import JointModel
 from ssjax.models.on_nodes import nodes_first
+from ssjax.numerics.elementary import expit
 from ssjax.numerics.precision import is_traced
 
 
@@ -82,8 +85,30 @@ def _limits(
     side: str,
     seed: object,
     resamples: int,
-) -> Array:
+) -> Array | np.ndarray:
     """The lower and upper limits of R and then of 1 - R; NaN if the method finds none."""
+    closed, scores = both_scores(level, side)
+    if (own := analysis.own_limits(closed, scores)) is not None:
+        return expit(np.append(own, -own[::-1]))
+    if analysis.inflation == 1:
+        return _as_independent(analysis, method, level, side, seed, resamples)
+    at_an_end = 0 in (analysis.statistics.reliability, analysis.statistics.failure_probability)
+    if at_an_end or not analysis.problem.estimator.parametric:
+        fewer = with_fewer_units(analysis.inputs, analysis.estimate, analysis.inflation)
+        analysis = replace(analysis, inputs=fewer[0], estimate=fewer[1])
+        return _as_independent(analysis, method, level, side, seed, resamples)
+    limits = _as_independent(analysis, method, level, side, seed, resamples)
+    return widened(analysis, np.asarray(limits, float), scores)
+
+
+def _as_independent(
+    analysis: Analysis,
+    method: IntervalMethod,
+    level: float,
+    side: str,
+    seed: object,
+    resamples: int,
+) -> Array:
     closed, scores = both_scores(level, side)
     constants = method.prepare(analysis.problem, analysis.n, scores)
     problem = method.problem_for(analysis.problem)
@@ -121,8 +146,8 @@ def _check_accuracy(analysis: Analysis) -> None:
 def _fallback_warning(wanted: IntervalMethod, used: IntervalMethod) -> FitWarning:
     text = (
         f"No {wanted.name} interval was found for this sample, so this is the {used.name} one "
-        f"({used.label}). It holds its level less well in small samples, and where the likelihood "
-        "is flat or irregular, as it may be here. Check its coverage before relying on it."
+        f"({used.label}). It can be {TOO_NARROW} in small samples, and where the likelihood is "
+        "flat or irregular, as it may be here. Check its coverage before relying on it."
     )
     return FitWarning(text, Severity.SERIOUS)
 

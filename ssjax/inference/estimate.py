@@ -6,19 +6,18 @@ from typing import Any
 from ssjax.errors import InputError
 from ssjax.families.family import Family
 from ssjax.inference.analysis import Analysis
-from ssjax.inference.averaging.estimator import FamilyAverage
-from ssjax.inference.averaging.real_data import analyse_average
 from ssjax.inference.distribution_free import analyse_ranks, is_nonparametric
 from ssjax.inference.estimators import own_loss
 from ssjax.inference.estimators.estimator import EstimatorDefinition
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.inference.fit import Fit, result_of
 from ssjax.inference.fitting import analyse_model
-from ssjax.inference.registry import AUTO, as_estimator
+from ssjax.inference.registry import as_estimator
 from ssjax.inference.regression.analysis import analyse_regression
 from ssjax.inference.regression.preparing import lacks_condition
 from ssjax.inference.regression.results import Regression, regression_of
-from ssjax.inference.selection.best_pair import analyse_best_pair
+from ssjax.inference.serial import with_row_order
+from ssjax.inference.unnamed.real_data import analyse_unnamed
 from ssjax.models.known_sides import ModelArgument, model_and_samples
 from ssjax.models.systems import System
 from ssjax.sides import Sides
@@ -34,6 +33,7 @@ def estimate(
     allow_limit: bool = False,
     families: Sequence[str | Family] | None = None,
     system: System | None = None,
+    independent: bool = False,
 ) -> Fit | Regression:
     """Estimate R = P(strength > stress) from data.
 
@@ -44,8 +44,8 @@ def estimate(
         sample. SciPy's `CensoredData` is one too. One side may be a number or a known
         distribution, or None if the model fixes all its parameters.
     model : Model, Family, str or pair, optional
-        A `Model`, one family for both sides, a pair of families, or "nonparametric". Left out, R
-        is averaged over candidate families, and its interval allows for the choice.
+        A `Model`, one family for both sides, a pair of families, or "nonparametric". Left out, no
+        family is assumed: R rests on order statistics, and on a fitted tail beyond the data.
     paired : bool
         The i-th strength met the i-th stress. A model without dependence gets a Gaussian copula.
     estimator : str, Estimator or Bayes
@@ -55,9 +55,13 @@ def estimate(
     allow_limit : bool
         Where the likelihood rises towards a simpler family, give R at that limit, with a warning.
     families : list, optional
-        With no model, the candidates; by default the twelve of `ss.compare`.
+        With no model, the families whose tails go on beyond the data, in place of an
+        extreme-value tail.
     system : System, optional
         With no model, one of `ss.systems`.
+    independent : bool
+        The values are known to be independent. Otherwise, if each is like the one in the row
+        before, the interval is that of the effective sample size.
 
     Returns
     -------
@@ -90,7 +94,9 @@ def estimate(
     (0.634, 'exact')
     """
     given, definition = Sides(strength, stress), as_estimator(estimator)
-    analysis = analyse_samples(given, model, definition, paired, allow_limit, families, system)
+    analysis = analyse_samples(
+        given, model, definition, paired, allow_limit, families, system, independent
+    )
     fit = result_of(analysis)
     return regression_of(fit) if lacks_condition(model) else fit
 
@@ -103,37 +109,20 @@ def analyse_samples(
     allow_limit: bool = False,
     families: object = None,
     system: System | None = None,
+    independent: bool = False,
 ) -> Analysis:
     """The analysis that the arguments of `estimate` call for. Every kind of fit is chosen here."""
     if model is None:
         if not estimator.is_mle or allow_limit:
             raise InputError("estimator and allow_limit need a model. Name a family.")
-        return analyse_unnamed(given, families, "gaussian" if paired else None, system)
+        return analyse_unnamed(given, families, "gaussian" if paired else None, system, independent)
     if families is not None or system is not None:
         raise InputError(
             "families and system are for an estimate with no model. Leave the model out, or give "
             "the system to ss.Model."
         )
     if is_nonparametric(model):
-        return analyse_ranks(given, estimator, bool(paired))
+        return with_row_order(analyse_ranks(given, estimator, bool(paired)), independent)
     model, samples = model_and_samples(model, given, paired)
     analyse = analyse_regression if model.covariates else analyse_model
-    return analyse(samples, model, estimator, bool(allow_limit))
-
-
-def analyse_unnamed(
-    given: Sides[Any],
-    families: object,
-    dependence: str | None,
-    system: System | None,
-    best: bool = False,
-    method: str = AUTO,
-    **options: Any,
-) -> Analysis:
-    """The average over families, or the `best` pair. The `options` are `analyse_best_pair`'s.
-
-    Pairs, and an interval `method` that takes the families as known, are for the best pair alone.
-    """
-    if best or dependence or method not in (AUTO, FamilyAverage.name):
-        return analyse_best_pair(given, families, dependence, system, method=method, **options)
-    return analyse_average(given, families, system)
+    return with_row_order(analyse(samples, model, estimator, bool(allow_limit)), independent)

@@ -51,18 +51,19 @@ class Fit:
     failure_probability : float
         1 - R, computed directly.
     standard_error : float
-        Of either, by the delta method with the observed information.
+        Of either, by the delta method with the observed information. With no family named, it is
+        the distance from the estimate to the 84% lower bound.
     covariance : ndarray
         Of the free parameters, in the order of `params`.
     log_likelihood : float or None
-        At the estimate; None for a nonparametric one.
+        At the estimate; None if no family was fitted.
     kendall_tau : float or None
         Of the fitted copula; None without one.
     status : Status
         Under `jit`, all but OK, BOUNDARY and LIMIT come with NaN estimates.
     model : Model or None
-        The model that was fitted; None for a nonparametric estimate. With no family named it is
-        the pair of most weight, which `params`, `covariance` and `log_likelihood` describe.
+        The model that was fitted; None if no family was. With `families` it is the pair of most
+        weight, which `params`, `covariance` and `log_likelihood` describe.
     n : tuple of int
         The two sample sizes; 0 for a side without data.
     """
@@ -91,7 +92,7 @@ class Fit:
 
     @property
     def weights(self) -> dict[str, dict[str, float]] | None:
-        """With no family named, each candidate's weight on each estimated side, largest first."""
+        """With `families`, each candidate's weight on each estimated side, largest first."""
         return self._analysis.weights
 
     @property
@@ -108,8 +109,11 @@ class Fit:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was done on the way to the estimate, where that is no reason for caution."""
-        return (*notes_of(self._analysis.warnings), *batch_notes(self._analysis.data))
+        """What was done on the way to the estimate, where that is no reason for caution.
+
+        With no family named, the first says what the 95% lower bound rests on.
+        """
+        return (*self._analysis.basis(0.95), *notes_on(self._analysis))
 
     @property
     def batches(self) -> dict[str, dict[str, float]]:
@@ -173,8 +177,8 @@ class Fit:
     def goodness_of_fit(self, seed: Any = 0) -> "pandas.DataFrame":
         """How well each side's family fits its sample, as papers tabulate it.
 
-        Each family is taken at its maximum-likelihood fit, whatever the estimator. With no family
-        named it is the likeliest. `ss.paper_table` writes the result as LaTeX or Markdown.
+        Each family is taken at its maximum-likelihood fit, whatever the estimator. Of listed
+        `families` it is the likeliest. `ss.paper_table` writes the result as LaTeX or Markdown.
 
         Parameters
         ----------
@@ -261,8 +265,17 @@ class Fit:
 
     def _title(self) -> str:
         if self.weights:
-            return f"Average over families, with the parameters of the likeliest: {self.model}"
+            return (
+                f"Estimate with the listed families' tails, of which the likeliest are {self.model}"
+            )
+        if not self._analysis.problem.estimator.fits_model:
+            return "Estimate with no family named"
         return f"Fit of {self.model}" if self.model else "Nonparametric estimate"
+
+
+def notes_on(analysis: Analysis) -> tuple[str, ...]:
+    """The notes that hold at every level."""
+    return (*notes_of(analysis.warnings), *batch_notes(analysis.data))
 
 
 def parameter_rows(fit: Fit) -> list[tuple[str, str]]:
@@ -310,7 +323,7 @@ def describe_model(fit: Fit) -> dict[str, Any]:
         "stress": model.stress.name if model else problem.estimator.name,
         "paired": problem.paired,
         "dependence": model.dependence.name if model and model.dependence else None,
-        "system": repr(model.system) if model and model.system else None,
+        "system": analysis.system and repr(analysis.system),
         "fixed": {name: float(value) for name, value in analysis.known.items()},
         "shared": list(model.shared) if model else [],
         "estimator": problem.estimator.name,

@@ -24,7 +24,7 @@ def goodness_table(analysis: Analysis, seed: object) -> "pandas.DataFrame":
 
     structure = analysis.problem.structure
     if structure is None:
-        raise InputError("A nonparametric estimate has no family to test. Fit a family first.")
+        raise InputError("This estimate has no family to test. Name one, or use ss.compare.")
     counts = {s: len(set(structure.full_names(s).values()) & set(structure.free)) for s in Side}
     rows = {str(side): _row(analysis, side, count, seed) for side, count in counts.items() if count}
     return pandas.DataFrame.from_dict(rows, orient="index")
@@ -55,7 +55,8 @@ def _greatest_log_likelihood(analysis: Analysis, side: Side) -> float:
     """That of the side's sample under the fit that the tests use."""
     joint, samples = analysis.inputs.joint, analysis.inputs.samples
     structure, params, estimator = joint.structure, analysis.params, analysis.problem.estimator
-    if not (estimator.is_mle or estimator.candidates) or (structure.copula and not structure.tied):
+    is_likeliest = estimator.is_mle or not estimator.fits_model
+    if not is_likeliest or (structure.copula and not structure.tied):
         if not structure.tied:
             joint = one_sample_model(structure.families[side], joint.side_values({}, side))
             samples, side = Sides(samples[side], None), Side.STRENGTH

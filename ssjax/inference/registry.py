@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
-from ssjax.inference.averaging import estimator as averaged
 from ssjax.inference.batches import estimator as batches
 from ssjax.inference.bayes import credible
 from ssjax.inference.bayes.estimator import Bayes
@@ -29,6 +28,7 @@ from ssjax.inference.intervals import (
 from ssjax.inference.intervals.method import IntervalMethod, Sizes
 from ssjax.inference.thresholds import interval as spacings
 from ssjax.inference.thresholds.estimators import for_thresholds
+from ssjax.inference.unnamed import estimator as unnamed
 from ssjax.models.structure import Structure
 
 ESTIMATORS = {
@@ -49,7 +49,7 @@ METHODS: list[IntervalMethod] = [
     method
     for module in (
         exact,
-        averaged,
+        unnamed,
         batches,
         likelihood_root,
         spacings,

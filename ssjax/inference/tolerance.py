@@ -16,13 +16,16 @@ from ssjax.families.known import is_distribution, is_number
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.confidence import find_interval
 from ssjax.inference.diagnostics.fit_warnings import all_warnings
+from ssjax.inference.diagnostics.row_order import serial_correlation
 from ssjax.inference.diagnostics.values import mean_and_sd
 from ssjax.inference.distribution_free import checked_ranks, is_nonparametric
 from ssjax.inference.estimate import analyse_samples
 from ssjax.inference.fit import raise_if_failed
-from ssjax.inference.registry import AUTO
+from ssjax.inference.registry import AUTO, resolve
 from ssjax.inference.regression.preparing import lacks_condition
-from ssjax.inference.severity import texts_of
+from ssjax.inference.severity import FitWarning, Severity, texts_of
+from ssjax.inference.unnamed.analysis import UnnamedAnalysis
+from ssjax.inference.unnamed.inverse import inverted
 from ssjax.models.model import Model
 from ssjax.numerics.precision import is_traced
 from ssjax.samples.inputs import as_sample
@@ -34,6 +37,10 @@ _BASES = {(0.99, 0.95): "A-basis", (0.9, 0.95): "B-basis"}
 _FARTHEST = 40.0
 # The search doubles its step at most this often, which is enough to cross the range of floats.
 _MOST_DOUBLINGS = 40
+_AT_ZERO = (
+    "Against no positive value does the bound reach {}, so the limit is 0. It says only that no "
+    "value is negative. Add data, or ask for a smaller share."
+)
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,7 @@ def tolerance_limit(
     *,
     families: Sequence[str | Family] | None = None,
     method: str = AUTO,
+    independent: bool = False,
 ) -> float:
     """The value that at least a stated share of the population exceeds, with stated confidence.
 
@@ -81,7 +89,7 @@ def tolerance_limit(
     sample : array_like or sample
         The values, which may be censored, counted, truncated, batched or summarised.
     model : Model, Family or str, optional
-        A family, or "nonparametric". Left out, the limit allows for not knowing the family. Of a
+        A family, or "nonparametric". Left out, the limit assumes no family. Of a
         `Model`, a lower limit uses the strength's side and an upper one the stress's.
     reliability : float
         The share of the population.
@@ -90,9 +98,11 @@ def tolerance_limit(
     side : {"lower", "upper"}
         "upper" gives the value that the share stays below.
     families : list, optional
-        With no model, the candidates.
+        With no model, the families whose tails go on beyond the data.
     method : str
         The interval method, as in `Fit.interval`.
+    independent : bool
+        The values are known to be independent, so serial correlation is not looked for.
 
     Returns
     -------
@@ -124,7 +134,9 @@ def tolerance_limit(
     >>> round(tolerance_limit(composite_tape().strength, "normal"), 2)
     153.99
     """
-    limit, analysis = find_limit(sample, model, reliability, level, side, families, method)
+    limit, analysis = find_limit(
+        sample, model, reliability, level, side, families, method, independent
+    )
     _, fallback = find_interval(analysis, level, method, "lower")
     warn(*texts_of((*all_warnings(analysis, of_reliability=False), *fallback)))
     return limit.value
@@ -143,6 +155,7 @@ def find_limit(
     side: str,
     families: object,
     method: str,
+    independent: bool = False,
 ) -> tuple[Limit, Analysis]:
     """The limit, and the analysis of the sample against it."""
     share, level = probability("reliability", reliability), probability("level", level)
@@ -157,33 +170,54 @@ def find_limit(
 
     def against(value: float) -> Analysis:
         sides = each_side(lambda each: sample if each is own else value)
-        analysis = analyse_samples(sides, model, families=families)
+        analysis = analyse_samples(sides, model, families=families, independent=independent)
         raise_if_failed(analysis)
         return analysis
 
     if is_nonparametric(model):
-        value = _order_statistic(checked_ranks(sample, own), own, share, level)
+        serial = None if independent else serial_correlation(sample)
+        inflation = serial.inflation if serial else 1.0
+        value = _order_statistic(checked_ranks(sample, own), own, share, level, inflation)
         # The limit is one of the values, which would tie with itself.
         analysis = against(math.nextafter(value, -math.inf if own is STRENGTH else math.inf))
         return Limit(value, share, level, own), replace(analysis, warnings=())
-    family = getattr(model, str(own)) if isinstance(model, Model) else model
-    is_positive = family is not None and as_family(family).positive
+    if model is None:
+        # Any positive value serves to prepare the sample.
+        analysis = against(1.0)
+        assert isinstance(analysis, UnnamedAnalysis)
+        resolve(method, analysis.problem, analysis.n)
+        value = inverted(analysis.bound, own, share, level)
+        if value >= 0 or (sample.high < 0).any():
+            return Limit(value, share, level, own), against(value)
+        analysis = against(0.0)
+        warned = (*analysis.warnings, FitWarning(_AT_ZERO.format(percent(share)), Severity.CAUTION))
+        return Limit(0.0, share, level, own), replace(analysis, warnings=warned)
+    is_positive = as_family(
+        getattr(model, str(own)) if isinstance(model, Model) else model
+    ).positive
     value = _search(against, _outwards(sample, own, is_positive), share, level, method)
     return Limit(value, share, level, own), against(value)
 
 
-def _order_statistic(sample: Sample, side: Side, share: float, level: float) -> float:
+def _order_statistic(
+    sample: Sample, side: Side, share: float, level: float, inflation: float
+) -> float:
     """The innermost value at which Clopper and Pearson's bound still reaches the share."""
     from scipy.special import betaincinv
 
     order = np.argsort(sample.low if side is STRENGTH else -sample.low)
     failures = np.cumsum(sample.weights[order]) - sample.weights[order]
-    reaches = betaincinv(sample.n - failures, failures + 1, 1 - level) >= share
+    reaches = (
+        betaincinv((sample.n - failures) / inflation, failures / inflation + 1, 1 - level) >= share
+    )
     if not reaches.any():
         needed = math.ceil(math.log1p(-level) / math.log(share))
+        worth = f", which by their serial correlation are worth {sample.n / inflation:,.0f}"
+        worth *= inflation > 1
         raise InputError(
             f"A nonparametric limit for {percent(share)} at {percent(level)} confidence needs at "
-            f"least {needed:,} values, and there are {sample.n:,}. Test more, or name a family."
+            f"least {needed:,} values, and there are {sample.n:,}{worth}. Test more, or name a "
+            "family."
         )
     return float(sample.low[order][reaches][-1])
 

@@ -76,7 +76,7 @@ def check_support(family: FamilyDefinition, sample: Sample, side: Side) -> None:
         f"The {side} family has only positive values, but the sample has {{where}}. Correct it, or "
         "choose a family on the whole line, such as normal. For true zeros and readings near zero, "
         f'give families=["{family.name}"] in place of the model, or --families {family.name} at '
-        "the command line: that is this family with a point mass at zero.",
+        "the command line: the zeros are then counted, and this family gives only the tail.",
         str(side),
     )
 

@@ -67,7 +67,7 @@ class System:
 
 
 @dataclass(frozen=True, repr=False)
-class _KOutOfN(System):
+class KOutOfN(System):
     k: int
     common_stress: bool
 
@@ -90,7 +90,7 @@ class _KOutOfN(System):
 
 
 @dataclass(frozen=True, repr=False)
-class _RepeatedLoads(System):
+class RepeatedLoads(System):
     def values_on(self, side: Side) -> int:
         return self.n if side is STRESS else 1
 
@@ -100,13 +100,16 @@ class _RepeatedLoads(System):
 
 
 @dataclass(frozen=True, repr=False)
-class _Cascade(System):
+class CascadeSystem(System):
     attenuation: float
 
+    @property
+    def factors(self) -> tuple[float, ...]:
+        """Each component's multiple of the stress, clipped so that products stay floats."""
+        return tuple(np.exp(np.clip(np.arange(self.n) * math.log(self.attenuation), -300, 300)))
+
     def failure(self, strength: Law, stress: Law, integrate: Integrator) -> Average:
-        # Clipped so that a factor times any value stays a float.
-        powers = np.clip(np.arange(self.n) * math.log(self.attenuation), -300, 300)
-        chain = Cascade(base=strength, factors=tuple(np.exp(powers))) if self.n > 1 else strength
+        chain = Cascade(base=strength, factors=self.factors) if self.n > 1 else strength
         return integrate(chain, stress)
 
     def log_increments(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
@@ -180,7 +183,7 @@ def _voting(call: str, k: int, n: int, common_stress: bool) -> System:
     if not isinstance(common_stress, bool):
         raise InputError(f"common_stress must be True or False, not {common_stress!r}.")
     label = f"{call})" if common_stress else f"{call}, common_stress=False)"
-    return _KOutOfN(label=label, n=n, k=k, common_stress=common_stress)
+    return KOutOfN(label=label, n=n, k=k, common_stress=common_stress)
 
 
 def k_out_of_n(k: int, n: int, *, common_stress: bool = True) -> System:
@@ -253,7 +256,7 @@ def repeated_loads(m: int) -> System:
     System
     """
     m = whole_number("The number of loads", m)
-    return _RepeatedLoads(label=f"repeated_loads({m})", n=m)
+    return RepeatedLoads(label=f"repeated_loads({m})", n=m)
 
 
 def cascade(n: int, attenuation: float) -> System:
@@ -271,7 +274,7 @@ def cascade(n: int, attenuation: float) -> System:
     System
     """
     n, attenuation = _size(n), _positive("attenuation", attenuation)
-    return _Cascade(label=f"cascade({n}, {attenuation!r})", n=n, attenuation=attenuation)
+    return CascadeSystem(label=f"cascade({n}, {attenuation!r})", n=n, attenuation=attenuation)
 
 
 def standby(

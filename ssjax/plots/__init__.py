@@ -6,6 +6,7 @@ from ssjax.plots.normal_paper import normal_probability
 from ssjax.plots.posterior_density import posterior
 from ssjax.plots.regression import against
 from ssjax.plots.sweeps import bias, coverage
+from ssjax.plots.tail import failing_tail
 from ssjax.plots.uncertainty import comparison, intervals, profile
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "comparison",
     "coverage",
     "densities",
+    "failing_tail",
     "intervals",
     "normal_probability",
     "posterior",

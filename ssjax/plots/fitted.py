@@ -24,6 +24,7 @@ from ssjax.plots.histogram import (
     mark_values,
 )
 from ssjax.plots.regression import residual_probability
+from ssjax.plots.tail import failing_tail, sides_with_tails
 from ssjax.samples.sample import Sample
 from ssjax.sides import SIDES, Side, Sides, each_side
 
@@ -156,7 +157,7 @@ def probability(
     Kaplan-Meier or Turnbull estimate, and their limits are marked along the axis. A bin is drawn at
     its upper edge. Under truncation, records or ranked sets, the paper is that of such values. With
     covariates, or truncation limits that differ by row, the points are residuals: each value's
-    normal score under its own row's law.
+    normal score under its own row's law. With no family at all, it draws the `failing_tail`.
 
     Parameters
     ----------
@@ -173,7 +174,10 @@ def probability(
     -------
     Axes
     """
-    fit = style.checked_fit(at_some_condition(fit), "probability plot")
+    fit = style.checked_fit(at_some_condition(fit))
+    if fit.model is None and sides_with_tails(fit):
+        return failing_tail(fit, side, ax, name=name)
+    style.checked_fit(fit, "probability plot")
     which = Side[one_of("side", side, SIDES).upper()]
     sample = analysis_of(fit).data[which]
     if sample is None:

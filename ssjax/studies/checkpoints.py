@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from ssjax.atomic_files import check_writable, replacing
-from ssjax.errors import CheckpointError
+from ssjax.errors import CheckpointError, warn
 from ssjax.studies.cluster import from_first
 from ssjax.studies.fingerprint import Fingerprint, changed_part, fingerprint
 from ssjax.studies.grid import Part
@@ -150,14 +150,35 @@ class Checkpoint:
             "truths": [float(job.settings.truth[row]) for job, row in self._rows],
             "fingerprints": _fingerprints(self._rows),
             "begun_in": self.begun_in,
+            "by_family_average": [],
         }
         if self._stored is None:
             return
         self._check_same_study(self._stored, self._heading)
-        for state in self._stored["progress"]:
+        for state in self._without_mixed_methods(self._stored):
             job, row = self._rows[state["setting"]]
             job.totals.restore(row, state["totals"])
             job.blocks[row] = state["blocks"]
+
+    def _without_mixed_methods(self, stored: dict) -> list[dict]:
+        """The progress that can be kept. No setting may mix the replicates of two methods.
+
+        In ssjax 0.2.0, fitted="auto" was an average over families. Its files lack the list of the
+        settings that are by that method.
+        """
+        progress, earlier = stored["progress"], stored.get("by_family_average", [])
+        if "by_family_average" not in stored and not self._rows[0].job.options.estimator.fits_model:
+            wanted = stored["study"]["replicates"]
+            progress = [s for s in progress if sum(s["totals"]["statuses"].values()) == wanted]
+            earlier = [state["setting"] for state in progress]
+        self._heading["by_family_average"] = earlier
+        if earlier:
+            warn(
+                f"In the checkpoint {self.path}, rows {earlier} of the table were finished when "
+                'fitted="auto" was an average over families, and are kept as they are. Any others '
+                "are by the present method. To run them all again, give another path."
+            )
+        return progress
 
     def save(self, now: bool = False) -> None:
         """Write the file, unless it was written a moment ago and is not wanted `now`."""

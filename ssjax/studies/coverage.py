@@ -7,6 +7,7 @@ import numpy as np
 from ssjax.display import percent, table
 from ssjax.errors import InputError
 from ssjax.inference.analysis import Analysis
+from ssjax.inference.estimators.estimator import EstimatorDefinition
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.method import IntervalMethod, Sizes
@@ -92,7 +93,7 @@ def check_coverage(
     """Simulate from the fit, with its sample sizes and censoring, and count how often R is covered.
 
     This tests the interval, not the choice of family. A nonparametric fit is simulated from normal
-    samples with the same R.
+    samples with the same R, and one with no family named from the likeliest pair of families.
 
     Parameters
     ----------
@@ -126,7 +127,7 @@ def check_coverage(
     if not isinstance(fit, Fit):
         raise InputError(f"check_coverage needs the result of ss.estimate, not {fit!r}.")
     analysis = analysis_of(fit)
-    if fit.model is None and 0 in fit.n:
+    if not analysis.problem.estimator.parametric and 0 in fit.n:
         raise InputError("This interval holds its level for any population, and needs no check.")
     chosen = resolve(method, analysis.problem, fit.n)
     options = Options.checked(
@@ -138,8 +139,9 @@ def check_coverage(
         resamples=resamples,
         allow_limit=analysis.problem.allow_limit,
     )
-    model, params = (fit.model, fit.params) if fit.model else _stand_in(fit)
-    study = run_study(model, params, *_design(analysis), seed, options)
+    truth = analysis.to_simulate()
+    model, params = (truth.model, truth.statistics.params) if truth.model else _stand_in(fit)
+    study = run_study(model, params, *_design(truth, options.estimator), seed, options)
     return CoverageCheck(
         coverage=study.coverage[chosen.name],
         standard_error=study.mcse[f"coverage_{chosen.name}"],
@@ -150,7 +152,7 @@ def check_coverage(
     )
 
 
-def _design(analysis: Analysis) -> tuple[Sizes, Schemes]:
+def _design(analysis: Analysis, estimator: EstimatorDefinition) -> tuple[Sizes, Schemes]:
     """The sizes and schemes to simulate, at a cost that follows the samples' rows."""
     structure, (n, m) = analysis.problem.structure, analysis.n
     sizes = n or m, m or n
@@ -158,7 +160,7 @@ def _design(analysis: Analysis) -> tuple[Sizes, Schemes]:
         if any(map(is_too_large, analysis.data)):
             sizes = min(n, MOST_UNITS), min(m, MOST_UNITS)
         return sizes, COMPLETE
-    if analysis.problem.complete and not analysis.problem.estimator.needs_every_value:
+    if analysis.problem.complete and not estimator.needs_every_value:
         summarised = all(structure.families[side].has_sufficient for side in structure.needed)
         if summarised and has_sufficient(structure, sizes):
             return sizes, COMPLETE

@@ -105,7 +105,7 @@ def checked_parts(
     for name in keys:
         one_of("grid key", name, [*_SIZES, *_DESIGNS, *structure.constraints])
     varied = [name for name in _DESIGNS if name in keys]
-    if "estimator" in varied and options.estimator.candidates:
+    if "estimator" in varied and not options.estimator.fits_model:
         raise InputError('fitted="auto" has an estimator of its own. Leave it out of the grid.')
     if set(varied) - {"system"} and options.sampling == "auto":
         # Sufficient statistics would give some rows other random numbers than the rest.

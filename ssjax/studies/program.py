@@ -12,11 +12,11 @@ from ssjax.arguments import one_of, sample_sizes, whole_number
 from ssjax.errors import InputError
 from ssjax.families.builtin import BUILTIN
 from ssjax.families.family import Family
-from ssjax.inference.averaging.estimator import FamilyAverage
 from ssjax.inference.estimators.estimator import EstimatorDefinition, Problem, check_sample
 from ssjax.inference.intervals.bootstrap import RESAMPLES
 from ssjax.inference.intervals.method import IntervalMethod, Sizes, enough_resamples, normal_scores
 from ssjax.inference.registry import EstimatorArgument, as_estimator, checked_problem, resolve
+from ssjax.inference.unnamed.estimator import NoFamily
 from ssjax.models.covariates.design_checks import check_designs
 from ssjax.models.joint import integrates
 from ssjax.models.model import Model, joint_of
@@ -47,7 +47,7 @@ def _way_of_fitting(
     if isinstance(fitted, str) and fitted == "auto":
         if not estimator.is_mle:
             raise InputError('fitted="auto" has an estimator of its own. Leave estimator out.')
-        return None, FamilyAverage()
+        return None, NoFamily()
     if fitted is None:
         return None, estimator
     model = fitted if isinstance(fitted, Model) else Model(fitted)
@@ -261,7 +261,7 @@ def _parameter_score(options: Options) -> float | None:
     if not options.parameters:
         return None
     estimator = options.estimator
-    if options.fitted is not None or estimator.candidates or not estimator.parametric:
+    if options.fitted is not None or not (estimator.fits_model and estimator.parametric):
         raise InputError("parameters=True needs the model that is drawn from to be the one fitted.")
     return float(normal_scores(options.level, "two-sided")[1])
 
@@ -317,6 +317,6 @@ def make_program(
         sampler=options.sampler,
         falls_back=not options.as_version_1,
         scheme_cost=max(costs, default=1.0),
-        fits_another=options.fitted is not None or bool(options.estimator.candidates),
+        fits_another=options.fitted is not None or not options.estimator.fits_model,
         parameter_score=_parameter_score(options),
     )

@@ -50,7 +50,7 @@ class Trial(NamedTuple):
 
 
 def needs_quadrature(program: Program) -> bool:
-    return not program.problem.estimator.candidates and integrates(program.problem.structure)
+    return program.problem.estimator.fits_model and integrates(program.problem.structure)
 
 
 def pilot_replicates(program: Program, options: Options, settings: int) -> int:

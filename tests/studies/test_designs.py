@@ -42,20 +42,6 @@ def test_a_model_with_an_integral_fitted_to_pairs_as_if_independent():
     assert direct.reliability == pytest.approx(replayed.reliability, abs=1e-3 * study.sd)
 
 
-@pytest.mark.long
-def test_no_family_named_in_a_study_is_the_estimate_of_real_data():
-    truth = ss.Model("weibull", "lognormal", fixed={"stress.loc": -0.8, "stress.scale": 0.25})
-    params = {"strength.shape": 10.0, "strength.scale": 1.0}
-    study = ss.simulate(truth, params, 30, 20, seed=0, fitted="auto", intervals=["auto"])
-    assert study.methods == {"auto": "averaged"} and not study.failures
-    replayed = study.replay(0)
-    fit = ss.estimate(replayed.strength, ss.families.lognormal(-0.8, 0.25))
-    found = stats.logistic.ppf([fit.interval().low, fit.interval().high])
-    assert stats.logistic.ppf(replayed.intervals["auto"]) == pytest.approx(
-        found, abs=0.06 * np.ptp(found)
-    )
-
-
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

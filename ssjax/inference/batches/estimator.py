@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ssjax.errors import Status
-from ssjax.inference.averaging.grid import extent_of_law, log_odds_on_grid, shared_grid
+from ssjax.inference.batches.grid import extent_of_law, log_odds_on_grid, shared_grid
 from ssjax.inference.bayes.credible import from_posterior
 from ssjax.inference.bayes.losses import standard_deviation
 from ssjax.inference.estimators.estimator import Estimate, EstimatorDefinition, FitInputs, Problem
@@ -89,7 +89,7 @@ def _posterior(
     proposal = importance.joint_student_proposal(importance.lattice(count, len(fit.theta)))
     thetas, log_weights = importance.weigh(target, moments, proposal)
     extents = Sides(*map(extent_of_law, joint.laws(joint.to_params(fit.theta))))
-    grid = shared_grid(extents, cells, zeros=False)
+    grid = shared_grid(extents, cells)
 
     def log_odds(theta: Array, index: Array) -> Array:
         def population(side: Side) -> Law:

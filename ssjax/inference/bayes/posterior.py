@@ -43,6 +43,7 @@ def posterior(
     method: str = AUTO,
     paired: bool = False,
     points: int | None = None,
+    independent: bool = False,
 ) -> Posterior | Approximation:
     """The posterior of R = P(strength > stress).
 
@@ -64,6 +65,8 @@ def posterior(
         As in `ss.estimate`.
     points : int, optional
         The fewest to draw. By default, enough for an error under 0.001 in the mean.
+    independent : bool
+        The values are known to be independent, so serial correlation is not warned of.
 
     Returns
     -------
@@ -112,6 +115,8 @@ def posterior(
         estimate=Estimate(log_odds=zeros[0], statuses=zeros, error=zeros[0]),
         params={},
         warnings=with_severity(Severity.SERIOUS, serious),
+        independent=bool(independent),
+        serial=Sides(None, None) if independent else None,
     )
     if method in TITLES:
         return approximated(model, method, density, mode, analysis)

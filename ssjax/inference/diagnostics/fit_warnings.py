@@ -63,13 +63,14 @@ def all_warnings(
     if analysis.succeeded:
         found += check_samples(analysis, tests or run_tests(analysis))
     if of_reliability:
-        found += contradicted_estimate(analysis)
-        found += _swapped_sides(structure, analysis.estimate.log_odds)
-        found += [] if structure else comparison_warnings(analysis.data, problem.paired)
-    if structure is not None:
-        # Supports that do not meet have a serious warning of their own.
-        if of_reliability and not analysis.supports_are_apart:
+        found += contradicted_estimate(analysis) + _swapped_sides(analysis)
+        if (own := analysis.cautions()) is not None:
+            found += own
+        elif structure is None:
+            found += comparison_warnings(analysis.data, problem.paired)
+        elif not analysis.supports_are_apart:  # That has a serious warning of its own.
             found += _extrapolation(structure, analysis.n, analysis.estimate.log_odds)
+    if structure is not None:
         found += _unused_samples(structure, analysis.n)
     if analysis.estimate.theta is not None:
         found += thresholds.cautions(analysis)
@@ -117,8 +118,10 @@ def _inaccuracy(analysis: Analysis) -> list[str]:
     ]
 
 
-def _swapped_sides(structure: Structure | None, log_odds: ArrayLike) -> list[str]:
-    if not ((structure is None or structure.single) and np.less(log_odds, 0)):
+def _swapped_sides(analysis: Analysis) -> list[str]:
+    structure = analysis.problem.structure
+    is_single = structure.single if structure else analysis.system is None
+    if not (is_single and np.less(analysis.estimate.log_odds, 0)):
         return []
     return [
         "Stress exceeds strength more often than not. If that is unexpected, check that the "

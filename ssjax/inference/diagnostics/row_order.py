@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from ssjax.inference.diagnostics.values import ExactValues, mid_ranks
+from ssjax.errors import TOO_NARROW
+from ssjax.inference.analysis import Serial
+from ssjax.inference.diagnostics.values import mid_ranks
 from ssjax.samples.sample import Sample
 from ssjax.sides import STRESS, Side
 
@@ -18,35 +20,56 @@ _RANK_VARIANCE = 1.06
 _SORTED = 0.85
 # The autocorrelations of a longer series are those of this many of its first values.
 _LONGEST = 2**17
+# A shorter series is not tested, and none counts as fewer independent values than the second.
+_FEWEST, _FEWEST_EFFECTIVE = 10, 3
 
 
-def serial_correlation(side: Side, exact: ExactValues) -> list[str]:
-    """A warning if each value is like the one before it, with the effective sample size."""
-    order, n = exact.sample.original_order(), len(exact.values)
-    if n < 10 or order is None:
-        return []
-    exact = exact.only(np.argsort(np.argsort(order)[exact.positions])[:_LONGEST])
-    series = exact.values if exact.identically_distributed else exact.residuals
-    if series is None or _is_sorted(exact.values):
-        return []
+def serial_correlation(sample: Sample, log_odds: np.ndarray | None = None) -> Serial | None:
+    """Whether each value is like the one before it, in the order in which they were given.
+
+    Where the rows have laws of their own, that takes the `log_odds` of each one's cdf. Batches
+    look like serial correlation, and are allowed for as batches.
+    """
+    order = None if sample.is_summary or sample.has_batches else sample.original_order()
+    if order is None or (log_odds is None and needs_residuals(sample)):
+        return None
+    order = order[sample.low[order] == sample.high[order]]
+    n, order = len(order), order[:_LONGEST]
+    if n < _FEWEST or _is_sorted(sample.low[order]):
+        return None
+    series = (sample.low if log_odds is None else log_odds)[order]
     correlations = _autocorrelations(mid_ranks(series, np.ones(len(series))))
-    first, inflation = correlations[1], _variance_inflation(correlations)
-    score = (first + 1 / len(series)) * math.sqrt(len(series))
-    if not (score > _CRITICAL_SCORE and inflation > _LEAST_INFLATION):
-        return []
+    first = float(correlations[1])
+    if not (first + 1 / len(series)) * math.sqrt(len(series)) > _CRITICAL_SCORE:
+        return None
+    inflation = min(_variance_inflation(correlations), n / _FEWEST_EFFECTIVE)
+    return Serial(correlation=first, inflation=inflation) if inflation > _LEAST_INFLATION else None
+
+
+def needs_residuals(sample: Sample) -> bool:
+    """Whether its rows have different laws, so that their values do not compare."""
+    return sample.scheme is not None and not sample.scheme.is_identically_distributed
+
+
+def serial_warning(what: str, side: Side, n: int, serial: Serial, is_allowed_for: bool) -> str:
+    """Of `what` values, as in "stress values"."""
     remedy = (
-        f"Use one peak for each independent event, or maxima of blocks, or keep one value in "
-        f"{math.ceil(inflation)}."
+        "One peak for each independent event, or maxima of blocks, would need no allowance."
         if side is STRESS
         else "Look for lots, and name them with --batch (ss.batched), or for a drift, and give it "
         "as a covariate."
     )
-    return [
-        f"The {side} values are serially correlated (lag-1 rank correlation {first:.2f}), so the "
-        f"effective sample size is about {max(round(n / inflation), 1):,}, not {n:,}. The interval "
-        f"takes them as independent, and is too narrow. {remedy} If the rows were only sorted in "
-        "part, and are not in order of time, this does not apply."
-    ]
+    effect = (
+        "The interval allows for that."
+        if is_allowed_for
+        else f"The interval takes them as independent, and is {TOO_NARROW}."
+    )
+    return (
+        f"The {what} are serially correlated (lag-1 rank correlation {serial.correlation:.2f}), so "
+        f"the effective sample size is about {round(n / serial.inflation):,}, not {n:,}. {effect} "
+        f"{remedy} If the values are independent, and the rows were only sorted in part, pass "
+        "--independent (independent=True)."
+    )
 
 
 def _is_sorted(values: np.ndarray) -> bool:
@@ -65,11 +88,13 @@ def _variance_inflation(correlations: np.ndarray) -> float:
     """The variance of the series' mean, over that of as many independent values.
 
     The sum of the autocorrelations stops at the first pair that is not positive (Geyer's initial
-    positive sequence). In a short series that is too little, so it is at least the AR(1) value.
+    positive sequence). In a short series that is too little, so it is at least the AR(1) value,
+    with Kendall's correction for the bias of the lag-1 correlation.
     """
     pairs = correlations[: len(correlations) // 2 * 2].reshape(-1, 2).sum(1)
     summed = 2 * pairs[np.logical_and.accumulate(pairs > 0)].sum() - 1
-    return float(max(summed, (1 + correlations[1]) / (1 - correlations[1])))
+    first = min(correlations[1] + (1 + 3 * correlations[1]) / len(correlations), 1 - 1e-9)
+    return float(max(summed, (1 + first) / (1 - first)))
 
 
 def unused_pairing(strength: Sample, stress: Sample) -> list[str]:

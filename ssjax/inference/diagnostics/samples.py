@@ -3,12 +3,18 @@
 import jax
 import numpy as np
 
-from ssjax.inference.analysis import Analysis
+from ssjax.inference.analysis import Analysis, Serial
 from ssjax.inference.diagnostics.misfit import SideTest, misfit
 from ssjax.inference.diagnostics.outliers import outlier_warning, outliers
-from ssjax.inference.diagnostics.row_order import serial_correlation, unused_pairing
+from ssjax.inference.diagnostics.row_order import (
+    needs_residuals,
+    serial_correlation,
+    serial_warning,
+    unused_pairing,
+)
 from ssjax.inference.diagnostics.two_populations import two_populations, two_populations_warning
 from ssjax.inference.diagnostics.values import exact_values
+from ssjax.models.observing import Data
 from ssjax.samples.sample import Sample
 from ssjax.sides import Side, Sides, each_side
 
@@ -21,6 +27,7 @@ def check_samples(analysis: Analysis, tests: Tests) -> list[str]:
     for side, sample in zip(Side, data, strict=True):
         if sample is not None and not sample.is_summary:
             found += _check_side(analysis, side, sample, tests[side])
+    found += _serial_warnings(analysis, data, tests)
     if data.strength and data.stress and not analysis.problem.paired:
         found += unused_pairing(data.strength, data.stress)
     return found
@@ -32,7 +39,6 @@ def _check_side(
     rows = analysis.fitted_rows(side)
     exact = exact_values(sample, rows, tested.test.log_odds if tested else None)
     found = misfit(side, sample if rows is None else sample.of_rows(rows), tested) if tested else []
-    serial = serial_correlation(side, exact_values(sample) if sample.scheme is None else exact)
     if tested is None and (exact.values >= 0).all():
         # Exact zeros, such as calms, are no sign of a mistake.
         exact = exact.only(exact.values > 0)
@@ -43,8 +49,31 @@ def _check_side(
         found.append(outlier_warning(side, exact, positions))
         exact = exact.only(~np.isin(exact.positions, positions))
     if sample.has_batches:
-        return found  # Batches look like several populations, and like serial correlation.
-    # The nonparametric estimate holds for any mixture.
+        return found  # Batches look like several populations.
+    # An estimate with no family holds for any mixture.
     if tested and (split := two_populations(exact, trusted)):
         found.append(two_populations_warning(side, exact, split))
-    return found + serial
+    return found
+
+
+def _serial_warnings(analysis: Analysis, data: Data, tests: Tests) -> list[str]:
+    """A posterior makes no allowance, so its samples have yet to be looked at."""
+
+    def looked_for(side: Side) -> Serial | None:
+        sample, tested = data[side], tests[side]
+        log_odds = tested.test.log_odds if sample and tested and needs_residuals(sample) else None
+        return None if sample is None else serial_correlation(sample, log_odds)
+
+    found = analysis.serial or each_side(looked_for)
+    of_margins = analysis.problem.paired and not analysis.problem.estimator.fits_model
+    return [
+        serial_warning(
+            "pairs" if of_margins else f"{side} values",
+            side,
+            analysis.n[side],
+            own,
+            bool(analysis.serial),
+        )
+        for side, own in zip(Side, found, strict=True)
+        if own is not None
+    ]

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ssjax.errors import InputError, Status
-from ssjax.families.definition import FamilyDefinition, Values
+from ssjax.families.definition import Values
 from ssjax.models.accuracy import USELESS, one_tail
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.structure import Structure
@@ -112,6 +112,7 @@ class Estimate(NamedTuple):
         limit: How it lies at a limit of the family, if one was sought.
         posterior: Of the log-odds, from an estimator that has one.
         unbounded: (2,) The sides whose likelihood has no maximum, and which were fitted otherwise.
+        kept: Any arrays that the estimator leaves for its own interval.
     """
 
     log_odds: Array
@@ -124,6 +125,7 @@ class Estimate(NamedTuple):
     limit: FamilyLimit | None = None
     posterior: WeightedDraws | None = None
     unbounded: Array | None = None
+    kept: Any = None
 
     @property
     def status(self) -> Array:
@@ -151,7 +153,7 @@ class EstimatorDefinition:
         minimises_loss: Whether it is a `MinimumLoss`, to which that theory does not apply.
         is_unbiased: Whether its estimate of R has no bias at any sample size.
         has_prior: Whether it is Bayesian. `with_priors` are the parameters whose priors were given.
-        candidates: The families that it fits in place of the model's.
+        fits_model: False if it takes nothing from the model's families.
         fits_batches: Whether its interval allows for values that come in batches.
         fits_thresholds: Whether it is the version for a bound of the support that is estimated.
         tolerance: The error in the true log-odds that a study's quadrature may have.
@@ -165,7 +167,7 @@ class EstimatorDefinition:
     parametric = True
     is_mle = minimises_loss = is_unbiased = has_prior = False
     with_priors: tuple[str, ...] = ()
-    candidates: tuple[FamilyDefinition, ...] = ()
+    fits_model = True
     fits_batches = fits_thresholds = False
     tolerance = 1e-7
     needs_every_value = True

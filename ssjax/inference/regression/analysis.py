@@ -19,6 +19,7 @@ from ssjax.inference.regression.preparing import (
 )
 from ssjax.inference.regression.results import FitAtCondition
 from ssjax.inference.regression.tested_range import tested_values
+from ssjax.inference.serial import INDEPENDENT, allowing_for
 from ssjax.inference.severity import Severity, with_severity
 from ssjax.models.covariates.condition import Condition, in_words, is_setting, regressions, uses_of
 from ssjax.models.covariates.terms import Covariate
@@ -52,9 +53,12 @@ class RegressionAnalysis(Analysis):
 
     fit_type = FitAtCondition
 
-    def refitted(self, model: Model) -> "RegressionAnalysis":
+    def refitted(self, model: Model) -> Analysis:
         """The same samples under the `model` at another condition."""
-        return analyse_regression(self.data, model, self.problem.estimator)
+        found = analyse_regression(self.data, model, self.problem.estimator)
+        return allowing_for(
+            replace(found, independent=self.independent), self.serial or INDEPENDENT
+        )
 
     @property
     def known(self) -> dict[str, Any]:

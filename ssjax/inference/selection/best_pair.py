@@ -13,6 +13,7 @@ from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.selection.candidates import Candidate, left_out_notes
 from ssjax.inference.selection.comparison import Pairing, preferred, run_comparison
 from ssjax.inference.selection.disagreement import beyond_interval, spread_in_words
+from ssjax.inference.serial import with_row_order
 from ssjax.inference.severity import Severity, with_severity
 from ssjax.models.known_sides import model_and_samples
 from ssjax.models.model import Model
@@ -31,7 +32,7 @@ class BestPairAnalysis(Analysis):
 
     choice: str = static()
 
-    def choice_in_words(self, level: float, side: str) -> list[str]:
+    def choice_in_words(self) -> list[str]:
         return [self.choice, spread_in_words(self.pairings)]
 
 
@@ -42,6 +43,7 @@ def analyse_best_pair(
     system: System | None,
     progress: Callable[[int, int], None] = lambda done, total: None,
     seed: object = 0,
+    independent: bool = False,
     **interval_options: Any,
 ) -> BestPairAnalysis:
     """The analysis of the best-ranked pair that has both an estimate and such an interval."""
@@ -55,17 +57,16 @@ def analyse_best_pair(
         model, samples = model_and_samples(model, given, paired=False)
         analysis = analyse_model(samples, model)
         raise_if_failed(analysis)
+        analysis = with_row_order(analysis, independent)
         return row, analysis, find_interval(analysis, seed=seed, **interval_options)[0]
 
     (best, analysis, interval), notes = first_that_works(comparison.pairings, attempt)
     picked = " and ".join(f"{best[side]} for the {side}" for side in fitted)
     among = " among the families that fit" if best.fits else ""
     chose = f"Chose {picked}, by the lowest AICc{among}. {_ASSUMED}"
-    serious = [f"Pairs cannot be averaged over families. {chose}"] if dependence else []
     notes += left_out_notes(comparison.candidates)
     warnings = (
         *analysis.warnings,
-        *with_severity(Severity.SERIOUS, serious),
         *with_severity(Severity.CAUTION, beyond_interval(comparison.pairings, interval)),
         *with_severity(Severity.NOTE, notes),
     )

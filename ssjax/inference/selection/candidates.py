@@ -1,6 +1,6 @@
 """Each candidate family's fit to one side, with its AICc and its test, or why it has none."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,7 +29,6 @@ from ssjax.inference.selection.switched_fit import (
 )
 from ssjax.models.joint import Samples
 from ssjax.models.observing import check_support
-from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample
 from ssjax.sides import STRENGTH, Side, Sides
 
@@ -106,20 +105,16 @@ def fit_candidate(
     others: Sequence[Sample],
     seed: object | None,
     among: Families = (),
-    prior: Callable[[Observations], Observations] | None = None,
     **options: Any,
 ) -> Candidate:
     """Fit `family`, and given a `seed` test it. Nothing is raised for one that cannot be used.
 
-    The `others` are samples, and `among` are families, that share its compiled code. A `prior` adds
-    a log-prior to a sample's log-likelihood, so that the fit is the posterior's mode. The `options`
+    The `others` are samples, and `among` are families, that share its compiled code. The `options`
     are those of `goodness_of_side`.
     """
     group = group_of(family, among)
 
     def refit(batch: Samples, count: np.ndarray) -> SampleFit:
-        if prior is not None:
-            batch = Sides(strength=prior(batch[STRENGTH]), stress=None)
         return fit_batch_among(group, np.asarray(group.index(family)), batch, count)
 
     try:

@@ -1,7 +1,6 @@
 """`compare`: how well each family fits, and how much the answer depends on the choice."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
@@ -25,7 +24,6 @@ from ssjax.models.systems import System, checked_system
 from ssjax.numerics.precision import is_traced
 from ssjax.numerics.variates import seed_words
 from ssjax.samples.inputs import check_pairs, misalignment
-from ssjax.samples.observations import Observations
 from ssjax.samples.sample import Sample
 from ssjax.sides import Side, Sides, each_side
 
@@ -151,7 +149,6 @@ def fit_candidates(
     families: Families,
     seed: object | None,
     progress: Callable[[int], None] = lambda done: None,
-    prior: Callable[[Side, Observations], Observations] | None = None,
 ) -> Sides[list[Candidate]]:
     """Every family's fit to each sample, in the order given. Without a `seed` none is tested."""
     samples = [side for side in sides if isinstance(side, Sample)]
@@ -160,8 +157,7 @@ def fit_candidates(
         progress(done)
         for side in Side:
             if isinstance(sample := sides[side], Sample):
-                own = None if prior is None else partial(prior, side)
-                candidates[side].append(fit_candidate(family, sample, samples, seed, families, own))
+                candidates[side].append(fit_candidate(family, sample, samples, seed, families))
     for side in Side:
         if all(each.reason for each in candidates[side]):
             raise FitError(

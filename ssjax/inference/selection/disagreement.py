@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ssjax.errors import TOO_NARROW
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.selection.pairings import Pairing
 
@@ -41,7 +42,7 @@ def beyond_interval(pairings: Sequence[Pairing], interval: Interval) -> list[str
             "answer rests on tails that the data do not reach, so choose on physical grounds."
         ]
     return [
-        f"The choice of family matters more than the interval shows: {worst.strength} strength "
-        f"with {worst.stress} stress also fits, and gives a failure probability of "
+        f"The interval is {TOO_NARROW} to allow for the choice of family: {worst.strength} "
+        f"strength with {worst.stress} stress also fits, and gives a failure probability of "
         f"{high:.3g}, above the interval's {interval.failure_high:.3g}."
     ]

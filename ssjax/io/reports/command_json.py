@@ -101,7 +101,7 @@ def estimate_json(findings: Findings) -> str:
             "ok": bool(check.ok),
         },
         "warnings": findings.warnings,
-        "notes": [*findings.choice, *findings.notes],
+        "notes": [*findings.basis, *findings.choice, *findings.notes],
     }
     if (limit := findings.limit) is not None:
         # The estimate against the limit is only a means to it.

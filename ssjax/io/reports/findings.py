@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ssjax.display import format_reliability, format_weights, percent
-from ssjax.errors import SsjaxWarning
+from ssjax.errors import TOO_NARROW, SsjaxWarning
 from ssjax.families.constant import constant
 from ssjax.inference.analysis import Analysis
 from ssjax.inference.bayes import priors
@@ -23,7 +23,7 @@ from ssjax.inference.diagnostics.fit_warnings import all_warnings, run_tests
 from ssjax.inference.diagnostics.misfit import no_fit_in_words
 from ssjax.inference.diagnostics.samples import Tests
 from ssjax.inference.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
-from ssjax.inference.fit import Fit, analysis_of
+from ssjax.inference.fit import Fit, analysis_of, notes_on
 from ssjax.inference.goodness.anderson_darling import FitTest
 from ssjax.inference.intervals.interval import Interval
 from ssjax.inference.intervals.method import IntervalMethod
@@ -40,7 +40,7 @@ from ssjax.sides import STRENGTH, STRESS, Side
 from ssjax.studies.coverage import CoverageCheck
 
 # Enough to see a coverage one point short; fewer where each replicate takes many fits.
-_REPLICATES, _REPLICATES_OF_AN_AVERAGE, _REPLICATES_OF_A_BOOTSTRAP = 4000, 1000, 400
+_REPLICATES, _REPLICATES_WITH_NO_FAMILY, _REPLICATES_OF_A_BOOTSTRAP = 4000, 1000, 400
 
 
 class Printed(NamedTuple):
@@ -157,7 +157,10 @@ class Findings:
         return analysis_of(self.fit)
 
     def held_against(self, required: float) -> "Findings":
-        """With a verdict, which is by the one-sided lower bound whatever the interval's side."""
+        """With a verdict, which is by the one-sided lower bound whatever the interval's side.
+
+        It heeds the warnings, so it is to be added last.
+        """
         analysis, bound, added = self.analysis, self.interval, self.added
         if bound.side != "lower":
             bound, more = find_interval(analysis, bound.level, self.method, "lower", self.seed)
@@ -173,17 +176,24 @@ class Findings:
         ]
         if refuted := contradiction(analysis, bound.failure_high, bound.level):
             objections.append(f"the samples contradict it: {refuted}")
+        findings = replace(self, added=added)
+        if any(TOO_NARROW in text for text in findings.warnings):
+            objections.append("a warning says that the interval is not wide enough")
         verdict = Verdict(required=required, bound=bound, objections=tuple(objections))
-        return replace(self, verdict=verdict, added=added)
+        return replace(findings, verdict=verdict)
 
     def with_coverage(self) -> "Findings":
         """With a simulation of how often the interval covers R."""
         fit, ci = self.fit, self.interval
         method = resolve(self.method, self.analysis.problem, fit.n)
         replicates = _REPLICATES_OF_A_BOOTSTRAP if method.resamples else _REPLICATES
-        replicates = _REPLICATES_OF_AN_AVERAGE if fit.weights else replicates
+        replicates = _REPLICATES_WITH_NO_FAMILY if self.is_unnamed else replicates
         check = fit.check_coverage(ci.level, method, ci.side, replicates=replicates, seed=self.seed)
         return replace(self, coverage=check)
+
+    @property
+    def is_unnamed(self) -> bool:
+        return not self.analysis.problem.estimator.fits_model
 
     @property
     def chosen(self) -> bool:
@@ -263,14 +273,15 @@ class Findings:
         model = self.fit.model
         if model is not None and joint_of(model).structure.custom is not None:
             return "R is the value of the model's own reliability function."
-        if model is not None and model.system is not None:
-            return f"R is the probability that the system {model.system} survives."
+        if (system := self.analysis.system) is not None:
+            return f"R is the probability that the system {system} survives."
         whose = "the stress it is paired with" if self.analysis.problem.paired else "stress"
         if (value := self._number(STRESS)) is not None:
             return f"R is the probability that strength exceeds {value:g}."
         if (value := self._number(STRENGTH)) is not None:
             return f"R is the probability that stress stays below {value:g}."
-        ties = ", plus half that of a tie" if model is None and self._has_ties else ""
+        is_ranked = not self.analysis.problem.estimator.parametric
+        ties = ", plus half that of a tie" if is_ranked and self._has_ties else ""
         return f"R is the probability that strength exceeds {whose}{ties}."
 
     def _number(self, side: Side) -> float | None:
@@ -292,14 +303,12 @@ class Findings:
         random = [side for side in Side if self._number(side) is None]
         joined *= len(random) == len(Side)
         if model is None:
-            return f"nonparametric{joined}"
+            return f"{'no family named' if self.is_unnamed else 'nonparametric'}{joined}"
         if model.dependence is not None:
             joined += f" by a {model.dependence.name} copula"
         names = ", ".join(f"{getattr(model, str(side)).name} {side}" for side in random)
         if self.fit.weights:
-            return (
-                f"averaged over families{joined}; the likeliest{' pair' * bool(joined)} is {names}"
-            )
+            return f"tails of the listed families{joined}; the likeliest is {names}"
         return f"{names}{joined}"
 
     @property
@@ -314,10 +323,18 @@ class Findings:
         names = [n for n in names if not (self.limit and n == f"{self.limit.side.other}.value")]
         return [(name, float(values[name]), errors.get(name)) for name in names]
 
+    @cached_property
+    def basis(self) -> list[str]:
+        """With no family named, what the lower limit rests on: the verdict's, if there is one."""
+        ci = self.verdict.bound if self.verdict else self.interval
+        if ci.side == "upper":
+            return []
+        return self.analysis.basis(ci.level if ci.side == "lower" else (1 + ci.level) / 2)
+
     @property
     def choice(self) -> list[str]:
         """What was chosen, if anything was, and how much the choice matters."""
-        if said := self.analysis.choice_in_words(self.interval.level, self.interval.side):
+        if said := self.analysis.choice_in_words():
             return said
         return [spread_in_words(self.pairings)] if self.pairings else []
 
@@ -332,8 +349,8 @@ class Findings:
         if check is None:
             return None
         source = "this fit" if self.fit.model else "normal laws with this R"
-        if self.fit.weights:
-            source = "the likeliest pair and fitted with no family named"
+        if self.is_unnamed:
+            source = "the likeliest pair of families and fitted with no family named"
         failed = f"; {check.study.failures:,} had no interval" * bool(check.study.failures)
         return (
             f"{check.coverage:.1%} (standard error {check.standard_error:.1%}) of "
@@ -346,54 +363,63 @@ class Findings:
         own = analysis_of_posterior(self.posterior) if self.posterior else self.analysis
         found += texts_of(all_warnings(own, self.side_tests, of_reliability=self.limit is None))
         found += texts_of(self.added)
-        if not self.fit.weights:
+        if not self.is_unnamed:
             found += beyond_interval(self.pairings, self.interval)
         if self.coverage is not None and not self.coverage.ok:
             found.append(
-                f"The {self.interval.method} interval does not hold its level of "
-                f"{percent(self.interval.level)} here: it covered R in {self.coverage_in_words}. "
-                "Try another method."
+                f"The {self.interval.method} interval is {TOO_NARROW}, and does not hold its level "
+                f"of {percent(self.interval.level)} here: it covered R in "
+                f"{self.coverage_in_words}. Try another method."
             )
         return list(dict.fromkeys(found))
 
     @property
     def notes(self) -> list[str]:
         read = self.data.notes if self.data else ()
-        return [*read, *notes_of(self.added), *self.fit.notes, *comparison_notes(self.pairings)]
+        return [
+            *read,
+            *notes_of(self.added),
+            *notes_on(self.analysis),
+            *comparison_notes(self.pairings),
+        ]
 
     @property
     def assumptions(self) -> list[str]:
         fit, model, paired = self.fit, self.fit.model, self.analysis.problem.paired
         population = "at their own conditions" if model and model.covariates else "in service"
         units = "pairs" if paired else "batches" if fit.batches else "values"
+        drawn = "a steady series" if any(self.analysis.serial or ()) else "independent draws"
         found = [
-            f"The {units} are independent draws from the population {population}, with strength "
-            "and stress in the same unit."
+            f"The {units} are {drawn} from the population {population}, with strength and stress "
+            "in the same unit."
         ]
         random = [side for side in Side if self._number(side) is None]
         if not paired and len(random) == len(Side):
             found.append("Strength and stress are independent of each other.")
         found += [text for usage in self.usages for text in _assumed_of(usage)]
+        if any(usage.sample.is_censored for usage in self.usages):
+            found.append("Censoring is non-informative: it is independent of the value censored.")
+        if (system := self.analysis.system) is not None:
+            found.append(f"The data describe one component and one load of {system}.")
+        if self.is_unnamed:
+            tails = "the listed families'" if fit.weights else "an extreme-value one"
+            return [
+                *found,
+                f"Within the data no family is assumed. Beyond them the tail is {tails}, so a rare "
+                "flaw or overload of a kind that the sample never met is not covered.",
+            ]
         if model is None:
             return [*found, "No family is assumed, so nothing is said beyond the data's range."]
         families = " and the ".join(f"{s} is {getattr(model, str(s)).name}" for s in random)
         found.append(
-            "The strength's lower tail and the stress's upper tail are no heavier than the "
-            "candidates allow for, also where there are no data. A rare flaw or overload of "
-            "another kind is not covered."
-            if fit.weights
-            else f"The {families}, also in the tails where there are no data. The interval allows "
-            "for sampling error only."
+            f"The {families}, also in the tails where there are no data. The interval allows for "
+            "sampling error only."
         )
         if model.dependence is not None:
             found.append(f"A {model.dependence.name} copula joins each pair. It was not tested.")
-        if any(usage.sample.is_censored for usage in self.usages):
-            found.append("Censoring is non-informative: it is independent of the value censored.")
         found += self.analysis.assumptions()
         if known := self.analysis.known:
             found.append(f"These are known without error: {', '.join(known)}.")
         if model.shared:
             found.append(f"Both sides have the same {' and '.join(model.shared)}.")
-        if model.system is not None:
-            found.append(f"The data describe one component and one load of {model.system}.")
         return found

@@ -17,7 +17,7 @@ from jax import Array
 
 from ssjax.arguments import probability
 from ssjax.atomic_files import replacing
-from ssjax.display import format_error
+from ssjax.display import format_error, percent
 from ssjax.errors import FitError, InputError
 from ssjax.inference.bayes.limits import LIMITS
 from ssjax.inference.fit import Fit, analysis_of
@@ -28,10 +28,11 @@ from ssjax.inference.regression.tested_range import tested_values
 from ssjax.inference.selection.comparison import as_pairings
 from ssjax.inference.severity import raise_serious
 from ssjax.inference.thresholds.interval import SPACINGS
+from ssjax.inference.unnamed.analysis import UnnamedAnalysis
 from ssjax.io.reading.data import Data
 from ssjax.io.reports.findings import Findings, pairing_cells
 from ssjax.io.writing.targets import check_target
-from ssjax.plots import fitted, regression, uncertainty
+from ssjax.plots import fitted, regression, tail, uncertainty
 from ssjax.plots.by_batch import batches
 from ssjax.plots.posterior_density import posterior
 from ssjax.plots.style import checked_fit
@@ -82,7 +83,8 @@ def report(
         As for `fit.interval`.
     require : float, optional
         A required R. The page says whether the lower bound at `level` shows it. Nothing is shown
-        if no family fits a sample, or if the samples themselves contradict the bound.
+        if no family fits a sample, if the samples themselves contradict the bound, or if a warning
+        says that the interval is too narrow.
     data : Data, optional
         What `ss.read` returned, for the columns' names, the notes and the file's hash.
     comparison : DataFrame, optional
@@ -182,9 +184,11 @@ def _call(findings: Findings) -> str:
     sides = ", ".join(
         name if n or not fit.model else "None" for name, n in zip(SIDES, fit.n, strict=True)
     )
-    if (candidates := problem.estimator.candidates) and fit.model:
-        sides, model = ", ".join(SIDES), f"families={[each.name for each in candidates]}"
-        model += f", system=ss.systems.{fit.model.system}" if fit.model.system else ""
+    if isinstance(analysis := findings.analysis, UnnamedAnalysis):
+        sides, listed = ", ".join(SIDES), [each.name for each in analysis.families]
+        model = "None" + ", paired=True" * problem.paired + f", families={listed}" * bool(listed)
+        model += f", system=ss.systems.{analysis.system}" * bool(analysis.system)
+    order = ", independent=True" * analysis.independent
     if (limit := findings.limit) is not None:
         family = fit.model and getattr(fit.model, str(limit.side)).name
         if fit.model and not fit.weights:
@@ -194,10 +198,10 @@ def _call(findings: Findings) -> str:
         method = "" if findings.method == AUTO else f", method={ci.method!r}"
         return (
             f"ss.tolerance_limit(sample, {model}, reliability={limit.reliability!r}, "
-            f"level={limit.level!r}, side={side!r}{method})"
+            f"level={limit.level!r}, side={side!r}{method}{order})"
         )
     return (
-        f"ss.estimate({sides}, {model})"
+        f"ss.estimate({sides}, {model}{order})"
         f".interval({ci.level!r}, {ci.method!r}, {ci.side!r}, seed={findings.seed})"
     )
 
@@ -213,6 +217,15 @@ def _figures(findings: Findings) -> list[_Figure]:
             wide=True,
         )
     ]
+    for each in tail.sides_with_tails(fit):
+        caption = (
+            f"The failing tail, with its {percent(ci.level)} limits at each value. The part beyond "
+            "the data is an extrapolation."
+        )
+        draw = partial(
+            tail.failing_tail, fit, str(each), level=ci.level, limits=ci.side, name=names[each]
+        )
+        figures.append(_draw(draw, caption))
     for usage in findings.usages:
         if fit.model is not None and not usage.sample.is_summary:
             side, name = str(usage.side), usage.name
@@ -231,8 +244,13 @@ def _figures(findings: Findings) -> list[_Figure]:
         caption = "How probable each value is, given the data, the model and the prior."
         shaded = ci if ci.method in LIMITS else None
         figures.append(_draw(partial(posterior, fit, level=ci.level, interval=shaded), caption))
-    elif PROFILE.name in fit.methods and SPACINGS.name not in fit.methods:
-        # Where an end of the support is estimated, the profile is unbounded.
+    elif (
+        PROFILE.name in fit.methods
+        and SPACINGS.name not in fit.methods
+        and findings.analysis.inflation == 1
+    ):
+        # Where an end of the support is estimated, the profile is unbounded. And it takes the
+        # values as independent.
         caption = "How well the data support each value, under this model."
         figures.append(_draw(partial(uncertainty.profile, fit, level=ci.level), caption))
     methods: list[str | Interval] = [

@@ -11,7 +11,8 @@ def suits_fast_path(program: Program, drawn: Structure) -> bool:
     return (
         fitted is not None
         and estimator.parametric
-        and not (estimator.candidates or program.problem.batched)
+        and estimator.fits_model
+        and not program.problem.batched
         and any(is_own(each.families[side]) for each in (drawn, fitted) for side in fitted.needed)
         and suits_nodes(drawn)
         and suits_nodes(fitted)

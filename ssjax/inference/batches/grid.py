@@ -12,7 +12,6 @@ import numpy as np
 from jax import Array
 
 from ssjax.laws.law import Law, Point
-from ssjax.laws.zero_inflated import tiny
 from ssjax.models.closed_forms import against_constant
 from ssjax.models.systems import System
 from ssjax.numerics.quadrature import Average
@@ -33,25 +32,15 @@ class Extent(NamedTuple):
     log_spread: Array
 
 
-def extent_of_sample(sample: Observations) -> Extent:
-    at = sample.typical()
-    return Extent(*sample.moments(at.x), *sample.moments(at.log))
-
-
 def extent_of_law(law: Law) -> Extent:
     probs = (np.arange(16) + 0.5) / 16
     values = law.quantile(from_logit(jnp.asarray(np.log(probs / (1 - probs)))))
-    return extent_of_sample(Observations(value=values, weight=jnp.ones(len(probs))))
+    sample = Observations(value=values, weight=jnp.ones(len(probs)))
+    return Extent(*sample.moments(values.x), *sample.moments(values.log))
 
 
-def overlap(extents: Sides[Extent]) -> Array:
-    """The value that is as many spreads from one side's centre as from the other's."""
-    x, y = extents
-    return (x.centre * y.spread + y.centre * x.spread) / (x.spread + y.spread)
-
-
-def shared_grid(extents: Sides[Extent], cells: int, zeros: bool) -> Array:
-    """Edges that resolve each side, on both scales, the gap between the two, and any `zeros`."""
+def shared_grid(extents: Sides[Extent], cells: int) -> Array:
+    """Edges that resolve each side, on both scales, and the gap between the two."""
     steps = np.sinh(np.linspace(-_REACH, _REACH, cells // 6))
     # Each set is offset from the others, so that none doubles another's edges.
     offset = np.sinh(np.linspace(-_REACH, _REACH, cells // 6) + _REACH / (cells // 6))
@@ -59,8 +48,6 @@ def shared_grid(extents: Sides[Extent], cells: int, zeros: bool) -> Array:
     x, y = extents
     linear = [x.centre + x.spread * steps, y.centre + y.spread * steps]
     linear.append(x.centre + (y.centre - x.centre) * between)
-    if zeros:
-        linear.append(jnp.array([-2 * tiny(), 2 * tiny()]))
     logarithmic = [x.log_centre + x.log_spread * offset, y.log_centre + y.log_spread * offset]
     logarithmic.append(x.log_centre + (y.log_centre - x.log_centre) * between)
     edges = jnp.concatenate([*linear, *map(jnp.exp, logarithmic)])

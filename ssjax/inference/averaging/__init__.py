@@ -1,1 +1,0 @@
-"""R when the families are unknown: the candidates' posteriors, mixed by their Akaike weights."""

@@ -1,0 +1,1 @@
+"""R with no family named: order statistics within the data, and a fitted tail beyond them."""

@@ -98,14 +98,14 @@ class Population(NamedTuple):
         within, (index, part) = self.within, locate(self.within.nodes, at, self.logarithmic)
         ends = np.append(index, np.minimum(index + 1, len(within.nodes) - 1))
         low, high = np.split(within.quantiles(ends, probs), 2)
-        near = self.near and partial(self.near.limits, *within.beta(within.first), probs)
-        far = self.far and partial(self.far.limits, *within.beta(-1)[::-1], 1 - probs)
+        near = partial(self.near.limits, *within.beta(within.first), probs) if self.near else None
+        far = partial(self.far.limits, *within.beta(-1)[::-1], 1 - probs) if self.far else None
         return self._with_tails(low + part[:, None] * (high - low), near, far, at)
 
     def central(self, at: np.ndarray) -> np.ndarray:
         means = self.within.means()[:, None]
-        near = self.near and partial(self.near.central, means[self.within.first])
-        far = self.far and partial(self.far.central, 1 - means[-1])
+        near = partial(self.near.central, means[self.within.first]) if self.near else None
+        far = partial(self.far.central, 1 - means[-1]) if self.far else None
         return self._shares(self.within.nodes, means, near, far, at)
 
     def drawn(self, random: np.random.Generator, count: int) -> Iterator[Shares]:
@@ -113,8 +113,8 @@ class Population(NamedTuple):
         draw = within.sampler()
         while True:
             shares = draw(random, count)
-            near = self.near and self.near.drawn(shares[within.first], random)
-            far = self.far and self.far.drawn(1 - shares[-1], random)
+            near = self.near.drawn(shares[within.first], random) if self.near else None
+            far = self.far.drawn(1 - shares[-1], random) if self.far else None
             yield partial(self._shares, within.nodes, shares, near, far)
 
     def _shares(

@@ -1,6 +1,6 @@
 """How often the 95% lower bound holds with no family named, for complete and independent samples.
 
-    python benchmarks/unknown_family.py [number | samples] [--replicates 1000]
+    python benchmarks/unknown_family.py [number | samples] [--replicates 1000] [--kinds measured]
 
 SciPy draws the samples and finds the truth, and every bound is from `ss.estimate`. A refusal counts
 as a miss. Each cell has the percentage that held, and the median bound over the truth. Where the
@@ -102,12 +102,12 @@ def two_samples(replicates: int, which: int, n: int) -> list[Cell | None]:
 
 
 def summary(cells: dict[tuple[str, str, int, float], Cell]) -> None:
-    """The worst cell by each measure."""
+    """The worst cells by each measure."""
 
-    def worst(title: str, values: dict[Any, float], pick: Callable[..., Any] = min) -> None:
-        if values:
-            where = pick(values, key=values.get)
-            print(f"{title}: {values[where]:.3g}, of {len(values)} cells, at {where}")
+    def worst(title: str, values: dict[Any, float], greatest: bool = False) -> None:
+        print(f"{title}, of {len(values)} cells:")
+        for where in sorted(values, key=values.get, reverse=greatest)[:5]:
+            print(f"  {values[where]:.3g} at {where}")
 
     within = {k: c for k, c in cells.items() if k[2] * k[3] >= 3}
     beyond = {k: c for k, c in cells.items() if k not in within and k[2] <= 1000}
@@ -121,20 +121,21 @@ def summary(cells: dict[tuple[str, str, int, float], Cell]) -> None:
         k: np.median(c.bounds[: len(c.prototype)]) / np.median(c.prototype)
         for k, c in compared.items()
     }
-    worst("Greatest median over the prototype's", ratios, max)
+    worst("Greatest median over the prototype's", ratios, greatest=True)
     optimistic = {k: c for k, c in cells.items() if c.optimistic is not None}
     held = {k: 100 * np.mean(c.optimistic <= c.truth) for k, c in optimistic.items()}
     worst("Least held by the 95% upper bound of R", held)
 
 
-def run(table: str, replicates: int) -> None:
+def run(table: str, replicates: int, kinds: Sequence[str]) -> None:
     if table == "number":
         names = [(f"{each.name} {each.side}", each.kind) for each in populations()]
         measure, (sizes, failures) = against_a_number, AGAINST_A_NUMBER
     else:
         names = [(name, "smooth") for name in PAIRS]
         measure, (sizes, failures) = two_samples, TWO_SAMPLES
-    tasks, cells = list(product(range(len(names)), sizes)), {}
+    wanted = [which for which, (_, kind) in enumerate(names) if kind in kinds]
+    tasks, cells = list(product(wanted, sizes)), {}
 
     def rows() -> Iterable[list[object]]:
         found = on_every_core(partial(measure, replicates), tasks)
@@ -152,6 +153,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=["number", "samples"])
     parser.add_argument("--replicates", type=int, default=1000)
+    parser.add_argument("--kinds", nargs="+", default=["smooth", "mixture", "measured"])
     arguments = parser.parse_args()
     for name in arguments.tables:
-        run(name, arguments.replicates)
+        run(name, arguments.replicates, arguments.kinds)

@@ -26,14 +26,14 @@ class Evidence:
     """A sample on the axis whose low end fails.
 
     Attributes:
-        shapes: The usual range of its extreme-value tail's shape.
+        shapes: The usual range of its extreme-value tail's shape; None for no such tail.
         inflation: How many of its units are worth one independent one.
         families: The candidates' laws, if their tails take the place of that one.
         ranks: For ranked sets, the share of the values that had each rank in its set.
     """
 
     rows: Rows
-    shapes: tuple[float, float]
+    shapes: tuple[float, float] | None
     inflation: float = 1.0
     families: FamilyLaws | None = None
     ranks: np.ndarray | None = None
@@ -67,7 +67,9 @@ class Evidence:
         """Those at the failing end and at the other, where there is one."""
         rows, laws = self.rows, self.families
         if laws is None:
-            return None if self.is_hidden else fit_tail(rows, self.shapes, self.inflation), None
+            if self.is_hidden or self.shapes is None:
+                return None, None
+            return fit_tail(rows, self.shapes, self.inflation), None
         last = np.max(np.where(np.isinf(rows.high), rows.low, rows.high))
         near = FamilyTail.of(laws, most_extreme(rows), is_heaviest=True)
         return near, FamilyTail.of(laws.mirrored(), -last, is_heaviest=False)
@@ -75,17 +77,18 @@ class Evidence:
     @cached_property
     def cautious(self) -> Curve:
         """The largest shares that may fail."""
-        return self._ranked(self._population(self.rows, *self.tails))
+        return self._ranked(self.population(*self.tails))
 
     @cached_property
     def assumption_free(self) -> Curve:
         """The same with no tail."""
-        return self._ranked(self._population(self.rows, None, None))
+        return self._ranked(self.population(None, None))
 
     @cached_property
     def optimistic(self) -> Curve:
         """The least shares that may fail. Without families, that is none beyond the data."""
-        return self._ranked(Optimistic(self._mirrored()))
+        mirrored = self.mirrored
+        return self._ranked(Optimistic(mirrored.population(*mirrored.tails, as_atoms=True)))
 
     @property
     def typical_most(self) -> Curve:
@@ -101,31 +104,34 @@ class Evidence:
         """Of the values as they were seen, with no allowance for what makes them worth less."""
         rows = self.rows
         is_whole = bool(np.isinf([rows.floor, rows.ceiling]).all())
-        if is_whole and self.inflation == 1:
-            return self.cautious, self.optimistic
         if not is_whole and self.families is not None:
             return (law := median_law(self.families)), law
         if _has_one_limit(rows.floor):
             rows = rows._replace(floor=np.full_like(rows.floor, -np.inf))
         if _has_one_limit(rows.ceiling):
             rows = rows._replace(ceiling=np.full_like(rows.floor, np.inf))
-        seen = replace(self, rows=rows, inflation=1.0)
-        cautious = seen._population(rows, *seen.tails, watched=1.0)
-        return self._ranked(cautious), self._ranked(Optimistic(seen._mirrored(watched=1.0)))
+        is_same = is_whole and self.inflation == 1
+        seen = self if is_same else replace(self, rows=rows, inflation=1.0)
+        most = self.cautious if is_same else self._ranked(seen.population(*seen.tails, watched=1.0))
+        least = seen.mirrored.population(*seen.mirrored.tails, watched=1.0)
+        return most, self._ranked(Optimistic(least))
 
-    def _mirrored(self, watched: float | None = None) -> Population:
-        rows = self.rows.mirrored()
-        if self.families is None:
-            return self._population(rows, None, None, watched)
-        other_way = replace(self, rows=rows, families=self.families.mirrored())
-        return self._population(rows, *other_way.tails, watched)
+    @cached_property
+    def mirrored(self) -> "Evidence":
+        """With the other end taken as the one that fails. Only families give that a tail."""
+        families = self.families and self.families.mirrored()
+        return replace(self, rows=self.rows.mirrored(), shapes=None, families=families)
 
-    def _population(
-        self, rows: Rows, near: Tail | None, far: Tail | None, watched: float | None = None
+    def population(
+        self,
+        near: Tail | None,
+        far: Tail | None,
+        watched: float | None = None,
+        as_atoms: bool = False,
     ) -> Population:
-        watched = _watched(rows, near) if watched is None else watched
-        within = envelope(rows, self.inflation, watched, has_far_tail=far is not None)
-        return Population(within, rows.logarithmic, near, far)
+        watched = _watched(self.rows, near) if watched is None else watched
+        within = envelope(self.rows, self.inflation, watched, far is not None, as_atoms)
+        return Population(within, self.rows.logarithmic, near, far)
 
     def _ranked(self, curve: Curve) -> Curve:
         return curve if self.ranks is None else _OfRankedSets(curve, self.ranks)

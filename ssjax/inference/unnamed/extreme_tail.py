@@ -100,8 +100,11 @@ def fit_tail(rows: Rows, usual: tuple[float, float], inflation: float) -> Extrem
     if (excesses := _Excesses.of(rows, inflation)) is None:
         return None
     shapes = np.array([_NEUTRAL_SHAPE, *np.linspace(*usual, 6), *_HEAVIER_SHAPES])[:, None]
-    prior = np.repeat([0.0, (1 - _HEAVIER) / 6, _HEAVIER / 3], [1, 6, 3])[:, None]
-    typical_prior = np.where(prior > 0, (1 - _NEUTRAL) * prior, _NEUTRAL)
+    # Many ties at the threshold would pass for a heavier tail.
+    tied = excesses.failures[excesses.far == 0].sum() * inflation
+    heavier = _HEAVIER * (tied <= max(1.5, excesses.failures.sum() * inflation / 4))
+    prior = np.repeat([0.0, (1 - heavier) / 6, heavier / 3], [1, 6, 3])[:, None]
+    typical_prior = np.where(shapes > _NEUTRAL_SHAPE, (1 - _NEUTRAL) * prior, _NEUTRAL)
     low, high = np.log(excesses.near.max()) + np.array([-14.0, 10.0])[:, None, None] + 0 * shapes
     for _ in range(_MOST_REFINEMENTS):
         step = (high - low) / (_SCALES - 1)
@@ -162,18 +165,19 @@ class _Excesses(NamedTuple):
         entered = floor < threshold
         low, high, floor = (threshold - each[entered] for each in (low, high, floor))
         counts = rows.counts[entered] / inflation
-        # Values that tie with the threshold would make the tail look short, so only one is fitted.
         fails = (high > 0) | ((high == 0) & (low > 0))
-        one = np.zeros(int(((high == 0) & (low == 0)).any()))
+        # Values that tie with the threshold make the tail look short, so only a few are fitted.
+        past, ties = (rows.counts[entered] @ each for each in (fails, (high == 0) & (low == 0)))
+        on_threshold = [min(max(wanted - past, 1), 2 * past, ties) / inflation] * bool(ties)
         unit = threshold - ends[0] if fails.sum() + np.isfinite(floor).sum() > _MANY else None
         low, high, floor = (_rounded(each.clip(0, 1 / TINY), unit) for each in (low, high, floor))
         pairs, failures = _merged(high[fails] + 1j * low[fails], counts[fails])
         ends = np.append(low, np.where(fails, high, low))
         return _Excesses(
             threshold,
-            np.append(pairs.real, one),
-            np.append(pairs.imag, one),
-            np.append(failures, one + 1 / inflation),
+            np.append(pairs.real, np.zeros_like(on_threshold)),
+            np.append(pairs.imag, np.zeros_like(on_threshold)),
+            np.append(failures, on_threshold),
             _merged(ends, np.tile(counts / 2, 2)),
             _merged(floor, counts),
         )

@@ -129,12 +129,14 @@ def _reached(values: np.ndarray, counts: np.ndarray) -> Callable[[np.ndarray], n
     return lambda at: totals[np.searchsorted(values[order], at)]
 
 
-def envelope(rows: Rows, inflation: float, watched: float, has_far_tail: bool) -> Envelope:
+def envelope(
+    rows: Rows, inflation: float, watched: float, has_far_tail: bool, as_atoms: bool
+) -> Envelope:
     """The envelope of a sample whose units are worth 1 / `inflation` each.
 
     Under delayed entry, `watched` is the part of the risk up to the first failure that the units
     then at risk were watched for. Without a far tail, the whole population may lie at or below the
-    last value.
+    last value. With `as_atoms`, any value may have a probability of its own, as a tied one has.
     """
     below, above = (rows.counts @ np.isinf(each) for each in (rows.low, rows.high))
     # The product is gathered in the direction in which most of the censoring loses units.
@@ -167,7 +169,9 @@ def envelope(rows: Rows, inflation: float, watched: float, has_far_tail: bool) -
     is_tied = failing + leaving > 1
     kept = np.column_stack([is_tied, np.ones(len(nodes), bool), is_tied])
     kept[-1, 2] &= not has_far_tail
-    at = np.where(is_tied, at, before)
+    # One beside a tie is likely to be an atom too, and so may fail more than its own unit.
+    is_atom = (failing > 0) & np.append((failing[1:] > 1) | as_atoms, False)
+    at = np.where(is_tied | is_atom, at, before)
     if not has_far_tail and not is_tied[-1]:
         at[:, -1], kept[-1, 0] = after[:, -1], len(nodes) == 1
     places = np.column_stack([just_below(nodes), nodes, just_above(nodes)])[kept]

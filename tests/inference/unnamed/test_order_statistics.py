@@ -21,9 +21,15 @@ def test_at_a_value_the_limit_is_that_of_its_order_statistic(k, level):
     assert most(Y[-k], Y, level) == pytest.approx(stats.beta(k, 41 - k).ppf(level), rel=1e-9)
 
 
-def test_the_optimistic_limit_is_that_of_the_order_statistic_and_none_beyond():
+def test_the_optimistic_limit_leaves_out_a_value_at_the_load_and_is_none_beyond():
     least = [ss.estimate(X, at).interval(side="upper").failure_low for at in (X[4], X[0], 20.0)]
-    assert least == pytest.approx([stats.beta(5, 26).ppf(0.05), 0, 0], abs=1e-9)
+    assert least == pytest.approx([stats.beta(4, 27).ppf(0.05), 0, 0], abs=1e-9)
+
+
+def test_a_single_value_beside_a_tie_is_an_atom_too():
+    scores = np.repeat([1.0, 2, 3, 4], [1, 3, 20, 30])
+    assert most(scores, 1.0) == pytest.approx(stats.beta(2, 53).ppf(0.95))
+    assert most(scores, 1 - 1e-9) == pytest.approx(most(scores, 1.0))
 
 
 @pytest.mark.parametrize("load", [0.0, 1e-9, 30.0])

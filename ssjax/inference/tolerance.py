@@ -187,7 +187,7 @@ def find_limit(
         assert isinstance(analysis, UnnamedAnalysis)
         resolve(method, analysis.problem, analysis.n)
         value = inverted(analysis.bound, own, share, level)
-        if value >= 0 or (sample.high < 0).any():
+        if value >= 0 or sample.is_summary or (sample.high < 0).any():
             return Limit(value, share, level, own), against(value)
         analysis = against(0.0)
         warned = (*analysis.warnings, FitWarning(_AT_ZERO.format(percent(share)), Severity.CAUTION))

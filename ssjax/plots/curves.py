@@ -1,6 +1,7 @@
 """One side's fitted density and quantiles, for the population or as its sample was recorded."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,12 +9,14 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import ArrayLike
 
+from ssjax.families.builtin import normal
 from ssjax.families.definition import FamilyDefinition, Values
 from ssjax.inference.fit import Fit, analysis_of
 from ssjax.laws.law import Point
 from ssjax.models.model import joint_of
 from ssjax.numerics.compiling import compiled
 from ssjax.numerics.tails import from_probability
+from ssjax.samples.sample import summary_of
 from ssjax.samples.scheme import Scheme
 from ssjax.sides import Side
 
@@ -91,6 +94,9 @@ class Curves:
 def population_curves(fit: Fit, side: Side) -> Curves:
     if fit.model is None and (known := analysis_of(fit).known_side(side)):
         return Curves(*known)
+    if fit.model is None and (sample := analysis_of(fit).data[side]) and sample.is_summary:
+        summary: Any = jax.tree.map(np.float64, summary_of(sample))
+        return Curves(normal, {"loc": summary["mean"], "scale": summary["sd"]})
     joint = joint_of(fit.model)
     values = jax.tree.map(np.asarray, joint.side_values(fit.params, side))
     return Curves(family=joint.structure.families[side], values=values)

@@ -85,7 +85,7 @@ def densities(
         if known is not None and known.family is constant:
             label = f"{labels[side]} ({known})"
             ax.axvline(known.values["value"], ymax=0.75, color=colour, lw=2, ls="--", label=label)
-        elif fit.model is not None or known is not None:
+        elif fit.model is not None or sample is None:
             top = max(top, _draw_densities(ax, fit, side, x, labels[side]))
     explain_limits(ax, analysis_of(fit).data)
     # Room above the curves for the legend, which usually has up to three lines.

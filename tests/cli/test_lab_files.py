@@ -148,7 +148,7 @@ def test_families_are_compared_for_the_side_that_has_values(estimate, run):
 
 
 def test_allow_limit_reaches_the_fit(estimate, monkeypatch):
-    def stop(sides, model, estimator, paired, allow_limit):
+    def stop(sides, model, estimator, paired, allow_limit, independent):
         raise ss.FitError(f"allow_limit={allow_limit}")
 
     monkeypatch.setattr("ssjax.cli.estimate.analyse_samples", stop)

@@ -60,6 +60,9 @@ CASES = {
         ["--model", "nonparametric"],
         {"model": "nonparametric"},
     ),
+    "no family": Case(
+        {"strength": X, "stress": np.round(75 + 9 * DRIFT, 2)}, "allows for that", [], {}
+    ),
     "no model": long({"strength": np.where(ROW == 4, X * 10, X), "stress": Y}, "row 6", *NO_MODEL),
     "calms": long({"strength": X, "stress": np.where(ROW < 9, 0, Y)[::-1]}, "", *NO_MODEL),
     "slip up": long(
@@ -70,7 +73,7 @@ CASES = {
     ),
     "pairs with no model": long(
         {"strength": X, "stress": X / 2 + Y / 2 - 4},
-        "Chose",
+        "played no part",
         [*NO_MODEL[0], "--paired"],
         {**NO_MODEL[1], "paired": True},
         {"paired": True},

@@ -8,7 +8,7 @@ from ssjax.errors import TOO_NARROW
 from ssjax.inference.analysis import Serial
 from ssjax.inference.diagnostics.values import mid_ranks
 from ssjax.samples.sample import Sample
-from ssjax.sides import STRESS, Side
+from ssjax.sides import STRENGTH, Side
 
 # Independent values pass this score of a correlation one time in 400.
 _CRITICAL_SCORE = 2.8
@@ -51,11 +51,12 @@ def needs_residuals(sample: Sample) -> bool:
     return sample.scheme is not None and not sample.scheme.is_identically_distributed
 
 
-def serial_warning(what: str, side: Side, n: int, serial: Serial, is_allowed_for: bool) -> str:
-    """Of `what` values, as in "stress values"."""
+def serial_warning(side: Side | None, n: int, serial: Serial, is_allowed_for: bool) -> str:
+    """Of one side's values, or without a `side` of pairs."""
+    what = "pairs" if side is None else f"{side} values"
     remedy = (
-        "One peak for each independent event, or maxima of blocks, would need no allowance."
-        if side is STRESS
+        "One value for each independent event, such as its peak, would need no allowance."
+        if side is not STRENGTH
         else "Look for lots, and name them with --batch (ss.batched), or for a drift, and give it "
         "as a covariate."
     )

@@ -67,13 +67,7 @@ def _serial_warnings(analysis: Analysis, data: Data, tests: Tests) -> list[str]:
     found = analysis.serial or each_side(looked_for)
     of_margins = analysis.problem.paired and not analysis.problem.estimator.fits_model
     return [
-        serial_warning(
-            "pairs" if of_margins else f"{side} values",
-            side,
-            analysis.n[side],
-            own,
-            bool(analysis.serial),
-        )
+        serial_warning(None if of_margins else side, analysis.n[side], own, bool(analysis.serial))
         for side, own in zip(Side, found, strict=True)
         if own is not None
     ]

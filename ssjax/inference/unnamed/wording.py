@@ -26,11 +26,12 @@ NO_BOUND = "these data cannot bound R without a family"
 
 def basis(bound: Bound, level: float, paired: bool) -> str:
     """One sentence: whether the data alone show the lower bound, and if not, what it assumes."""
-    limit, subject = bound.upper(level), f"The {percent(level)} lower bound of R"
+    limit, subject = bound.upper(level), f"The one-sided {percent(level)} lower bound of R"
     if any(isinstance(each, Evidence) and each.is_hidden for each in bound.sides) and limit == 1:
         return f"{subject} is 0, since truncation hides the failing end: {NO_BOUND}."
     if limit == 1:
         return f"{subject} is 0, since the data leave it possible that every part fails."
+    subject += f", {format_reliability(1 - limit, limit)},"
     assumed = (_assumed(side, own, paired) for side, own in zip(Side, bound.sides, strict=True))
     extrapolated = f"{subject} is an extrapolation, which assumes that "
     extrapolated += ", and that ".join(filter(None, assumed))

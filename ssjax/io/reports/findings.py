@@ -325,11 +325,9 @@ class Findings:
 
     @cached_property
     def basis(self) -> list[str]:
-        """With no family named, what the lower limit rests on: the verdict's, if there is one."""
-        ci = self.verdict.bound if self.verdict else self.interval
-        if ci.side == "upper":
-            return []
-        return self.analysis.basis(ci.level if ci.side == "lower" else (1 + ci.level) / 2)
+        """With no family named, what the one-sided lower bound at the interval's level rests on."""
+        is_wanted = self.verdict or self.interval.side != "upper"
+        return self.analysis.basis(self.interval.level) if is_wanted else []
 
     @property
     def choice(self) -> list[str]:

@@ -74,6 +74,12 @@ def test_the_command_and_the_report_say_the_same(run, write, tmp_path):
     assert limit["limit"] == ss.tolerance_limit(X, reliability=0.99)
 
 
+def test_a_report_takes_a_summary_beside_values(tmp_path):
+    fit = ss.estimate(ss.summary(mean=100, sd=8, n=20), Y)
+    text = ss.report(fit, tmp_path / "page.html").read_text()
+    assert "assumes that the strength is normal" in text and "could not be drawn" not in text
+
+
 def test_the_command_takes_listed_families_or_the_best(run, write):
     arguments = "estimate", write(X, Y), "--families", "normal,lognormal"
     expected = ss.estimate(X, Y, families=["normal", "lognormal"])

@@ -159,5 +159,6 @@ def test_a_summary_is_normal():
     factor = stats.nct(19, special.ndtri(0.9) * 20**0.5).ppf(0.95) / 20**0.5
     assert ss.tolerance_limit(summary) == pytest.approx(100 - 8 * factor, rel=1e-7)
     assert ss.tolerance_limit(summary, side="upper") == pytest.approx(100 + 8 * factor, rel=1e-7)
+    assert ss.tolerance_limit(ss.summary(mean=9, sd=8, n=20)) == pytest.approx(9 - 8 * factor)
     nearly_a_number = ss.counted([100 - 8 * factor], [10**8])
     assert most(summary, nearly_a_number) == pytest.approx(0.1, rel=0.05)

@@ -26,8 +26,8 @@ TARGETS = {
     "Importing JAX and TFP": "",
     "Weibull, first run": 3,
     "Weibull, later runs": 1.5,
-    "No model, first run": 8,
-    "No model, later runs": 2.5,
+    "No model, first run": 3,
+    "No model, later runs": 1.5,
 }
 
 

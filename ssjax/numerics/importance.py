@@ -156,13 +156,6 @@ def effective_size(weights: Array) -> Array:
     return 1 / (weights * weights).sum()
 
 
-def resampled(values: Array, weights: Array, probs: ArrayLike) -> Array:
-    """The position of the value at each of these cumulative weights: stratified resampling."""
-    order = jnp.argsort(values)
-    reached = jnp.cumsum(weights[order])
-    return order[jnp.searchsorted(reached, probs * reached[-1])]
-
-
 def in_blocks(
     function: Callable[[Array], _Result],
     points: Array,

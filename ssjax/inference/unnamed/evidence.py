@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssjax.inference.unnamed.extreme_tail import USUAL_SHAPES, fit_tail
+from ssjax.inference.unnamed.extreme_tail import SHAPES_OF_PEAKS, USUAL_SHAPES, fit_tail
 from ssjax.inference.unnamed.family_laws import FamilyLaws
 from ssjax.inference.unnamed.family_tail import FamilyTail, median_law
 from ssjax.inference.unnamed.order_statistics import envelope, most_extreme
@@ -55,7 +55,9 @@ class Evidence:
             ranks = None if np.ptp(ranks) == 0 else ranks[:: 1 if side is STRENGTH else -1]
         if families is not None and side is not STRENGTH:
             families = families.mirrored()
-        return Evidence(rows, USUAL_SHAPES[side], inflation, families, ranks)
+        are_peaks = side is not STRENGTH and np.isfinite(rows.ceiling).all()
+        shapes = SHAPES_OF_PEAKS if are_peaks else USUAL_SHAPES[side]
+        return Evidence(rows, shapes, inflation, families, ranks)
 
     @property
     def is_hidden(self) -> bool:

@@ -20,7 +20,8 @@ def most(strength, stress, **options):
 
 def test_peaks_stand_for_all_loads():
     fit = ss.estimate(100, ss.truncated(Y, low=30))
-    assert fit.interval().failure_high == ss.estimate(100, Y).interval().failure_high
+    assert most(Y.max(), ss.truncated(Y, low=30)) == most(Y.max(), Y)
+    assert fit.interval().failure_high > ss.estimate(100, Y).interval().failure_high
     assert fit.interval().failure_low == 0 and "safe side" in fit.notes[1]
 
 

@@ -55,7 +55,7 @@ def serial_warning(side: Side | None, n: int, serial: Serial, is_allowed_for: bo
     """Of one side's values, or without a `side` of pairs."""
     what = "pairs" if side is None else f"{side} values"
     remedy = (
-        "One value for each independent event, such as its peak, would need no allowance."
+        "One peak for each independent event, or maxima of blocks, would need no allowance."
         if side is not STRENGTH
         else "Look for lots, and name them with --batch (ss.batched), or for a drift, and give it "
         "as a covariate."
@@ -68,8 +68,8 @@ def serial_warning(side: Side | None, n: int, serial: Serial, is_allowed_for: bo
     return (
         f"The {what} are serially correlated (lag-1 rank correlation {serial.correlation:.2f}), so "
         f"the effective sample size is about {round(n / serial.inflation):,}, not {n:,}. {effect} "
-        f"{remedy} If the values are independent, and the rows were only sorted in part, pass "
-        "--independent (independent=True)."
+        f"{remedy} If the values are independent, and the rows were only grouped or sorted in "
+        "part, pass --independent (independent=True)."
     )
 
 

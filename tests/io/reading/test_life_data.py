@@ -295,10 +295,22 @@ def test_every_form_of_a_sample_gives_the_same_fit(drawn):
     fits = []
     for lines in forms_of(rows):
         data = parse("/".join(lines), "stress/30/42/38/51")
-        fit = ss.estimate(data.strength, data.stress, "weibull")
+        fit = ss.estimate(data.strength, data.stress, "weibull", independent=True)
         fits.append([*fit.n, fit.failure_probability, fit.standard_error, fit.log_likelihood])
     assert fits[0][0] == sum(count for _, _, count in rows)
     np.testing.assert_allclose(fits[1:], [fits[0]] * 4, rtol=1e-7)
+
+
+def test_counts_written_out_as_runs_are_taken_cautiously_and_the_warning_says_why():
+    rows = [(45.5, 2), (61.25, 2), (62, 2), (63, 4), (62, 2)]
+    runs, counted, *_ = forms_of([(value, False, count) for value, count in rows])
+    as_runs, as_counts = (
+        ss.estimate(parse("/".join(lines), only="strength").strength, 40, "weibull")
+        for lines in (runs, counted)
+    )
+    assert as_runs.failure_probability == pytest.approx(as_counts.failure_probability)
+    assert as_runs.standard_error > as_counts.standard_error
+    assert any("only grouped" in text and "--independent" in text for text in as_runs.warnings)
 
 
 def test_a_life_table_may_have_both_outcomes_at_one_value():

@@ -90,15 +90,18 @@ def _limits(
     closed, scores = both_scores(level, side)
     if (own := analysis.own_limits(closed, scores)) is not None:
         return expit(np.append(own, -own[::-1]))
-    if analysis.inflation == 1:
-        return _as_independent(analysis, method, level, side, seed, resamples)
-    at_an_end = 0 in (analysis.statistics.reliability, analysis.statistics.failure_probability)
-    if at_an_end or not analysis.problem.estimator.parametric:
-        fewer = with_fewer_units(analysis.inputs, analysis.estimate, analysis.inflation)
-        analysis = replace(analysis, inputs=fewer[0], estimate=fewer[1])
-        return _as_independent(analysis, method, level, side, seed, resamples)
+    if analysis.inflation != 1 and _only_counts_successes(analysis):
+        inputs, estimate = with_fewer_units(analysis.inputs, analysis.estimate, analysis.inflation)
+        analysis = replace(analysis, inputs=inputs, estimate=estimate, inflation=1.0)
     limits = _as_independent(analysis, method, level, side, seed, resamples)
+    if analysis.inflation == 1:
+        return limits
     return widened(analysis, np.asarray(limits, float), scores)
+
+
+def _only_counts_successes(analysis: Analysis) -> bool:
+    at_an_end = 0 in (analysis.statistics.reliability, analysis.statistics.failure_probability)
+    return at_an_end or not analysis.problem.estimator.parametric
 
 
 def _as_independent(

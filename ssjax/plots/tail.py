@@ -75,20 +75,17 @@ def failing_tail(
             f"The {which} has no values of its own to plot. Ask for the {which.other}."
         )
     one_of("limits", limits, ("two-sided", "lower", "upper"))
-    prob = np.array([(1 + level) / 2 if limits == "two-sided" else level])
     probability("level", level)
+    prob = np.array([(1 + level) / 2 if limits == "two-sided" else level])
     sign, colour, ax = 1 if which is STRENGTH else -1, style.COLOURS[which], style.axes(ax)
-    start, at = (
-        most_extreme(evidence.rows),
-        _points(evidence, sign * other if isinstance(other, float) else None),
-    )
+    start, (values, shares) = most_extreme(evidence.rows), _positions(evidence)
+    at = _points(evidence, values, sign * other if isinstance(other, float) else None)
 
     def edge(curve: Curve, prob: np.ndarray) -> np.ndarray:
         return curve.limits(prob, at)[:, 0]
 
     high = np.ones(len(at)) if limits == "upper" else edge(evidence.cautious, prob)
     low = np.zeros(len(at)) if limits == "lower" else edge(evidence.optimistic, 1 - prob)
-    values, shares = _positions(evidence)
     floor = max(min(high.min(), shares.min(initial=1), 0.1) / 3, 1e-12)
     ax.fill_between(sign * at, np.maximum(low, floor), high, color=colour, alpha=0.15, lw=0)
     if limits != "upper":
@@ -127,7 +124,7 @@ def failing_tail(
     return ax
 
 
-def _points(evidence: Evidence, load: float | None) -> np.ndarray:
+def _points(evidence: Evidence, values: np.ndarray, load: float | None) -> np.ndarray:
     """From the data's safe end to a little past the load, or half their range past the data."""
     rows, nodes = evidence.rows, evidence.assumption_free.nodes
     inside = nodes[np.unique(np.linspace(0, len(nodes) - 1, _WITHIN).astype(int))]
@@ -137,11 +134,10 @@ def _points(evidence: Evidence, load: float | None) -> np.ndarray:
     if load is not None and rows.coordinate(np.asarray(load)) < end:
         end = float(rows.coordinate(np.asarray(load)))
         end -= (first - end) / 10
-    beyond = np.linspace(end, rows.coordinate(np.asarray(most_extreme(rows))), _BEYOND)[:-1]
+    start = most_extreme(rows)
+    beyond = np.linspace(end, rows.coordinate(np.asarray(start)), _BEYOND)[:-1]
     beyond = np.exp(beyond) if rows.logarithmic else beyond
-    return np.unique(
-        np.concatenate([beyond, [most_extreme(rows)], inside, _positions(evidence)[0]])
-    )
+    return np.unique(np.concatenate([beyond, [start], inside, values]))
 
 
 def _positions(evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:

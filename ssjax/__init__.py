@@ -15,6 +15,7 @@ from ssjax import families, schemes
 from ssjax._version import __version__
 from ssjax.diagnostics.checks.family import FamilyCheck, check_family
 from ssjax.diagnostics.checks.gradient import GradientCheck, check_gradient
+from ssjax.diagnostics.checks.information import InformationCheck, check_information
 from ssjax.diagnostics.goodness.normality import Normality, normality
 from ssjax.diagnostics.selection.comparison import compare
 from ssjax.distributions.families.family import Family
@@ -28,6 +29,7 @@ from ssjax.errors import (
     Status,
 )
 from ssjax.estimation.asymptotics.delta_method import Moments, delta_method
+from ssjax.estimation.asymptotics.fisher import information
 from ssjax.estimation.estimators.own_loss import Estimator
 from ssjax.fits.bayes.approximation import Approximation
 from ssjax.fits.bayes.posterior import posterior
@@ -91,6 +93,7 @@ __all__ = [
     "Fit",
     "FitError",
     "GradientCheck",
+    "InformationCheck",
     "InputError",
     "Interval",
     "Model",
@@ -111,6 +114,7 @@ __all__ = [
     "check_coverage",
     "check_family",
     "check_gradient",
+    "check_information",
     "compare",
     "counted",
     "datasets",
@@ -121,6 +125,7 @@ __all__ = [
     "families",
     "fewest_components",
     "increments",
+    "information",
     "interval_censored",
     "left_censored",
     "moments",

@@ -14,6 +14,10 @@ class InputError(SsjaxError):
     """An argument, a sample or a file cannot be used as given."""
 
 
+class MissingDerivative(InputError):
+    """A user's formula calls something that JAX cannot differentiate."""
+
+
 class FitError(SsjaxError):
     """The likelihood has no sound maximum, or an interval could not be found from it."""
 
@@ -54,3 +58,4 @@ class Status(IntEnum):
     NOT_CONVERGED = 4
     INACCURATE = 5
     LIMIT = 6
+    NO_VALUE = 7

@@ -1,5 +1,8 @@
 """The estimators and interval methods by name, which apply to a problem, and what `auto` picks."""
 
+from collections.abc import Callable
+from typing import Any
+
 from ssjax.arguments import one_of
 from ssjax.errors import InputError
 from ssjax.estimation.estimator import EstimatorDefinition, Problem
@@ -7,6 +10,7 @@ from ssjax.estimation.estimators import own_loss
 from ssjax.estimation.estimators.distances import DISTANCES
 from ssjax.estimation.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.estimation.estimators.nonparametric import NONPARAMETRIC
+from ssjax.estimation.estimators.own_function import estimator_of_function
 from ssjax.estimation.estimators.plug_in import SAMPLE_MEAN, UNBIASED_VARIANCE
 from ssjax.estimation.estimators.spacings import PRODUCT_OF_SPACINGS
 from ssjax.estimation.estimators.two_stage import TWO_STAGE
@@ -61,18 +65,22 @@ METHODS: list[IntervalMethod] = [
     for method in module.METHODS
 ]
 AUTO = "auto"
-EstimatorArgument = str | EstimatorDefinition | own_loss.Estimator
+EstimatorArgument = str | EstimatorDefinition | own_loss.Estimator | Callable[..., Any]
 
 
 def as_estimator(given: EstimatorArgument) -> EstimatorDefinition:
     """The definition of an estimator that is named, or that a user wrote."""
-    if isinstance(given, own_loss.Estimator):
-        if given.name in ESTIMATORS:
-            raise InputError(f"{given.name!r} is a built-in estimator. Give yours another name.")
-        return own_loss.definition_of(given)
     if isinstance(given, EstimatorDefinition):
         return given
-    return ESTIMATORS[one_of("estimator", given, ESTIMATORS)]
+    if isinstance(given, own_loss.Estimator):
+        own: EstimatorDefinition = own_loss.definition_of(given)
+    elif callable(given) and not isinstance(given, type):
+        own = estimator_of_function(given)
+    else:
+        return ESTIMATORS[one_of("estimator", given, ESTIMATORS)]
+    if own.name in ESTIMATORS:
+        raise InputError(f"{own.name!r} is a built-in estimator. Give yours another name.")
+    return own
 
 
 def checked_problem(problem: Problem) -> Problem:
@@ -108,7 +116,9 @@ def _why_unsupported(
     method: IntervalMethod, problem: Problem, sizes: Sizes, simulated: bool
 ) -> str | None:
     """Why the method does not apply, or None. `simulated` samples are a study's."""
-    estimator = problem.estimator
+    if method.written is not None:
+        return None
+    estimator = problem.estimator.for_intervals
     if reason := estimator.why_unsupported_interval(method.name, method.estimator):
         return reason
     if problem.batched and not method.allows_batches:
@@ -136,7 +146,10 @@ def for_display(problem: Problem, sizes: Sizes) -> list[IntervalMethod]:
 
 def _automatic(problem: Problem, sizes: Sizes, simulated: bool) -> IntervalMethod:
     """The preferred method among those that are parametric if the estimator is, and else not."""
-    usable, parametric = _usable(problem, sizes, simulated), problem.estimator.parametric
+    usable, parametric = (
+        _usable(problem, sizes, simulated),
+        problem.estimator.for_intervals.parametric,
+    )
     offered = [
         method
         for method in usable
@@ -157,6 +170,11 @@ def resolve(
     """The method that `given` stands for here, or an error that lists those that apply."""
     if isinstance(given, IntervalMethod):
         candidates = [given]
+    elif callable(given):
+        raise InputError(
+            "An interval that is a plain function is for ss.simulate and ss.sweep. For real data, "
+            "call it yourself."
+        )
     elif one_of("interval method", given, method_names()) == AUTO:
         candidates = [_automatic(problem, sizes, simulated)]
     else:

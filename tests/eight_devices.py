@@ -24,11 +24,21 @@ STUDIES = {
 }
 
 
+def share_above(x, y):
+    return (x[:, None] > y).mean()
+
+
+def around_the_share(x, y, level):
+    return share_above(x, y) - level / 4, share_above(x, y) + level / 4
+
+
 def small_sweeps():
-    """One large setting, and many small ones."""
+    """One large setting, many small ones, and one with the user's own functions."""
     params, options = {"strength.scale": 3, "stress.scale": 2}, {"seed": 1, "intervals": ["exact"]}
     grids = [({"n": [9]}, 100_000), ({"n": [5, 9], "stress.scale": range(1, 21)}, 300)]
     tables = [ss.sweep(EXPONENTIAL, params, *each, **options) for each in grids]
+    options = {"seed": 1, "estimator": share_above, "intervals": [around_the_share]}
+    tables.append(ss.sweep(EXPONENTIAL, params, {"n": [9]}, 3000, **options))
     return [table.select_dtypes("number").values.tolist() for table in tables]
 
 

@@ -10,6 +10,7 @@ from ssjax.fits.distribution_free import is_nonparametric
 from ssjax.io.reports.findings import Findings
 from ssjax.io.specs.priors import parse_loss, parse_priors
 from ssjax.posterior.bayes.estimator import Bayes
+from ssjax.posterior.bayes.joint_priors import JEFFREYS_NAME
 from ssjax.posterior.bayes.limits import LIMITS
 from ssjax.posterior.bayes.losses import SQUARED
 from ssjax.registry import AUTO
@@ -21,11 +22,17 @@ Switch = Annotated[
 ]
 Prior = Annotated[
     list[str] | None,
-    options.option(_PANEL, "NAME=DIST", 'As in "strength.shape=Gamma(2, 0.5)". May be repeated.'),
+    options.option(
+        _PANEL, "NAME=DIST", 'As in "strength.shape=Gamma(2, 0.5)", for each; or jeffreys.'
+    ),
 ]
 Loss = Annotated[
     str | None,
-    options.option(_PANEL, "CALL", 'squared (the default), absolute, "linex(2)" or "entropy(1)".'),
+    options.option(
+        _PANEL,
+        "CALL",
+        'squared (the default), absolute, precautionary, "linex(2)" or "entropy(1)".',
+    ),
 ]
 
 
@@ -42,13 +49,16 @@ def check_flags(flags: inputs.Flags) -> None:
     _priors(flags)
 
 
-def _priors(flags: inputs.Flags) -> dict[str, object]:
+def _priors(flags: inputs.Flags) -> dict[str, object] | str:
+    if [each.lower() for each in flags["prior"] or ()] == [JEFFREYS_NAME]:
+        return JEFFREYS_NAME
     texts: dict[str, str] = {}
     for each in flags["prior"] or ():
         name, sign, text = (part.strip() for part in each.partition("="))
         if not sign or "(" in name:
             raise InputError(
-                f'--prior takes NAME=DIST, as in "stress.shape=Gamma(2, 1)", not {quoted(each)}.'
+                f'--prior takes NAME=DIST, as in "stress.shape=Gamma(2, 1)", or jeffreys alone, '
+                f"not {quoted(each)}."
             )
         if name in texts:
             raise InputError(f"--prior gives {quoted(name)} twice.")

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.extend import core
 
-from ssjax.compiler.programs import evaluate_equation, run_program
+from ssjax.compiler.programs import called_name, evaluate_equation, run_program
 
 _COPIES = ("convert_element_type", "copy", "copy_p")
 POWERS = ("pow", "sqrt")
@@ -55,6 +55,23 @@ class Node:
             return self.operands[1]
         other = self.other_term(lambda term: term.equals(1))
         return other.operands[0] if other and other.name == "neg" else None
+
+    @property
+    def less_one(self) -> "Node | None":
+        """g, if this is g - 1."""
+        if self.name == "sub" and self.operands[1].equals(1):
+            return self.operands[0]
+        return self.other_term(lambda term: term.equals(-1))
+
+    def factors(self, power: int = 1) -> Iterator[tuple["Node", int]]:
+        """Those of a product or a ratio, each with its whole power."""
+        if self.name in ("mul", "div"):
+            yield from self.operands[0].factors(power)
+            yield from self.operands[1].factors(power if self.name == "mul" else -power)
+        elif self.name in WHOLE_POWERS:
+            yield from self.operands[0].factors(power * int(self.whole_exponent))
+        else:
+            yield self, power
 
     @property
     def exponent_of_complement(self) -> "Node | None":
@@ -115,6 +132,8 @@ def expression(function: Callable[..., Any], *args: object) -> tuple[Node, list[
         name, operands = equation.primitive.name, tuple(map(node_of, values))
         if name in ("jit", "pjit"):
             return run_program(equation.params["jaxpr"], operands, read)
+        if called_name(equation) == "logit":
+            return run_program(equation.params["call_jaxpr"], operands, read)
         if name in _COPIES and _dtype(equation.invars[0]) == _dtype(equation.outvars[0]):
             return operands
         if name == "pow" and operands[1].name == "constant" and operands[1].constant % 1 == 0:

@@ -1,7 +1,7 @@
 """Walking through a traced JAX program, to read it or to run it in a way of one's own."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -32,6 +32,47 @@ def run_program(
     return [read(each) for each in jaxpr.outvars[wanted]]
 
 
+def called_name(equation: core.JaxprEqn) -> str:
+    """That of the function which the equation calls, if it calls one."""
+    if equation.primitive.name == "custom_jvp_call":
+        return str(equation.params["call_jaxpr"].jaxpr.debug_info.func_name)
+    return str(equation.params.get("name"))
+
+
+def substituting(
+    function: Callable[..., Array], twins: Mapping[str, Callable[..., Array]]
+) -> Callable[..., Array]:
+    """`function`, with its twin in place of each operation or inner function that has one."""
+
+    def twin_of(equation: core.JaxprEqn) -> Callable[..., Array] | None:
+        return twins.get(equation.primitive.name) or twins.get(called_name(equation))
+
+    def has_twin(equation: core.JaxprEqn) -> bool:
+        inner = equation.params["jaxpr"].eqns if equation.primitive.name in ("jit", "pjit") else ()
+        return twin_of(equation) is not None or any(map(has_twin, inner))
+
+    def handle(equation: core.JaxprEqn, operands: list[Any]) -> Sequence[Any]:
+        if twin := twin_of(equation):
+            return [twin(*jnp.broadcast_arrays(*operands))]
+        if has_twin(equation):
+            return run_program(equation.params["jaxpr"], operands, handle)
+        return evaluate_equation(equation, operands)
+
+    is_needed = True
+
+    def substituted(x: Array, /, **params: Array) -> Array:
+        nonlocal is_needed
+        if not is_needed:
+            return function(x, **params)
+        program = jax.make_jaxpr(lambda x, params: function(x, **params))(x, params)
+        is_needed = any(map(has_twin, program.eqns))
+        if not is_needed:
+            return function(x, **params)
+        return run_program(program, jax.tree.leaves((x, params)), handle)[0]
+
+    return substituted
+
+
 def current_trace() -> object:
     """A token that differs inside each further `jit`, `vmap` or loop."""
     return core.get_opaque_trace_state()
@@ -58,6 +99,20 @@ def result_sizes(function: Callable[..., Any], *args: object) -> tuple[list[int]
     """The sizes of its results, and whether it reads a traced value that is not an argument."""
     program = jax.make_jaxpr(function)(*args)
     return [each.size for each in program.out_avals], is_traced(program.consts)
+
+
+def operation_count(function: Callable[..., Any], *args: object) -> int:
+    """Roughly how many numbers it computes. A loop of unknown length counts as ten turns."""
+
+    def count(program: core.Jaxpr) -> int:
+        total = 0
+        for equation in program.eqns:
+            turns = equation.params.get("length", 10 if equation.primitive.name == "while" else 1)
+            total += turns * sum(map(count, inner_programs(equation)))
+            total += sum(getattr(each.aval, "size", 1) for each in equation.outvars)
+        return total
+
+    return count(jax.make_jaxpr(lambda *args: function(*args))(*args).jaxpr)
 
 
 def inputs_read(function: Callable[[dict[str, Array]], Any], values: dict[str, Array]) -> set[str]:

@@ -23,7 +23,7 @@ from jax.extend import core
 
 from ssjax.compiler import IS_PLAIN, vector_math
 from ssjax.compiler.compiling import materialize
-from ssjax.compiler.programs import evaluate_equation, run_program
+from ssjax.compiler.programs import called_name, evaluate_equation, run_program
 
 _Result = TypeVar("_Result")
 # A float is a constant, known while tracing.
@@ -75,12 +75,6 @@ def _is_number(variable: Any) -> bool:
     return bool(variable.aval.shape == () and variable.aval.dtype == np.float64)
 
 
-def _called_name(equation: core.JaxprEqn) -> str:
-    if equation.primitive.name == "custom_jvp_call":
-        return str(equation.params["call_jaxpr"].jaxpr.debug_info.func_name)
-    return str(equation.params.get("name"))
-
-
 class _Algebra:
     """Runs a traced program again, remembering how each value was made."""
 
@@ -107,7 +101,7 @@ class _Algebra:
             float(x) if _is_number(variable) and not isinstance(x, Array) else x
             for variable, x in zip(equation.invars, operands, strict=True)
         ]
-        called = _called_name(equation)
+        called = called_name(equation)
         if all(map(_is_number, [*equation.invars, *equation.outvars])):
             if called == "with_known_log" and len(equation.outvars) == 1:
                 self._note_log(*operands)

@@ -7,10 +7,13 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from ssjax.diagnostics import thresholds
+from ssjax.diagnostics.checks.scheme import scheme_warnings
 from ssjax.diagnostics.exceedances import contradicted_estimate
 from ssjax.diagnostics.misfit import side_test, tests_of_fit
 from ssjax.diagnostics.samples import Tests, check_samples
+from ssjax.distributions.families.definition import Values
 from ssjax.estimation.analysis import Analysis
+from ssjax.estimation.estimator import Experiment
 from ssjax.estimation.estimators.nonparametric import comparison_warnings
 from ssjax.estimation.explaining.divergence import approach_to_limit
 from ssjax.estimation.explaining.range_ends import is_at_independence
@@ -20,9 +23,10 @@ from ssjax.intervals.thresholds.separation import supports_are_apart
 from ssjax.models.accuracy import ADVICE, promised
 from ssjax.models.structure import Structure
 from ssjax.numerics.elementary import expit
+from ssjax.samples.designs.custom import GIVE_THE_SIZE, CustomScheme
 from ssjax.samples.sample import Sample
 from ssjax.severity import FitWarning, Severity, texts_of, with_severity
-from ssjax.sides import STRENGTH, STRESS, Side, each_side
+from ssjax.sides import STRENGTH, STRESS, Side, Sides, each_side
 from ssjax.text import listed, plural
 
 # Past these log-odds a probability underflows, and is 0 however roughly it was computed.
@@ -42,6 +46,21 @@ def serious_warnings(analysis: Analysis) -> tuple[FitWarning, ...]:
         found += thresholds.serious(analysis) + _at_limit(analysis)
         found += [NO_DERIVATIVE] if lacks_derivative(analysis) else []
     return with_severity(Severity.SERIOUS, found)
+
+
+def custom_scheme_warnings(analysis: Analysis, params: Values) -> tuple[FitWarning, ...]:
+    """Of a user's scheme whose two functions disagree at these parameters, or cannot be tried."""
+    plans = each_side(lambda side: (sample := analysis.used(side)) and sample.plan)
+    own = Sides(*(each if isinstance(each, CustomScheme) else None for each in plans))
+    unsized = [
+        f"The n of the {side} sample cannot be told from its data, so its scheme was not checked, "
+        f"and the default interval is a cautious one. {GIVE_THE_SIZE}"
+        for side, scheme in zip(Side, own, strict=True)
+        if scheme is not None and scheme.n is None
+    ]
+    sized = Sides(*(each if each and each.n else None for each in own))
+    found = scheme_warnings(Experiment(analysis.inputs.joint, params, analysis.n, sized))
+    return with_severity(Severity.SERIOUS, found) + with_severity(Severity.CAUTION, unsized)
 
 
 def lacks_derivative(analysis: Analysis) -> bool:

@@ -64,7 +64,7 @@ def no_fit_in_words(side: Side, found: SideTest) -> str:
 def misfit(side: Side, sample: Sample, found: SideTest) -> list[str]:
     """A warning if the side's family fails its test, or could not be tested."""
     family, test = found.family, found.test
-    if test.fits or sample.is_summary:
+    if test.fits or not sample.has_values:
         return []
     if test.fits is None:
         return [f"The {family} family's fit to the {side} sample was {test.remark}."]

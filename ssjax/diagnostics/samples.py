@@ -20,7 +20,7 @@ def check_samples(analysis: Analysis, tests: Tests) -> list[str]:
     """What is wrong with the samples that an estimate used."""
     data, found = jax.device_get(each_side(analysis.used)), []
     for side, sample in zip(Side, data, strict=True):
-        if sample is not None and not sample.is_summary:
+        if sample is not None and sample.has_values:
             found += _check_side(analysis, side, sample, tests[side])
     of_margins = analysis.problem.paired and isinstance(analysis.problem.estimator, NoFamily)
     for side in Side:

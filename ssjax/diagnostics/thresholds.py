@@ -17,7 +17,7 @@ from jax import Array
 from ssjax.compiler.compiling import compiled
 from ssjax.compiler.programs import mentioned_names
 from ssjax.distributions.families.builtin import generalized_pareto
-from ssjax.distributions.laws.formula import FormulaLaw
+from ssjax.distributions.laws.written import WrittenLaw
 from ssjax.estimation.analysis import Analysis
 from ssjax.estimation.explaining.divergence import diverging_parameters
 from ssjax.intervals.thresholds.interval import SPACINGS
@@ -196,7 +196,7 @@ def _may_move(structure: Structure, side: Side) -> bool:
     def formulas(values: dict[str, Array]) -> object:
         law = family.law(values)
         declared.extend(isinstance(end, Array) for end in law.support())
-        return law.as_written(jnp.ones(1))[0] if isinstance(law, FormulaLaw) else None
+        return law.as_written(jnp.ones(1))[0] if isinstance(law, WrittenLaw) else None
 
     names = mentioned_names(formulas, dict.fromkeys(family.parameters, np.float64(0.5)))
     return structure.needs(side) and (any(declared) or bool(_CUTS & names))

@@ -1,7 +1,7 @@
 """A sample as compiled code sees it, and its log-likelihood under a law."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,9 @@ class Recording(Protocol):
 
     @property
     def is_ranked(self) -> bool: ...
+
+    @property
+    def has_own_likelihood(self) -> bool: ...
 
     @property
     def is_identically_distributed(self) -> bool: ...
@@ -74,6 +77,15 @@ class Observations(NamedTuple):
         return self.scheme is None or self.scheme.is_identically_distributed
 
     @property
+    def has_own_likelihood(self) -> bool:
+        """Whether its scheme holds the data, and the rows only say roughly where the law lies."""
+        return self.scheme is not None and self.scheme.has_own_likelihood
+
+    def as_rows(self) -> "Observations":
+        """Itself, or for a scheme with its own likelihood a plain sample of the same law."""
+        return self._replace(scheme=None) if self.has_own_likelihood else self
+
+    @property
     def covariates(self) -> Any:
         return self.scheme and self.scheme.covariates
 
@@ -108,7 +120,10 @@ class Observations(NamedTuple):
         return self.total(terms) / self.total(jnp.ones(()))
 
     def log_terms(self, law: Law) -> Array:
-        """Each observation's log-likelihood."""
+        """Each observation's log-likelihood. That of a whole sample is shared out evenly."""
+        if self.has_own_likelihood:
+            share = cast(Any, self.scheme).log_likelihood(law) / self.weight.sum()
+            return jnp.broadcast_to(share, self.weight.shape)
         law = self.recorded_law(law)
         density = law.log_pdf(self.value)
         if self.kind is None:
@@ -133,7 +148,7 @@ class Observations(NamedTuple):
         For a location-scale law it is a polynomial in six sums, so that differentiating it does
         not multiply the work on each observation by the size of the Hessian.
         """
-        as_drawn = self.recorded_law(law) is law
+        as_drawn = not self.has_own_likelihood and self.recorded_law(law) is law
         if type(law) is not LocationScale or self.upper is not None or not as_drawn:
             return self.log_likelihood
         standard = LocationScale(

@@ -13,6 +13,7 @@ from ssjax.compiler.compiling import compiled, materialize
 from ssjax.distributions.families.definition import Values
 from ssjax.errors import InputError, Status
 from ssjax.models.accuracy import USELESS, one_tail
+from ssjax.models.ends import sides_with_ends
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.structure import Structure
 from ssjax.numerics.derivatives import derivative_of, value_and_jacobian
@@ -151,6 +152,7 @@ class Reads(Enum):
     ROWS = auto()  # Every value. A row may have a count, and arrays may be padded.
     UNITS = auto()  # A row for each unit, and no padding.
     RANKS = auto()  # The rows of both sides, even of one that the model takes as known.
+    ARRAYS = auto()  # Both sides likewise, with no padding, for a user's function.
 
 
 class Criterion(NamedTuple):
@@ -178,6 +180,7 @@ class EstimatorDefinition:
         reads: The form of its samples.
         cost: Its time over that of maximum likelihood, to size a study's tasks.
         tolerance: The error in the true log-odds that a study's quadrature may have.
+        written: The user's function of the two samples, if it is one.
     """
 
     name: str
@@ -186,6 +189,7 @@ class EstimatorDefinition:
     reads = Reads.ROWS
     cost = 1.0
     tolerance = 1e-7
+    written: Any = None
 
     def solve(self, problem: Problem, inputs: FitInputs, with_variance: bool = True) -> Estimate:
         """Estimate R, under `jit` and `vmap`. Nothing is raised: see `statuses`."""
@@ -218,6 +222,11 @@ class EstimatorDefinition:
     def why_failed(self, inputs: FitInputs, estimate: Estimate) -> str | None:
         """Why there is no estimate from these data, if it knows better than the statuses."""
         return None
+
+    @property
+    def for_intervals(self) -> "EstimatorDefinition":
+        """The estimator that an interval works from, if it has none of its own."""
+        return self
 
     @property
     def criterion(self) -> Criterion:
@@ -255,6 +264,15 @@ def solved(problem: Problem, with_variance: bool, inputs: FitInputs) -> Estimate
 def check_sample(
     problem: Problem, side: Side, scheme: Scheme | None, sample: Sample | None = None
 ) -> None:
+    structure, estimator = problem.structure, problem.estimator
+    if scheme is not None and scheme.has_own_likelihood and estimator.reads is not Reads.ARRAYS:
+        if structure is None or estimator.reads is not Reads.STATISTICS:
+            wanted = (
+                f"The {estimator.name} estimator" if structure else "An estimate with no family"
+            )
+            raise InputError(f'{scheme.why_no_values(wanted)} Name a family, with "mle" or Bayes.')
+        if sides_with_ends(structure) or not structure.smooth:
+            raise InputError(scheme.why_no_values("A family with a kink or a free threshold"))
     if reason := problem.estimator.why_unsupported_sample(problem, side, scheme, sample):
         raise InputError(f"The {problem.estimator.name} estimator {reason}.")
 

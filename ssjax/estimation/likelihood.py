@@ -79,6 +79,7 @@ def expand(
 def outer_product(joint: JointModel, theta: Array, samples: Samples) -> Array:
     """The information as the sum of squared scores, for a likelihood with no Hessian."""
     total: Any = 0.0
+    samples = tuple(sample and sample.as_rows() for sample in samples)
     for sides, _ in joint.structure.terms:
 
         def terms(full: Array, sides: tuple[Side, ...] = sides) -> Array:

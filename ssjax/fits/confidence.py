@@ -22,7 +22,6 @@ from ssjax.intervals.method import (
     Resampling,
     both_scores,
     enough_resamples,
-    normal_scores,
 )
 from ssjax.intervals.thresholds.separation import SEPARATION, supports_are_apart
 from ssjax.models.accuracy import ADVICE, USELESS
@@ -50,23 +49,37 @@ def find_interval(
 
     The arguments are those of `Fit.interval`. Under `jit` only the first method is tried.
     """
-    normal_scores(level, side)  # It checks both.
-    chain = _methods_to_try(analysis, method)
+    closed, scores = both_scores(level, side)
+    chain = methods_to_try(analysis, method)
+    if any(each.resamples for each in chain):
+        resamples = enough_resamples(resamples, level, side)
+    used, limits = first_limits(analysis, chain, closed, scores, seed, resamples)
+    found = Interval(limits[0], limits[1], limits[2], limits[3], float(level), used.name, side)
+    fallback = () if used is chain[0] else (_fallback_warning(chain[0], used),)
+    is_profile = used.name in _PROFILES and not is_traced(limits)
+    return found, fallback + (unbounded_by_truncation(analysis, found) if is_profile else ())
+
+
+def first_limits(
+    analysis: Analysis,
+    chain: tuple[IntervalMethod, ...],
+    closed: np.ndarray,
+    scores: np.ndarray,
+    seed: object,
+    resamples: int,
+) -> tuple[IntervalMethod, Any]:
+    """The first method that finds the `closed` limits at these scores, and all four limits."""
     for each in chain:
-        limits: Any = _limits(analysis, each, level, side, seed, resamples)
-        if not is_traced(limits):
-            _check_accuracy(analysis)
-            if np.isnan(limits).any():
-                continue
-            limits = np.asarray(limits).tolist()
-        found = Interval(limits[0], limits[1], limits[2], limits[3], float(level), each.name, side)
-        fallback = () if each is chain[0] else (_fallback_warning(chain[0], each),)
-        is_profile = each.name in _PROFILES and not is_traced(limits)
-        return found, fallback + (unbounded_by_truncation(analysis, found) if is_profile else ())
+        limits = _limits(analysis, each, closed, scores, seed, resamples)
+        if is_traced(limits):
+            return each, limits
+        _check_accuracy(analysis)
+        if not np.isnan(limits).any():
+            return each, np.asarray(limits).tolist()
     raise FitError(_why_none(analysis, *chain))
 
 
-def _methods_to_try(analysis: Analysis, asked: str | IntervalMethod) -> tuple[IntervalMethod, ...]:
+def methods_to_try(analysis: Analysis, asked: str | IntervalMethod) -> tuple[IntervalMethod, ...]:
     """The method and its fallbacks, or an error if it does not hold at this estimate."""
     is_separated, estimate = supports_are_apart(analysis), analysis.estimate
     if is_separated and asked == SEPARATION.name:
@@ -89,24 +102,23 @@ def _methods_to_try(analysis: Analysis, asked: str | IntervalMethod) -> tuple[In
 def _limits(
     analysis: Analysis,
     method: IntervalMethod,
-    level: float,
-    side: str,
+    closed: np.ndarray,
+    scores: np.ndarray,
     seed: object,
     resamples: int,
 ) -> Array | np.ndarray:
     """The lower and upper limits of R and then of 1 - R; NaN if the method finds none."""
-    closed, scores = both_scores(level, side)
     if (own := analysis.own_limits(closed, scores)) is not None:
         return expit(np.append(own, -own[::-1]))
     if is_tempered(analysis):
         if method.name in LIMITS:
-            return _as_independent(analysis, method, level, side, seed, resamples)
+            return _as_independent(analysis, method, closed, scores, seed, resamples)
         # Any other interval is widened, as for every estimator, and must not allow twice.
         analysis = replace(analysis, estimate=solved(analysis.problem, True, analysis.inputs))
     if analysis.inflation != 1 and _only_counts_successes(analysis):
         inputs, estimate = with_fewer_units(analysis.inputs, analysis.estimate, analysis.inflation)
         analysis = replace(analysis, inputs=inputs, estimate=estimate, inflation=1.0)
-    limits = _as_independent(analysis, method, level, side, seed, resamples)
+    limits = _as_independent(analysis, method, closed, scores, seed, resamples)
     if analysis.inflation == 1:
         return limits
     return widened(analysis, np.asarray(limits, float), scores)
@@ -120,12 +132,11 @@ def _only_counts_successes(analysis: Analysis) -> bool:
 def _as_independent(
     analysis: Analysis,
     method: IntervalMethod,
-    level: float,
-    side: str,
+    closed: np.ndarray,
+    scores: np.ndarray,
     seed: object,
     resamples: int,
 ) -> Array:
-    closed, scores = both_scores(level, side)
     constants = method.prepare(analysis.problem, analysis.n, scores)
     problem = method.problem_for(analysis.problem)
     inputs, estimate = analysis.inputs, analysis.estimate
@@ -145,7 +156,7 @@ def _as_independent(
             (inputs, estimate),
             lambda found: (np.asarray(found)[ends] > 0).all(),
         )
-    resampling = resampling_of(analysis, seed, enough_resamples(resamples, level, side))
+    resampling = resampling_of(analysis, seed, resamples)
     if method.limits in (each.limits for each in BOOTSTRAPS):
         # Maximum likelihood's three bootstraps share one program.
         spread = problem.estimator == MAXIMUM_LIKELIHOOD or method.name != "bootstrap"

@@ -98,6 +98,9 @@ def estimate(
     :math:`R = \\int (1 - F(y)) \\, dG(y)` at the fitted distribution functions F and G of strength
     and stress. Its standard error is by the delta method, with automatic derivatives.
 
+    With a named family, `jax.grad` passes through to the data and to a known side, by the implicit
+    function theorem.
+
     Examples
     --------
     >>> fit = estimate([9.1, 7.4, 12.0, 10.3], [4.2, 6.9, 8.0, 3.3], "exponential")
@@ -123,6 +126,11 @@ def analyse_samples(
     independent: bool = False,
 ) -> Analysis:
     """The analysis that the arguments of `estimate` call for. Every kind of fit is chosen here."""
+    if estimator.written is not None:
+        raise InputError(
+            f"An estimator that is a plain function is for ss.simulate and ss.sweep. For real "
+            f"data, call {estimator.name}(strength, stress) yourself, or write an ss.Estimator."
+        )
     if model is None:
         if estimator != MAXIMUM_LIKELIHOOD or allow_limit:
             raise InputError("estimator and allow_limit need a model. Name a family.")

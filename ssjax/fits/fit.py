@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ssjax._version import __version__
+from ssjax.arguments import whole_number
 from ssjax.diagnostics.fit_warnings import all_warnings, serious_warnings
 from ssjax.display import (
     format_error,
@@ -23,6 +24,7 @@ from ssjax.fits.bias import bias_of, corrected
 from ssjax.fits.confidence import find_interval
 from ssjax.fits.coverage import CoverageCheck, coverage_of
 from ssjax.fits.fit_table import goodness_table
+from ssjax.fits.p_value import p_value_of
 from ssjax.intervals.bootstrap import RESAMPLES
 from ssjax.intervals.interval import Interval, reliability_index
 from ssjax.intervals.method import IntervalMethod
@@ -174,6 +176,41 @@ class Fit:
         found, warnings = find_interval(self._analysis, level, method, side, seed, resamples)
         raise_serious(warnings)
         return found
+
+    def p_value(
+        self,
+        reliability: float,
+        method: str | IntervalMethod = "auto",
+        *,
+        seed: Any = 0,
+        resamples: int = RESAMPLES,
+    ) -> float:
+        """The p-value of the hypothesis R ≤ `reliability`, against R > `reliability`.
+
+        It inverts `interval`: the lower bound at the level 1 - p is `reliability`.
+
+        Parameters
+        ----------
+        reliability : float
+            The value of R under the null hypothesis.
+        method, seed, resamples
+            As for `interval`.
+
+        Returns
+        -------
+        float
+            It is never less than the method can resolve: 1 / (`resamples` + 1) for a bootstrap,
+            1e-4 for a posterior or with no family named, and otherwise 8e-24.
+
+        Examples
+        --------
+        >>> from ssjax import estimate
+        >>> fit = estimate([9.1, 7.4, 12.0, 10.3], [4.2, 6.9, 8.0, 3.3], "exponential")
+        >>> round(fit.p_value(0.5), 4)
+        0.2271
+        """
+        resamples = whole_number("resamples", resamples, least=19)
+        return p_value_of(self._analysis, reliability, method, seed, resamples)
 
     def goodness_of_fit(self, seed: Any = 0) -> "pandas.DataFrame":
         """How well each side's family fits its sample, as papers tabulate it.

@@ -1,5 +1,7 @@
 """From two samples to an `Analysis`, under a named model or none."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -7,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ssjax.compiler.compiling import compiled
+from ssjax.compiler.compiling import compiled, is_top_level
+from ssjax.diagnostics.fit_warnings import custom_scheme_warnings
 from ssjax.display import to_host
 from ssjax.distributions.observations import RIGHT, Observations
 from ssjax.errors import InputError, Status
@@ -24,6 +27,7 @@ from ssjax.estimation.estimator import (
 )
 from ssjax.estimation.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.estimation.explaining.range_ends import notes_on_ends
+from ssjax.estimation.searching.implicit import DifferentiatedModel
 from ssjax.models.joint import Samples
 from ssjax.models.model import Model, joint_of
 from ssjax.models.observing import (
@@ -35,6 +39,7 @@ from ssjax.models.observing import (
     sizes_of,
 )
 from ssjax.models.on_nodes import nodes_first
+from ssjax.numerics.derivatives import forward_mode
 from ssjax.numerics.precision import is_traced
 from ssjax.posterior.batches.interval import allowing_for_batches
 from ssjax.posterior.batches.summary import with_correlations
@@ -56,7 +61,15 @@ def analyse_model(
         raise InputError('For a nonparametric estimate, give "nonparametric" as the model.')
     problem, data, samples = prepare(given, model, estimator, allow_limit)
     check_sizes(joint_of(model).structure, sizes_of(data))
-    return analyse(problem, model, given, data, samples)
+    analysis = analyse(problem, model, given, data, samples)
+    if not (has_custom_scheme(data) and is_top_level(analysis) and analysis.succeeded):
+        return analysis
+    found = custom_scheme_warnings(analysis, analysis.params)
+    return replace(analysis, warnings=analysis.warnings + found)
+
+
+def has_custom_scheme(data: Data) -> bool:
+    return any(sample.has_own_likelihood for sample in data if sample)
 
 
 def prepare(
@@ -114,8 +127,9 @@ def analyse(
     sizes = sizes_of(data)
     joint: Any = model and joint_of(model)
     inputs = FitInputs(joint=joint, samples=samples, sizes=np.array(sizes, float))  # type: ignore[arg-type]
+    solve = _differentiable if is_traced(inputs) and found is None and joint else _solve
     statistics, estimate = nodes_first(
-        lambda joint: _solve(problem, inputs._replace(joint=joint), found),
+        lambda joint: solve(problem, inputs._replace(joint=joint), found),
         joint,
         (inputs, found),
         lambda result: _is_resolved(result[1]),
@@ -188,6 +202,22 @@ def _solve(
         kendall_tau=None if copula is None else copula.tau(joint.dependence(params)),
     )
     return statistics, estimate
+
+
+def _differentiable(
+    problem: Problem, inputs: FitInputs, _: Estimate | None
+) -> tuple[Statistics, Estimate]:
+    """`_solve`, with derivatives in the data in either mode: see `searching/implicit.py`."""
+    shapes = jax.eval_shape(partial(_solve, problem), inputs, None)
+
+    def as_floats(inputs: FitInputs) -> Any:
+        return jax.tree.map(lambda leaf: leaf.astype(float), _solve(problem, inputs, None))
+
+    def following_data(inputs: FitInputs) -> Any:
+        return as_floats(inputs._replace(joint=DifferentiatedModel(**vars(inputs.joint))))
+
+    found = forward_mode(as_floats, twin=following_data)(inputs)
+    return jax.tree.map(lambda leaf, like: leaf.astype(like.dtype), found, shapes)
 
 
 def _validated(estimate: Estimate, inputs: FitInputs) -> Estimate:

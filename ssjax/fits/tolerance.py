@@ -190,7 +190,7 @@ def find_limit(
     model = _of_one_side(model, own)
 
     def limit_at(value: float) -> Limit:
-        return Limit(value, share, level, own, _spread(sample, value))
+        return Limit(value, share, level, own, _spread(sample.roughly(), value))
 
     def against(value: float) -> Analysis:
         sides = each_side(lambda each: sample if each is own else value)
@@ -224,7 +224,7 @@ def find_limit(
     is_positive = as_family(
         getattr(model, str(own)) if isinstance(model, Model) else model
     ).positive
-    value = _search(against, _outwards(sample, own, is_positive), share, level, method)
+    value = _search(against, _outwards(sample.roughly(), own, is_positive), share, level, method)
     return limit_at(value), against(value)
 
 

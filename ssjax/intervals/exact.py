@@ -60,7 +60,9 @@ def _log_pivot(problem: Problem, sizes: Sizes, scores: np.ndarray) -> np.ndarray
         return -np.log(special.gammainccinv(n, below) / n)
     if not problem.structure.needs(STRENGTH):
         return np.log(special.gammaincinv(m, below) / m)
-    return np.log(special.betaincinv(m, n, below) / special.betaincinv(n, m, above) * n / m)
+    # Each quantile of the beta comes from its smaller tail, which has the digits.
+    lower, upper = special.betaincinv(m, n, below), special.betaincinv(n, m, above)
+    return np.where(scores < 0, special.logit(lower), -special.logit(upper)) + np.log(n / m)
 
 
 def _exponential(inputs: FitInputs, estimate: Estimate, request: Request) -> Array:

@@ -104,6 +104,7 @@ class IntervalMethod:
         display_order: Its place among the methods that plots show beside the chosen one.
         in_report: Whether the report's plot shows it too.
         why_none: The reason that it found no limit, if it knows better than the general one.
+        written: The user's function of the two samples, if it is one.
     """
 
     name: str
@@ -124,10 +125,11 @@ class IntervalMethod:
     display_order: int | None = None
     in_report: bool = False
     why_none: Callable[[Estimate], str | None] = lambda _: None
+    written: Any = None
 
     def problem_for(self, problem: Problem) -> Problem:
         """The problem with the estimator that this method works from."""
-        return replace(problem, estimator=self.estimator or problem.estimator)
+        return replace(problem, estimator=self.estimator or problem.estimator.for_intervals)
 
     def alone(self) -> "IntervalMethod":
         """The method as it is when asked for by name, with nothing to fall back on."""

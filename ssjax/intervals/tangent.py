@@ -9,13 +9,18 @@ log-likelihood by the log-hazard there, and that change is the limit's term in �
 
 In a pair, the strength keeps its cdf value given what is known of the stress: its value, or that
 it lies within its limits. The hazard at a limit is that given the pair's other value.
+
+A user's scheme has no observations to move. Its φ is the covariance of the log-likelihood at θ with
+the score at the estimate, over samples simulated there, which gives Skovgaard's (1996) form of r*.
 """
 
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ssjax.distributions.laws.law import Law, Point
@@ -26,12 +31,15 @@ from ssjax.models.joint import JointModel, Samples
 from ssjax.models.pair_likelihood import Levels, conditional_log_odds
 from ssjax.models.structure import Term
 from ssjax.numerics.derivatives import derivative_of, value_and_jacobian
+from ssjax.numerics.variates import root_stream
 from ssjax.sides import STRESS, Side, each_side
 
 # From θ (p,) to φ(θ) (p,) and its Jacobian (p, p), whose rows are the derivatives in θ.
 CanonicalParameter = Callable[[Array], tuple[Array, Array]]
 # No unit crosses a limit at which the hazard is this small, and its logarithm would be noise.
 _NEGLIGIBLE_HAZARD = 1e-100
+# The samples behind a simulated φ. Large ones need fewer, since r* - r is then small.
+_FEWEST_SIMULATED, _MOST_SIMULATED, _MOST_VALUES = 32, 256, 2**15
 
 
 class _Column(NamedTuple):
@@ -65,7 +73,15 @@ def canonical_parameter(joint: JointModel, estimate: Array, samples: Samples) ->
         if column.field == "value" and (where := _at_fixed_limit(samples[column.side])) is not None
     }
 
+    simulated = {
+        term.sides: _by_simulation(joint, estimate, samples, term)
+        for term in terms
+        if samples[term.sides[0]].has_own_likelihood
+    }
+
     def phi_of_term(term: Term, theta: Array) -> Array:
+        if term.sides in simulated:
+            return simulated[term.sides](theta)
         parts = []
         for column in _columns(samples, term):
             slope = data_slope(theta, term.sides, column)
@@ -96,7 +112,31 @@ def _row_by_row(sample: Observations | None) -> Observations | None:
 
 def _columns(samples: Samples, term: Term) -> list[_Column]:
     every = [_Column(side, field) for side in term.sides for field in ("value", "upper")]
+    every = [each for each in every if not samples[each.side].has_own_likelihood]
     return [each for each in every if getattr(samples[each.side], each.field) is not None]
+
+
+def _by_simulation(
+    joint: JointModel, estimate: Array, samples: Samples, term: Term
+) -> Callable[[Array], Array]:
+    """The term's φ, from the same random numbers for every sample. It is NaN without an n."""
+    (side,), scheme = term.sides, samples[term.sides[0]].scheme
+    if scheme.n is None:
+        return lambda theta: jnp.full(len(term.indices), jnp.nan)
+    law, stream = joint.law(joint.to_params(estimate), side), root_stream(0)
+    count = int(np.clip(_MOST_VALUES // scheme.n, _FEWEST_SIMULATED, _MOST_SIMULATED))
+    drawn = jax.vmap(lambda k: scheme.draw(law, stream.child(k), jnp.ones(1)).scheme)(
+        jnp.arange(count)
+    )
+
+    def log_likelihoods(theta: Array) -> Array:
+        law = joint.law(joint.to_params(theta), side)
+        return jax.vmap(lambda each: each.log_likelihood(law))(drawn)
+
+    of_own = in_own(log_likelihoods, estimate, term.indices)
+    usual, scores = value_and_jacobian(of_own, take(estimate, term.indices))
+    scores -= scores.mean(1, keepdims=True)
+    return lambda theta: (scores * (log_likelihoods(theta) - usual)).mean(1)
 
 
 def _velocity(

@@ -44,6 +44,8 @@ class JointModel:
     is_approximate = False
     # Whether its fits look for a higher maximum than the one nearest their start.
     seeks_rivals = True
+    # Whether its fits are to have derivatives in their data.
+    follows_data = False
 
     @property
     def points_at_once(self) -> int | None:
@@ -83,7 +85,13 @@ class JointModel:
         values = {k: self.structure.constraints[k].checked(k, params[k]) for k in free}
         if scalar and any(value.ndim for value in values.values()):
             raise InputError("Each parameter must be one number here. For a grid, use ss.sweep.")
+        self.check_members(values)
         return values
+
+    def check_members(self, params: Values) -> None:
+        """Raise an error if a user's density or quantile function is no distribution here."""
+        for side in Side:
+            self.structure.families[side].check_member(self.side_values(params, side))
 
     def to_params(self, theta: Array) -> Values:
         constraints = self.structure.constraints

@@ -320,6 +320,7 @@ def joint_of(model: object, estimable: bool = False) -> JointModel:
             raise InputError(
                 'A constant cannot be estimated. Fix it, as in fixed={"stress.value": 5}.'
             )
+        family.check_member()
         if family.is_discrete:
             raise InputError(
                 f"The family {family.name} is discrete: its cdf is a step function, and has no "

@@ -12,6 +12,7 @@ from ssjax.models.covariates.design_checks import with_used_covariates
 from ssjax.models.joint import Samples
 from ssjax.models.structure import Structure
 from ssjax.models.systems import System
+from ssjax.numerics.precision import is_traced
 from ssjax.samples.constructors import is_table
 from ssjax.samples.inputs import as_sample, check_pairs
 from ssjax.samples.sample import Sample, refuse, to_observations
@@ -99,8 +100,11 @@ def sizes_of(data: Data) -> tuple[int, int]:
 
 
 def observe(structure: Structure, data: Data) -> Samples:
+    # Traced values are never padded, and the two sides of pairs must be as long as each other.
+    is_padded = structure.copula is None or not is_traced(data)
+
     def observed(side: Side) -> Observations | None:
         sample, family = data[side], structure.families[side]
-        return None if sample is None else to_observations(sample, family.positive)
+        return None if sample is None else to_observations(sample, family.positive, is_padded)
 
     return each_side(observed)

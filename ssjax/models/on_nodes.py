@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeVar, cast
 
 import jax
@@ -76,7 +76,8 @@ class NodeModel(JointModel):
         (rule,), about = rules, lax.stop_gradient(params)
         # The inner tail may reach 1 beyond the end to which it rises, or with a copula beyond both.
         outside = jnp.stack([~rule.is_lower, rule.is_lower]) | (self.structure.copula is not None)
-        found = mean_over_values(_inner_tail, params, (joint, rule.is_lower), rule, 1.0 * outside)
+        integrand = partial(_inner_tail, self.tolerance > _FIT_TOLERANCE)
+        found = mean_over_values(integrand, params, (joint, rule.is_lower), rule, 1.0 * outside)
         value, error = self._checked(*found)
         error += jnp.where(rule.is_lower, rule.rounding[1], rule.rounding[0])
         tails = from_probability(value)
@@ -105,11 +106,13 @@ def _smaller(probability: Array) -> Array:
     return lax.stop_gradient(jnp.abs(jnp.minimum(probability, 1 - probability)))
 
 
-def _inner_tail(params: Values, given: tuple[JointModel, Array], point: Point) -> tuple[Any, ...]:
+def _inner_tail(
+    is_rough: bool, params: Values, given: tuple[JointModel, Array], point: Point
+) -> tuple[Any, ...]:
     """R's `Integrand`: the chance that the inner value lies below the outer one, or above it."""
     joint, is_lower = given
     side, laws = outer_side(joint, params), compared_laws(joint, params)
-    inner, outer = laws[side.other], laws[side]
+    inner, outer = (laws[each].rough() if is_rough else laws[each] for each in (side.other, side))
     at = knowing_log(point, outer.positive)
     tail = jnp.where(is_lower, *inner_tails(joint, params, inner, outer, at))
     return outer.pdf(at), jnp.where(tail < NEGLIGIBLE, 0.0, tail), *outer.quick().tails(at)

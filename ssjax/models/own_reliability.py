@@ -12,8 +12,8 @@ from jax import Array, lax
 from ssjax.compiler.programs import inputs_read
 from ssjax.compiler.purity import forward_only
 from ssjax.distributions.families.definition import Values
-from ssjax.distributions.laws.formula import FormulaLaw
 from ssjax.distributions.laws.law import Law
+from ssjax.distributions.laws.written import WrittenLaw
 from ssjax.errors import InputError
 from ssjax.models.expectations import Function, adaptive_expectation, integrating_by, is_rough
 from ssjax.numerics.precision import epsilon, is_traced, tolerance
@@ -102,7 +102,7 @@ def as_written(reliability: Reliability, values: Values) -> object:
     """R in outline, and the law of each expectation, for a `PurityWatch`."""
     value, taken = outline(reliability, values)
     laws, x = [law for _, law in taken], jnp.full(1, 0.5)
-    return value, [law.as_written(x) if isinstance(law, FormulaLaw) else law for law in laws]
+    return value, [law.as_written(x) if isinstance(law, WrittenLaw) else law for law in laws]
 
 
 def needs_adaptive_rule(reliability: Reliability, values: Values) -> Array:

@@ -11,15 +11,25 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
 from ssjax.compiler.fences import fenced
+from ssjax.compiler.missing_derivatives import naming_missing_derivatives
+
+# More derivatives than this, as in each value of a large sample, are taken in turns to save memory.
+_AT_A_TIME = 512
 
 
 def value_and_jacobian(function: Callable[[Array], Any], x: Array) -> tuple[Any, Any]:
     """The value, and the derivatives along a new first axis."""
+    if x.size > _AT_A_TIME:
+
+        def along(axis: Array) -> Any:
+            return jax.jvp(function, (x,), (jax.nn.one_hot(axis, x.size, dtype=x.dtype),))[1]
+
+        return function(x), lax.map(along, np.arange(x.size), batch_size=_AT_A_TIME)
     basis = np.eye(x.size, dtype=x.dtype)
     return jax.vmap(lambda t: jax.jvp(function, (x,), (t,)), out_axes=(None, 0))(basis)
 
@@ -40,11 +50,14 @@ def derivative_of(function: Callable[[Array], Any], x: Array) -> Any:
     return value_and_derivative(function, x)[1]
 
 
-def forward_mode(function: Callable[..., Any], elementwise: bool = False) -> Callable[..., Any]:
+def forward_mode(
+    function: Callable[..., Any], elementwise: bool = False, twin: Callable[..., Any] | None = None
+) -> Callable[..., Any]:
     """Give `function` derivatives of every order and mode, all computed in forward mode.
 
     Arguments and results are pytrees of floats. With `elementwise`, the arguments broadcast
-    against each other and the cost does not grow with their size.
+    against each other and the cost does not grow with their size. A `twin` has the same
+    values, and is differentiated in its place.
     """
     wrapped = jax.custom_jvp(lambda *args: function(*args))
 
@@ -60,7 +73,7 @@ def forward_mode(function: Callable[..., Any], elementwise: bool = False) -> Cal
             def shifted(step: Array) -> Any:
                 moved = dict(zip(moving, unravel(step), strict=True))
                 new = [x + moved[i] if i in moved else x for i, x in enumerate(leaves)]
-                return function(*jax.tree.unflatten(tree, new))
+                return (twin or function)(*jax.tree.unflatten(tree, new))
 
             return value_and_jacobian(shifted, jnp.zeros_like(flat))
 
@@ -70,7 +83,8 @@ def forward_mode(function: Callable[..., Any], elementwise: bool = False) -> Cal
             direction = jnp.concatenate([jnp.ravel(dots[i]) for i in moving])
             return jnp.tensordot(direction, jacobian, 1)
 
-        value, jacobian = forward_mode(expand, elementwise)(*primals)
+        with naming_missing_derivatives():
+            value, jacobian = forward_mode(expand, elementwise)(*primals)
         return value, jax.tree.map(contract, jacobian)
 
     wrapped.defjvp(rule, symbolic_zeros=True)

@@ -54,19 +54,19 @@ def gauss_legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
 _legendre = cache(np.polynomial.legendre.leggauss)
 
 
-class _PanelRule(NamedTuple):
+class PanelRule(NamedTuple):
     """Nodes on [0, 1], and the rows that give the integral and the last Chebyshev coefficients."""
 
     nodes: np.ndarray
     rows: np.ndarray
 
 
-def _clenshaw_curtis() -> _PanelRule:
+def clenshaw_curtis() -> PanelRule:
     """The rule includes its end points, so a sharp rise cannot hide between two panels."""
     nodes = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
     coefficients = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, _DEGREE))
     weights = 1 / (1 - np.arange(0, _DEGREE + 1, 2) ** 2) @ coefficients[::2]
-    return _PanelRule(nodes=(nodes + 1) / 2, rows=np.vstack([weights, coefficients[-3:]]))
+    return PanelRule(nodes=(nodes + 1) / 2, rows=np.vstack([weights, coefficients[-3:]]))
 
 
 # A table of panels has a column for each, and these rows: its ends, as logits, and the logarithms
@@ -83,7 +83,7 @@ def _measure(
     log_value = jnp.where(jnp.isnan(log_value), -jnp.inf, log_value)
     terms = log_value + log_weight
     peak = jnp.maximum(terms.max(-1), -1e30)  # Finite, so that an empty panel gives no NaN.
-    sizes, rows = jnp.exp(terms - peak[..., None]), _clenshaw_curtis().rows
+    sizes, rows = jnp.exp(terms - peak[..., None]), clenshaw_curtis().rows
     sums = sizes @ rows.T
     if sign is not None:
         sums = (sign * sizes @ rows.T).at[..., 0].set(sums[..., 0])
@@ -187,7 +187,7 @@ def adaptive_average(
     from a Gauss rule on the same panels.
     """
     held_inputs, breakpoints = lax.stop_gradient((inputs, breakpoints))
-    held, (nodes, rows) = partial(probability, held_inputs), _clenshaw_curtis()
+    held, (nodes, rows) = partial(probability, held_inputs), clenshaw_curtis()
 
     # A first look says which tail is the smaller. That one is integrated, to keep its digits.
     low, high = _first_panels(breakpoints)
@@ -219,7 +219,7 @@ def adaptive_mean(
     move with the kinks, as derivatives need, and all that lies beyond their reach counts as error.
     """
     held_inputs, (held_kinks, marks, reach) = lax.stop_gradient((inputs, places))
-    nodes, rounding = _clenshaw_curtis().nodes, tolerance(1e-13, 1e-5)
+    nodes, rounding = clenshaw_curtis().nodes, tolerance(1e-13, 1e-5)
 
     def is_at_kink(logits: Array) -> Array:
         return abs(logits[..., None] - held_kinks) < rounding * (1 + abs(held_kinks))

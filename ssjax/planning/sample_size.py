@@ -20,10 +20,10 @@ from ssjax.models.structure import Structure
 from ssjax.planning.precision_goal import Goal, Verdict
 from ssjax.planning.search import smallest_size
 from ssjax.pytrees import record, static
-from ssjax.samples.designs.censoring import Censoring
+from ssjax.samples.designs.censoring import Censoring, schemes_of
 from ssjax.samples.scheme import Schemes
 from ssjax.studies.engine import joined
-from ssjax.studies.job import Job, schemes_of
+from ssjax.studies.job import Job
 from ssjax.studies.program import Options, Program, make_program
 from ssjax.studies.progress import Progress
 from ssjax.studies.provenance import seed_number

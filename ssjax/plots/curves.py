@@ -105,7 +105,7 @@ def population_curves(fit: Fit, side: Side) -> Curves:
 def recorded_curves(fit: Fit, side: Side) -> Curves:
     """What the side's sample should follow: the population's law, unless it has a scheme."""
     population, sample = population_curves(fit, side), analysis_of(fit).data[side]
-    if sample is None or sample.scheme is None:
+    if sample is None or sample.scheme is None or sample.has_own_likelihood:
         return population
     if (scheme := sample.scheme.marginal(len(sample.low))) is None:
         return population

@@ -88,7 +88,7 @@ def densities(
             ax.axvline(known.values["value"], ymax=0.75, color=colour, lw=2, ls="--", label=label)
         elif fit.model is not None or sample is None:
             top = max(top, _draw_densities(ax, fit, side, x, labels[side]))
-    explain_limits(ax, analysis_of(fit).data)
+    explain_limits(ax, each_side(lambda side: _plottable(fit, side)))
     # Room above the curves for the legend, which usually has up to three lines.
     top *= 1.3 + 0.2 * max(len(ax.get_legend_handles_labels()[0]) - 3, 0)
     ax.set(xlim=(low, high), ylim=(0, top or 1), xlabel="Value", ylabel="Probability density")
@@ -106,7 +106,7 @@ def _labels(names: Sequence[str | None]) -> Sides[str]:
 def _plottable(fit: Fit, side: Side) -> Sample | None:
     """The side's sample, if it has values."""
     sample = analysis_of(fit).data[side]
-    return None if sample is None or sample.is_summary else sample
+    return None if sample is None or not sample.has_values else sample
 
 
 def _span(fit: Fit, side: Side) -> tuple[float, float]:
@@ -134,6 +134,8 @@ def _draw_densities(ax: "Axes", fit: Fit, side: Side, x: np.ndarray, label: str)
         about += ", known"
     elif sample.is_summary:
         about += ", from a summary"
+    elif sample.has_own_likelihood:
+        about += ", whole population"
     elif sample.covariates:
         about += ", at the condition"
     elif as_recorded.scheme is not None:
@@ -188,6 +190,8 @@ def probability(
             f"The {side} is a summary, which has no values for a probability plot. Give the "
             "values themselves, or draw the fit with ss.plots.densities."
         )
+    if sample.plan is not None and sample.has_own_likelihood:
+        raise InputError(sample.plan.why_no_values("A probability plot"))
     if sample.differs_by_row:
         return residual_probability(fit, which, ax, name)
     ax, colour, curves = style.axes(ax), style.COLOURS[which], recorded_curves(fit, which)

@@ -63,6 +63,10 @@ class Target(NamedTuple):
         block = self.block or min(1 << (room.bit_length() - 1), _LARGEST_BLOCK)
         return in_blocks(self.log_density, points, block, self.lanes)
 
+    def map(self, function: Callable[[Array], _Result], points: Array) -> _Result:
+        """Another function of a point, such as R, in the same way."""
+        return in_blocks(function, points, self.block or _LARGEST_BLOCK, self.lanes)
+
 
 def in_blocks(
     function: Callable[[Array], _Result],

@@ -103,14 +103,16 @@ class RowScheme(Scheme):
         return None
 
     def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:
-        if self.covariates is not None or self.batches is not None:
+        rows = max(map(np.size, jax.tree.leaves(self)))
+        if self.batches is not None or (self.covariates is not None and rows > 1):
             return None
         unit = units_at_nodes(len(weight), n)
         own = replace(self, censoring=None)._with_columns(lambda limits: jnp.asarray(limits)[unit])
         recorded = own.recorded_law(law)
         if self.censoring is None:
             return Observations(value=recorded.quantile(cdf), weight=weight, scheme=own)
-        return self.censoring.expected_sample(recorded, cdf, weight, n)._replace(scheme=own)
+        expected = self.censoring.expected_rows if rows > 1 else self.censoring.expected_sample
+        return expected(recorded, cdf, weight, n)._replace(scheme=own)
 
     def _with_columns(self, change: Callable[[Any], Any]) -> Self:
         changed = Scheme._with_columns(replace(self, censoring=None), change)

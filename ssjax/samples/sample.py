@@ -1,7 +1,8 @@
 """`Sample`: one side's data, in the one form that every kind of input is brought to."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ssjax.distributions.laws.law import Point
 from ssjax.distributions.observations import EXACT, INTERVAL, LEFT, RIGHT, Observations
 from ssjax.errors import InputError
+from ssjax.numerics.derivatives import forward_mode
 from ssjax.numerics.precision import is_traced
 from ssjax.pytrees import record, static
 from ssjax.samples.fields import Batches, Design, Window
@@ -83,9 +85,26 @@ class Sample:
         return len(self.low) if self.counts is None else round(float(self.counts.sum()))
 
     @property
+    def has_own_likelihood(self) -> bool:
+        """Whether its scheme holds its data, as a user's does. Its limits are then NaN."""
+        return self.plan is not None and self.plan.has_own_likelihood
+
+    @property
+    def has_values(self) -> bool:
+        """Whether its rows are data, which can be looked at and tested."""
+        return not (self.is_summary or self.has_own_likelihood)
+
+    def roughly(self) -> "Sample":
+        """Itself, or if its limits are NaN a plain sample that lies about where its law does."""
+        if not self.has_own_likelihood:
+            return self
+        values = cast(Any, self.plan).stand_ins
+        return Sample(low=values, high=values)
+
+    @property
     def is_censored(self) -> bool:
-        if is_traced((self.low, self.high)):
-            return self.low is not self.high
+        if self.has_own_likelihood or is_traced((self.low, self.high)):
+            return self.low is not self.high and not self.has_own_likelihood
         return bool(np.any(self.low != self.high))
 
     @property
@@ -200,6 +219,8 @@ class Sample:
     def __repr__(self) -> str:
         if is_traced(self) or not isinstance(self.low, np.ndarray) or self.low.ndim != 1:
             return f"Sample({vars(self)})"
+        if self.plan is not None and self.has_own_likelihood:
+            return f"Sample of {self.n:,}, {self.plan.label}"
         if self.is_summary:
             return "Summary of {n:,} values: mean {mean:g}, sd {sd:g}".format(**summary_of(self))
         parts = [f"Sample of {plural(self.n, 'value')} in {plural(len(self.low), 'row')}"]
@@ -209,7 +230,7 @@ class Sample:
 
 def censored_units(sample: Sample) -> dict[str, int]:
     """The number of units that are censored in each direction."""
-    kinds = sample.kinds(positive=False)
+    kinds = sample.roughly().kinds(positive=False)
     directions = {"right": RIGHT, "left": LEFT, "interval": INTERVAL}
     return {name: round(sample.weights[kinds == kind].sum()) for name, kind in directions.items()}
 
@@ -257,23 +278,25 @@ def padded_length(n: int) -> int:
     return -(-n // step) * step
 
 
-def to_observations(sample: Sample, positive: bool = False) -> Observations:
+def to_observations(sample: Sample, positive: bool = False, padded: bool = True) -> Observations:
     """The sample as compiled code takes it: padded, with its counts as weights."""
+    if sample.plan is not None and sample.has_own_likelihood:
+        return to_observations(sample.roughly())._replace(scheme=sample.plan.for_likelihood(0))
     traced = is_traced((sample.low, sample.high))
     xp: Any = jnp if traced else np
     rows = len(sample.low)
-    length = rows if traced else padded_length(rows)
+    length = rows if traced or not padded else padded_length(rows)
     low, high = (xp.pad(ends, (0, length - rows), "edge") for ends in (sample.low, sample.high))
     weight = xp.pad(sample.weights, (0, length - rows))
     scheme = sample.scheme
     if scheme is not None and not traced:
         scheme = scheme.for_likelihood(length)
+    # The logarithm of a value that is not positive has no derivative for `jax.grad` to pass back.
+    point_of: Any = forward_mode(Point.of, elementwise=True) if traced else partial(Point.of, xp=np)
     if not sample.is_censored:
-        return Observations(value=Point.of(low, xp), weight=weight, scheme=scheme)
+        return Observations(value=point_of(low), weight=weight, scheme=scheme)
     kind: Any = _kinds(low, high, positive)
     value = xp.where(kind == LEFT, high, low)
     bounded = traced or np.any(kind == INTERVAL)
-    upper = Point.of(xp.where(kind == INTERVAL, high, value), xp) if bounded else None
-    return Observations(
-        value=Point.of(value, xp), weight=weight, kind=kind, upper=upper, scheme=scheme
-    )
+    upper = point_of(xp.where(kind == INTERVAL, high, value)) if bounded else None
+    return Observations(value=point_of(value), weight=weight, kind=kind, upper=upper, scheme=scheme)

@@ -45,12 +45,14 @@ class Scheme:
     Without `has_independent_rows`, a sample makes sense only whole, and is never thinned or
     tabulated. Its recorded law is then that of each row given those before it. `is_life_test`
     promises exact and right-censored values of the population's law, which some fit directly.
-    With `is_ranked`, each value's density is the population's times a function of its cdf.
+    With `is_ranked`, each value's density is the population's times a function of its cdf. One
+    that `has_own_likelihood` has `log_likelihood(law)` in place of rows and their law.
     """
 
     has_independent_rows: ClassVar[bool] = True
     is_life_test: ClassVar[bool] = False
     is_ranked: ClassVar[bool] = False
+    has_own_likelihood: ClassVar[bool] = False
     # The fields of its rows, which only a `RowScheme` has.
     covariates: Design | None = None
     batches: Batches | None = None
@@ -109,6 +111,21 @@ class Scheme:
     def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:
         """What is recorded at these quadrature nodes, for the expected information, if known."""
         return None
+
+    def expected_rows(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:
+        """The same with a row for each node, as one side of pairs needs."""
+        return None
+
+    def of_unit(self, row: Array) -> Self:
+        """The scheme of one row, if rows differ."""
+        return self._with_columns(lambda column: jnp.asarray(column)[row][None])
+
+    def why_no_values(self, wanted: str) -> str:
+        """`wanted` begins a sentence, as in "A probability plot"."""
+        return (
+            f"{wanted} needs the values themselves, and of a sample {self.label} only the "
+            "likelihood is known."
+        )
 
     def array_length(self, n: int) -> int:
         """How many values a simulated sample of `n` units takes."""

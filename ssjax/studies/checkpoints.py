@@ -16,7 +16,7 @@ from ssjax.intervals.exact import CONDITIONAL
 from ssjax.intervals.likelihood_root import RSTAR
 from ssjax.posterior.unnamed.estimator import NoFamily
 from ssjax.studies.cluster import from_first
-from ssjax.studies.fingerprint import Fingerprint, changed_part, fingerprint
+from ssjax.studies.fingerprint import Fingerprint, changed_part, fingerprint, of_own_methods
 from ssjax.studies.grid import Part
 from ssjax.studies.job import Job
 from ssjax.studies.provenance import environment, seed_number
@@ -25,6 +25,7 @@ from ssjax.studies.setting import take
 
 FORMAT, VERSION = "ssjax-checkpoint", 2
 _UNTOUCHED = "It was left as it is: move it away, or give another path."
+_OWN_METHODS = "own estimator, interval, scheme or prior"
 # The formulas are the same at every setting, so a few, spread over the grid, show any edit.
 _FINGERPRINTED_SETTINGS = 5
 # The file is written at most once a second, and for at most a twentieth of the time.
@@ -107,7 +108,10 @@ def _fingerprints(rows: list[_Row]) -> list[Fingerprint]:
     settings = [take(rows[place].job.settings, rows[place].row) for place in places]
     estimators = dict.fromkeys(job.options.estimator for job, _ in rows)
     losses = [number for estimator in estimators for number in estimator.fingerprint()]
-    return [fingerprint(each.joint, each.params) | {"estimator": losses} for each in settings]
+    jobs = dict.fromkeys(job for job, _ in rows)
+    methods = [number for job in jobs for number in of_own_methods(job.program, job.setting)]
+    own = {"estimator": losses} | ({_OWN_METHODS: methods} if methods else {})
+    return [fingerprint(each.joint, each.params) | own for each in settings]
 
 
 def _is_finished(state: dict, stored: dict) -> bool:

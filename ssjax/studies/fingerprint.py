@@ -17,7 +17,11 @@ from ssjax.distributions.laws.law import Law
 from ssjax.models.joint import JointModel
 from ssjax.numerics.precision import tolerance
 from ssjax.numerics.tails import from_logit
+from ssjax.posterior.bayes.joint_priors import FunctionPrior
 from ssjax.sides import Side
+from ssjax.studies.program import Program
+from ssjax.studies.replicate import samples_of
+from ssjax.studies.setting import Setting
 
 # Uneven, so that none falls on a kink, and short of where 1 - cdf loses its digits.
 _LOGITS = (-11.3, -7.1, -4.3, -2.4, -1.1, -0.45, 0.13, 0.62, 1.2, 2.6, 4.1, 6.9, 10.7)
@@ -38,6 +42,49 @@ def fingerprint(joint: JointModel, params: Values) -> Fingerprint:
     return {part: np.ravel(numbers).tolist() for part, numbers in _probe(joint, params).items()}
 
 
+def of_own_methods(program: Program, setting: Setting) -> list[float]:
+    """Numbers for a user's estimator, intervals, schemes and prior function, if there are any."""
+    if not (program.written or program.has_custom_scheme or _function_prior(program)):
+        return []
+    with jax.enable_x64(program.double):
+        return np.ravel(_probe_methods(program, setting)).tolist()
+
+
+def _function_prior(program: Program) -> FunctionPrior | None:
+    prior = getattr(program.problem.estimator, "joint_prior", None)
+    return prior if isinstance(prior, FunctionPrior) else None
+
+
+@compiled(1)
+def _probe_methods(program: Program, setting: Setting) -> Array:
+    """What each gives in the first replicates."""
+    joint = setting.joint
+
+    def of_replicate(index: Array, nudge: Array) -> Array:
+        samples, stream = samples_of(program, setting, index), setting.stream.child(index)
+        far = _FARTHEST_LOG_ODDS
+        found = [each.log_odds(samples, stream).clip(-far, far) for each in program.written]
+        moved = _nudged(joint, setting.params, nudge)
+        if program.has_custom_scheme:
+            found.append(jnp.arcsinh(joint.log_likelihood(moved, samples)))
+        if prior := _function_prior(program):
+            fitted = setting.fitted or joint
+            example = {
+                n: c.interior().forward(nudge) for n, c in fitted.structure.constraints.items()
+            }
+            found.append(jnp.arcsinh(prior.at(example if setting.fitted else joint.fixed | moved)))
+        return jnp.hstack(found)
+
+    return jax.vmap(of_replicate)(jnp.arange(len(_NUDGES)), jnp.array(_NUDGES))
+
+
+def _nudged(joint: JointModel, params: Values, nudge: Array) -> Values:
+    """Each coordinate moves by its own amount, so that equal parameters come apart."""
+    theta = joint.to_theta(params)
+    moved = theta + nudge / jnp.arange(1, len(theta) + 1)
+    return joint.to_params(joint.structure.bounds.clip(moved))
+
+
 def changed_part(stored: Fingerprint, found: Fingerprint) -> str | None:
     """The first part whose numbers differ by more than another machine's rounding could explain."""
     for part in stored | found:
@@ -55,12 +102,10 @@ def _own_sides(joint: JointModel) -> list[Side]:
 
 @compiled()
 def _probe(joint: JointModel, params: Values) -> dict[str, Array]:
-    structure, theta = joint.structure, joint.to_theta(params)
+    structure = joint.structure
 
     def near(nudge: Array) -> dict[str, Array]:
-        # Each coordinate moves by its own amount, so that equal parameters come apart.
-        moved = theta + nudge / jnp.arange(1, len(theta) + 1)
-        values = joint.to_params(structure.bounds.clip(moved))
+        values = _nudged(joint, params, nudge)
         parts = {f"{side} family": _of_law(joint.law(values, side)) for side in _own_sides(joint)}
         if structure.copula is not None:
             u, v = map(from_logit, jnp.meshgrid(*[jnp.array(_LOGITS[2:-2:2])] * 2))

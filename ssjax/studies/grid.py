@@ -12,6 +12,7 @@ import numpy as np
 from ssjax.arguments import one_of, sample_sizes, whole_number
 from ssjax.distributions.families.definition import Values
 from ssjax.errors import InputError
+from ssjax.estimation.estimator import EstimatorDefinition
 from ssjax.intervals.method import Sizes
 from ssjax.models.joint import JointModel
 from ssjax.models.model import Model, Params, joint_of
@@ -21,15 +22,13 @@ from ssjax.models.systems import System
 from ssjax.numerics.variates import seed_words
 from ssjax.posterior.unnamed.estimator import NoFamily
 from ssjax.registry import as_estimator
-from ssjax.samples.designs.censoring import Censoring
+from ssjax.samples.designs.censoring import Censoring, SchemeArgument, schemes_of
 from ssjax.samples.scheme import Schemes
 from ssjax.sides import Side, Sides
 from ssjax.studies.job import (
     Job,
-    SchemeArgument,
     make_settings,
     refuse_traced,
-    schemes_of,
     true_log_odds,
 )
 from ssjax.studies.program import Options, Program, Seed, make_program, refused_intervals
@@ -121,6 +120,7 @@ def checked_parts(
     designs: list[dict[str, Any]] = [default | dict(points[places[0]]) for places in groups]
     all_schemes = [_schemes(design["scheme"], censoring) for design in designs]
 
+    _check_names([as_estimator(design["estimator"]) for design in designs])
     parts = []
     for places, design, schemes in zip(groups, designs, all_schemes, strict=True):
         own = replace(options, estimator=as_estimator(design["estimator"]))
@@ -138,6 +138,13 @@ def checked_parts(
     parts.sort(key=lambda part: part.places[0])
     _check_every_interval_is_used(parts, options)
     return parts
+
+
+def _check_names(estimators: list[EstimatorDefinition]) -> None:
+    """Two functions with one name could not be told apart in the table."""
+    names = Counter(each.name for each in set(estimators) if each.written is not None)
+    if repeated := [name for name, count in names.items() if count > 1]:
+        raise InputError(f"Two estimators are called {repeated[0]!r}. Give each a name of its own.")
 
 
 def _check_every_interval_is_used(parts: list[CheckedPart], options: Options) -> None:

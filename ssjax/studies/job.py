@@ -7,16 +7,17 @@ from functools import cached_property, partial
 import numpy as np
 from jax import Array
 
+from ssjax.diagnostics.checks.scheme import scheme_warnings
 from ssjax.distributions.families.definition import Values
-from ssjax.errors import InputError
+from ssjax.errors import InputError, warn
+from ssjax.estimation.estimator import Experiment
 from ssjax.intervals.method import Sizes
 from ssjax.models.accuracy import checked_accuracy, one_tail
 from ssjax.models.joint import JointModel, integrates
 from ssjax.models.model import Model, joint_of
 from ssjax.numerics.precision import is_traced
 from ssjax.numerics.variates import root_stream
-from ssjax.samples.designs.censoring import Censoring, rules_of
-from ssjax.samples.scheme import COMPLETE, Scheme, Schemes
+from ssjax.samples.scheme import Scheme, Schemes
 from ssjax.sides import Side, Sides, each_side
 from ssjax.studies import hardware
 from ssjax.studies.batching import Batching, batching_for_few, choose_batching
@@ -37,29 +38,11 @@ from ssjax.studies.replicate import needs_quadrature
 from ssjax.studies.setting import Setting, at_each, repeated, stacked, take
 from ssjax.studies.totals import Outcome, Totals
 
-SchemeArgument = Scheme | tuple[Scheme | None, Scheme | None] | None
-
 # What the fast path leaves is far from the truth. It gets several times the nodes that a pilot
 # would choose, which costs less than the pilot.
 _BLOCKS_FOR_LEFTOVERS = 16
 # Until they amount to this many fits, they run in unoptimised code, which compiles sooner.
 _FEW_LEFTOVERS = 600
-
-
-def schemes_of(censoring: Censoring | None, scheme: SchemeArgument = None) -> Schemes:
-    """Each side's scheme, from a study's `censoring=` and `scheme=`."""
-    if censoring is not None and not isinstance(censoring, Censoring):
-        raise InputError(f"censoring must be an ss.Censoring, not {censoring!r}.")
-    pair = tuple(scheme) if isinstance(scheme, tuple | list) else (scheme, scheme)
-    if len(pair) != 2 or not all(each is None or isinstance(each, Scheme) for each in pair):
-        raise InputError(f"scheme must be one of ss.schemes, or a pair of them, not {scheme!r}.")
-    rules = COMPLETE if censoring is None else rules_of(censoring)
-
-    def combined(side: Side) -> Scheme | None:
-        own, rule = pair[side], rules[side]
-        return own & rule if own and rule else own or rule
-
-    return each_side(combined)
 
 
 def refuse_traced(*arguments: object) -> None:
@@ -191,6 +174,14 @@ class Job:
     def batching(self) -> Batching:
         replicates, asked = self.options.replicates, self.options.batch_size
         return choose_batching(self.program, hardware.available(), replicates, len(self), asked)
+
+    def check_schemes(self) -> None:
+        """Warn if a custom scheme's two functions disagree at the first setting or the last."""
+        for row in dict.fromkeys([0, len(self) - 1]):
+            at = take(self.settings, row)
+            if found := scheme_warnings(Experiment(at.joint, at.params, at.sizes, at.schemes)):
+                return warn(*found)
+        return None
 
     def compile(self) -> None:
         """Have ready the code that `advance` is likely to need. Another thread may call this."""

@@ -1,40 +1,46 @@
 """A study's checked `Options`, and the `Program` that they are compiled to."""
 
 import inspect
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.typing import DTypeLike
 
 from ssjax.arguments import one_of, sample_sizes, whole_number
 from ssjax.distributions.families.builtin import BUILTIN
+from ssjax.distributions.families.definition import Values
 from ssjax.distributions.families.family import Family
 from ssjax.errors import InputError
 from ssjax.estimation.estimator import EstimatorDefinition, Problem, Reads, check_sample
 from ssjax.estimation.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
+from ssjax.estimation.estimators.own_function import OfSamples
 from ssjax.estimation.searching.rivals import rivals_are_common
 from ssjax.intervals.bootstrap import RESAMPLES
 from ssjax.intervals.method import IntervalMethod, Sizes, enough_resamples, normal_scores
+from ssjax.intervals.own_function import method_of_function
 from ssjax.models.covariates.design_checks import check_designs
-from ssjax.models.joint import integrates
+from ssjax.models.joint import JointModel, Samples, integrates
 from ssjax.models.model import Model, joint_of
 from ssjax.models.observing import check_sizes
-from ssjax.models.sampling import SampleLayout, has_sufficient
+from ssjax.models.sampling import SampleLayout, draw_samples, has_sufficient
 from ssjax.models.structure import Structure
 from ssjax.numerics.precision import is_double
-from ssjax.numerics.variates import GENERATORS
+from ssjax.numerics.variates import GENERATORS, root_stream
 from ssjax.posterior.unnamed.estimator import NoFamily
 from ssjax.registry import EstimatorArgument, as_estimator, checked_problem, resolve
 from ssjax.samples.scheme import Schemes, check_paired
-from ssjax.sides import Side, each_side
+from ssjax.sides import Side, Sides, each_side
 
 # An integer or a JAX key, which `seed_words` checks.
 Seed = object
 SAMPLERS = ("ssjax", "tfp")
 # A model, one family for both sides, or "auto" for none named.
 Fitted = Model | Family | str | None
+IntervalArgument = str | IntervalMethod | Callable[..., Any]
 # Counts are summed in floats, and without x64 a replicate's index is a 32-bit integer that a batch
 # may run past.
 _MOST_REPLICATES = {"splitmix64": 2**53, "threefry": 2**31 - 2**20}
@@ -55,6 +61,20 @@ def _way_of_fitting(
     model = fitted if isinstance(fitted, Model) else Model(fitted)
     joint_of(model, estimable=True)
     return model, estimator
+
+
+def _checked_intervals(given: Any, level: float, side: str) -> tuple[str | IntervalMethod, ...]:
+    """Each once, and a user's function as a method."""
+    is_one = isinstance(given, str | IntervalMethod) or callable(given)
+    listed = (
+        method_of_function(each, level, side) if callable(each) else each
+        for each in ([given] if is_one else given or ())
+    )
+    intervals = tuple(dict.fromkeys(listed))
+    names = [getattr(each, "name", each) for each in intervals]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two intervals are called {repeated[0]!r}. Give each a name of its own.")
+    return intervals
 
 
 @dataclass(frozen=True)
@@ -85,7 +105,7 @@ class Options:
     def checked(
         *,
         replicates: int,
-        intervals: Sequence[str | IntervalMethod] = (),
+        intervals: Sequence[IntervalArgument] = (),
         level: float = 0.95,
         side: str = "two-sided",
         sampling: str = "auto",
@@ -112,13 +132,12 @@ class Options:
             raise InputError('The splitmix64 generator needs float64. Use "threefry".')
         if one_of("sampler", sampler, SAMPLERS) == "tfp" and sampling == "sufficient":
             raise InputError('The tfp sampler draws every observation. Use sampling="raw".')
-        listed = [intervals] if isinstance(intervals, str | IntervalMethod) else intervals or ()
         if batch_size is not None:
             batch_size = whole_number("batch_size", batch_size, most=2**22)
         other_model, method = _way_of_fitting(fitted, as_estimator(estimator))
         return Options(
             replicates=whole_number("replicates", replicates, 2, _MOST_REPLICATES[generator]),
-            intervals=tuple(dict.fromkeys(listed)),
+            intervals=_checked_intervals(intervals, float(level), side),
             level=float(level),
             side=side,
             sampling=one_of("sampling", sampling, ("auto", "raw", "sufficient")),
@@ -165,6 +184,7 @@ class Program:
         parameter_score: If the parameters are measured too, the normal score of their intervals.
         is_bootstrap: Whether its replicates take the random numbers of a bootstrap's resamples.
         is_brief: Whether it has so little to do that optimising its code would not repay.
+        written_cost: The nanoseconds of the user's own functions of the two samples.
     """
 
     problem: Problem
@@ -182,6 +202,14 @@ class Program:
     parameter_score: float | None = None
     is_bootstrap: bool = False
     is_brief: bool = False
+    written_cost: float = 0.0
+    has_custom_scheme: bool = False
+
+    @property
+    def written(self) -> list[OfSamples]:
+        """The user's own functions of the two samples."""
+        functions = self.problem.estimator.written, *(each.written for each in self.methods)
+        return [each for each in functions if each is not None]
 
     @property
     def sampling(self) -> str:
@@ -208,7 +236,8 @@ class Program:
         """Whether its only loops are Newton searches, which the fast path may cut short."""
         structure = self.problem.structure
         assert structure is not None
-        return self.problem.estimator == MAXIMUM_LIKELIHOOD and structure.copula is None
+        is_plain = structure.copula is None and not self.written
+        return self.problem.estimator == MAXIMUM_LIKELIHOOD and is_plain
 
     @property
     def has_rivals(self) -> bool:
@@ -228,9 +257,8 @@ class Program:
             # Measured: r* takes about ten fits there, and not fifty.
             fits /= 5
         # A search for rivals takes about thirty climbs.
-        return fit * ((30 if self.has_rivals else 1) + fits) + sum(
-            method.cost.nanoseconds for method in self.methods
-        )
+        further = self.written_cost + sum(method.cost.nanoseconds for method in self.methods)
+        return fit * ((30 if self.has_rivals else 1) + fits) + further
 
 
 def _checked_problem(
@@ -307,8 +335,7 @@ def make_program(
     lengths: Sizes | None = None,
 ) -> Program:
     """Check a study and choose how it runs. Samples are padded to `lengths`, if given."""
-    lengths = None if options.estimator.reads is Reads.UNITS else lengths
-    drawn_in_pairs = structure.copula is not None
+    population, drawn_in_pairs = structure, structure.copula is not None
     structure = _fitted_structure(structure, sizes, options)
     for scheme in schemes if drawn_in_pairs or structure.copula is not None else ():
         check_paired(scheme)
@@ -319,17 +346,21 @@ def make_program(
         resamples = enough_resamples(options.resamples, options.level, options.side)
 
     estimators = [options.estimator, *(method.problem_for(problem).estimator for method in methods)]
-    ranked = any(estimator.reads is Reads.RANKS for estimator in estimators)
+    reads = {estimator.reads for estimator in estimators}
+    is_custom = any(scheme.has_own_likelihood for scheme in schemes if scheme)
+    lengths = None if is_custom or reads & {Reads.UNITS, Reads.ARRAYS} else lengths
     reducible = problem.complete and has_sufficient(structure, sizes)
     reducible &= options.sampler != "tfp" and options.fitted is None
-    reducible &= all(estimator.reads is Reads.STATISTICS for estimator in estimators)
+    reducible &= reads == {Reads.STATISTICS}
     if options.sampling == "sufficient" and not reducible:
         raise InputError('This study has no sufficient statistics to draw. Use sampling="auto".')
     sufficient = reducible and options.sampling != "raw"
 
     def length(side: Side) -> int:
         """How many values are drawn: none for a side that is known, or has its statistics drawn."""
-        unused = not (ranked or drawn_in_pairs or structure.needs(side))
+        unused = not (
+            reads & {Reads.RANKS, Reads.ARRAYS} or drawn_in_pairs or structure.needs(side)
+        )
         if unused or (sufficient and structure.families[side].has_sufficient):
             return 0
         units, scheme = (lengths or sizes)[side], schemes[side]
@@ -337,7 +368,7 @@ def make_program(
 
     drawn = each_side(length)
     costs = [scheme.cost for side in structure.needed if (scheme := schemes[side])]
-    return Program(
+    program = Program(
         problem=problem,
         layout=SampleLayout(
             lengths=drawn, sufficient=reducible, padded=lengths is not None and any(drawn)
@@ -352,4 +383,20 @@ def make_program(
         scheme_cost=max(costs, default=1.0),
         fits_another=options.fitted is not None or isinstance(options.estimator, NoFamily),
         parameter_score=_parameter_score(options),
+        has_custom_scheme=is_custom,
     )
+    return _with_written_checked(program, population, schemes) if program.written else program
+
+
+def _with_written_checked(program: Program, drawn: Structure, schemes: Schemes) -> Program:
+    """The user's functions are tried on the shapes of the samples, which compiles nothing."""
+    stream, layout = root_stream(0), program.layout
+    padded = zip(schemes, layout.lengths, strict=True)
+    own = Sides(*(scheme and scheme.padded(length).as_data() for scheme, length in padded))
+
+    def draw(values: Values) -> Samples:
+        return draw_samples(JointModel(drawn, values), {}, stream, layout, jnp.ones(2), own)
+
+    samples = jax.eval_shape(draw, dict.fromkeys(drawn.constraints, np.float64(0.5)))
+    cost = sum(each.checked_cost(samples, stream) for each in program.written)
+    return replace(program, written_cost=cost)

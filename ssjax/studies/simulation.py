@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 from ssjax.arguments import sample_sizes
 from ssjax.intervals.bootstrap import RESAMPLES
-from ssjax.intervals.method import IntervalMethod
 from ssjax.models.model import Model, Params, joint_of
 from ssjax.registry import EstimatorArgument
-from ssjax.samples.designs.censoring import Censoring
+from ssjax.samples.designs.censoring import Censoring, SchemeArgument, schemes_of
 from ssjax.samples.scheme import Schemes
 from ssjax.studies.engine import joined
-from ssjax.studies.job import Job, SchemeArgument, schemes_of
-from ssjax.studies.program import Fitted, Options, Seed, make_program
+from ssjax.studies.job import Job
+from ssjax.studies.program import Fitted, IntervalArgument, Options, Seed, make_program
 from ssjax.studies.progress import Progress, reporting
 from ssjax.studies.study import Study, summarize
 
@@ -23,7 +22,7 @@ def simulate(
     replicates: int = 10_000,
     *,
     seed: Seed,
-    intervals: Sequence[str | IntervalMethod] = (),
+    intervals: Sequence[IntervalArgument] = (),
     level: float = 0.95,
     side: str = "two-sided",
     sampling: str = "auto",
@@ -55,8 +54,9 @@ def simulate(
         How many experiments.
     seed : int or JAX key
         An integer or a JAX key.
-    intervals : list of str
-        Methods whose coverage and length are wanted.
+    intervals : list of str or callable
+        Methods whose coverage and length are wanted. Your own is a JAX function of `(strength,
+        stress, level, key)` that returns `(low, high)`, and goes by its `__name__`.
     level : float
         Their confidence level.
     side : {"two-sided", "lower", "upper"}
@@ -66,8 +66,9 @@ def simulate(
         draws every observation; "sufficient" insists.
     sampler : str
         "tfp" draws every observation with TFP's samplers, as a check on ssjax's own.
-    estimator : str or estimator
-        As in `ss.estimate`, or "nonparametric".
+    estimator : str, estimator or callable
+        As in `ss.estimate`, or "nonparametric", or a JAX function of `(strength, stress)` that
+        returns R. Beside such a function, built-in intervals are those of maximum likelihood.
     censoring : Censoring, optional
         An `ss.Censoring` to apply to each sample.
     scheme : Scheme or pair, optional
@@ -129,6 +130,7 @@ def run_study(
     kept = []
     with reporting(progress, 0, options.replicates) as tell:
         job = Job.of(model, values, sizes, schemes, seed, options, program)
+        job.check_schemes()
         for results in job.advance(outcomes=keep):
             if keep:
                 kept.append(results)

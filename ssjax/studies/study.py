@@ -14,6 +14,7 @@ from ssjax.distributions.observations import Observations
 from ssjax.errors import Status
 from ssjax.numerics.elementary import expit
 from ssjax.pytrees import record, static
+from ssjax.samples.designs.custom import CustomScheme
 from ssjax.samples.sample import Censored, Sample
 from ssjax.studies.job import Job
 from ssjax.studies.measures import PARAMETER_MEASURES, delta_sds, measures_of, reported_columns
@@ -234,6 +235,8 @@ class Study:
 def _as_data(drawn: Observations) -> Data:
     """A simulated sample in the plainest form that `ss.estimate` takes."""
     used = np.asarray(drawn.weight) > 0
+    if isinstance(drawn.scheme, CustomScheme):
+        return drawn.scheme.as_sample(np.asarray(drawn.value.x))
     low, high = drawn.limits(np)
     counts = np.asarray(drawn.weight, float)[used]
     if drawn.scheme is None and (counts == 1).all():

@@ -11,16 +11,15 @@ import jax
 import numpy as np
 
 from ssjax.intervals.bootstrap import RESAMPLES
-from ssjax.intervals.method import IntervalMethod
 from ssjax.models.model import Model, Params
 from ssjax.registry import EstimatorArgument
-from ssjax.samples.designs.censoring import Censoring
+from ssjax.samples.designs.censoring import Censoring, SchemeArgument
 from ssjax.studies.checkpoints import Checkpoint
 from ssjax.studies.grid import Grid, Part, checked_parts, parts_of
 from ssjax.studies.hardware import compiling_ahead
-from ssjax.studies.job import Job, SchemeArgument
+from ssjax.studies.job import Job
 from ssjax.studies.measures import delta_sds, reported_columns
-from ssjax.studies.program import Fitted, Options, Seed
+from ssjax.studies.program import Fitted, IntervalArgument, Options, Seed
 from ssjax.studies.progress import Progress, reporting
 from ssjax.studies.provenance import environment, seed_number
 from ssjax.studies.setting import MANY_SETTINGS
@@ -41,7 +40,7 @@ def sweep(
     seed: Seed,
     n: int | tuple[int, int] | None = None,
     checkpoint: str | PathLike[str] | None = None,
-    intervals: Sequence[str | IntervalMethod] = (),
+    intervals: Sequence[IntervalArgument] = (),
     level: float = 0.95,
     side: str = "two-sided",
     sampling: str = "auto",
@@ -126,6 +125,8 @@ def _run(
         checkpoint.resume(parts)
         checkpoint.save()
     jobs = [part.job for part in parts]
+    for job in jobs:
+        job.check_schemes()
     done = sum(job.done for job in jobs)
     total = sum(len(job) * job.options.replicates for job in jobs)
     # The later programs, and then those of the table, compile while the earlier ones are at work.

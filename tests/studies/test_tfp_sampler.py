@@ -13,7 +13,7 @@ from ssjax.distributions.families.tfp.library import tfd
 from ssjax.models.model import joint_of
 from ssjax.models.sampling import SampleLayout
 from ssjax.numerics.variates import root_stream
-from ssjax.studies.job import schemes_of
+from ssjax.samples.designs.censoring import schemes_of
 from ssjax.studies.setting import Setting
 from ssjax.studies.tfp_sampler import draw_with_tfp
 

@@ -11,7 +11,9 @@ from ssjax.diagnostics.checks import family_law as law
 from ssjax.diagnostics.checks import family_use as use
 from ssjax.diagnostics.checks.family_probe import FAILED, NOTE, Finding, Probe
 from ssjax.display import table
+from ssjax.distributions.families.definition import FamilyDefinition, Values
 from ssjax.distributions.families.family import Family, as_family
+from ssjax.distributions.families.propriety import Improper
 from ssjax.errors import InputError
 from ssjax.numerics.precision import is_traced
 
@@ -74,6 +76,17 @@ def _run(check: Callable[[Probe], Finding], probe: Probe) -> Finding:
         return Finding(FAILED, f"{type(error).__name__}: {first_line}")
 
 
+def _findings(
+    family: FamilyDefinition, values: Values, seed: int | jax.Array
+) -> tuple[tuple[str, Finding], ...]:
+    try:
+        family.check_member(values)
+    except Improper as error:
+        return ((error.check, Finding(FAILED, str(error))),)  # No other check would mean anything.
+    probe = Probe(family, values, seed)
+    return tuple((name, _run(check, probe)) for name, check in _CHECKS.items())
+
+
 def check_family(
     family: Family | str, params: Mapping[str, Any], *, seed: int | jax.Array = 0
 ) -> FamilyCheck:
@@ -106,7 +119,6 @@ def check_family(
         values = definition.bind((), dict(params))
         if is_traced(values) or any(value.ndim for value in values.values()):
             raise InputError("Each parameter must be one plain number here.")
-        probe = Probe(definition, values, seed)
-        findings = tuple((name, _run(check, probe)) for name, check in _CHECKS.items())
+        findings = _findings(definition, values, seed)
     listed = ", ".join(f"{name}={value:g}" for name, value in values.items())
     return FamilyCheck(_member=f"{definition.name}({listed})", _findings=findings)

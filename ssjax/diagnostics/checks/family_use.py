@@ -10,7 +10,7 @@ from ssjax.diagnostics.checks.family_law import worst
 from ssjax.diagnostics.checks.family_probe import FAILED, NOTE, OK, Finding, Probe, law_at, position
 from ssjax.distributions.families.definition import FamilyDefinition
 from ssjax.distributions.observations import Observations
-from ssjax.errors import Status
+from ssjax.errors import MissingDerivative, Status
 from ssjax.estimation.single_sample import fit_alone, one_sample_model
 from ssjax.models.accuracy import promised
 from ssjax.models.interference import Coupling, failure
@@ -76,7 +76,7 @@ def _expansion(probe: Probe, order: int, *arguments: np.ndarray) -> tuple[np.nda
     """One compilation serves both orders, unless the family has no second derivatives."""
     try:
         return jax.device_get(_expand(2, probe.family, *arguments))
-    except NotImplementedError:
+    except MissingDerivative:
         if order == 2:
             raise
         return jax.device_get(_expand(1, probe.family, *arguments))

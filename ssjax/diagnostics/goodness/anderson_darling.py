@@ -114,6 +114,8 @@ def _simulated_test(statistic: float, batches: Iterable[np.ndarray], precise: bo
 def _why_untestable(sample: Sample, free: int, positive: bool) -> str | None:
     if sample.is_summary:
         return "a summary has no values to test"
+    if sample.has_own_likelihood:
+        return "a custom scheme gives only its likelihood"
     if informative_units(sample) <= free:
         return "too few values are known"
     if (sample.low != sample.high).all():
@@ -171,6 +173,8 @@ def goodness_of_side(
     free = len(set(structure.full_names(side).values()) - set(structure.fixed))
     if reason := _why_untestable(sample, free, family.positive):
         return _untested(np.nan, reason)
+    if any(each and each.has_own_likelihood for each in data):
+        return _untested(np.nan, "the other side's scheme gives only its likelihood")
     if (fitted := _as_fit(joint, estimates, data, others)) is None:
         return _untested(np.nan, "the family has no fit to this sample alone")
     params, tails = fitted

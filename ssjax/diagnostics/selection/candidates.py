@@ -152,6 +152,8 @@ def _why_unusable(family: FamilyDefinition, sample: Sample) -> str | None:
     least = len(family.parameters) + 2
     if sample.is_summary and family is not normal:
         return "a mean, SD and n can be fitted only by the normal family"
+    if sample.has_own_likelihood:
+        return "a custom scheme gives no values to test it on"
     if sample.n < least:
         return f"its AICc needs at least {least} values"
     try:

@@ -39,15 +39,6 @@ class Range(Coordinate):
     def value(self, coordinate: Array) -> Array:
         return self.point(coordinate).x
 
-    def log_jacobian(self, coordinate: Array) -> Array:
-        """The log of the value's derivative in the coordinate."""
-        if self.is_whole_line:
-            return jnp.zeros_like(coordinate)
-        if self.is_bounded:
-            ends = jax.nn.log_sigmoid(coordinate) + jax.nn.log_sigmoid(-coordinate)
-            return math.log(self.high - self.low) + ends
-        return coordinate if math.isfinite(self.low) else -coordinate
-
     def __str__(self) -> str:
         return f"({self.low:g}, {self.high:g})"
 

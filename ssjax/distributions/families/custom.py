@@ -14,9 +14,13 @@ from ssjax.distributions.families.constraints import Constraint
 from ssjax.distributions.families.definition import FamilyDefinition, Values
 from ssjax.distributions.families.expressions import is_step_function
 from ssjax.distributions.families.kinked import has_kink
+from ssjax.distributions.families.propriety import check_proper
 from ssjax.distributions.families.starts import search_start
-from ssjax.distributions.laws.formula import Formula, FormulaLaw
+from ssjax.distributions.laws.density_formula import DensityLaw
+from ssjax.distributions.laws.formula import FormulaLaw
 from ssjax.distributions.laws.law import Law
+from ssjax.distributions.laws.quantile_formula import QuantileLaw
+from ssjax.distributions.laws.written import Formula, WrittenLaw
 from ssjax.distributions.observations import Observations
 from ssjax.errors import InputError
 
@@ -29,6 +33,7 @@ class _Outline(NamedTuple):
     positive: bool
     kinked: bool
     cdf: Formula | None
+    kind: type[Law]
 
 
 class CustomFamily(FamilyDefinition):
@@ -50,7 +55,7 @@ class CustomFamily(FamilyDefinition):
     def _as_written(self, values: Values) -> object:
         """The results of everything that the user wrote for the law."""
         made = self.distribution(**values)
-        if isinstance(made, FormulaLaw):
+        if isinstance(made, WrittenLaw):
             return made.as_written(jnp.full(1, 0.5))
         if isinstance(made, Law):
             return made
@@ -74,7 +79,7 @@ class CustomFamily(FamilyDefinition):
         def look(values: Values) -> None:
             law = self.law(values)
             cdf = law.cdf if isinstance(law, FormulaLaw) else None
-            found.append(_Outline(positive=bool(law.positive), kinked=law.kinked, cdf=cdf))
+            found.append(_Outline(bool(law.positive), law.kinked, cdf, type(law)))
 
         try:
             jax.eval_shape(look, dict.fromkeys(self.parameters, np.float64(0.5)))
@@ -97,8 +102,8 @@ class CustomFamily(FamilyDefinition):
 
     def _formulas_at(self, values: Values, x: Array) -> object:
         """What the user's own code for the law gives at x. TFP's own kinks are known."""
-        if isinstance(law := self.law(values), FormulaLaw):
-            return law.as_written(x)[0]
+        if isinstance(law := self.law(values), WrittenLaw):
+            return law.density_as_written(x)
         if isinstance(made := self.distribution(**values), Law):
             return ()
         from ssjax.distributions.families.tfp.recipes import describe
@@ -110,6 +115,10 @@ class CustomFamily(FamilyDefinition):
     def is_discrete(self) -> bool:
         cdf = self._outline.cdf
         return cdf is not None and is_step_function(cdf, self.parameters)
+
+    def check_member(self, values: Mapping[str, Any] | None = None) -> None:
+        if self._outline.kind in (DensityLaw, QuantileLaw):
+            check_proper(self, values)
 
     def start(self, known: Values, sample: Observations) -> Values:
         given = self._given_start or {}

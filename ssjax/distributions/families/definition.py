@@ -72,6 +72,9 @@ class FamilyDefinition(Parametric, ABC):
     def start(self, known: Values, sample: Observations) -> Values:
         """Starting values for a fit, which keep the `known` ones."""
 
+    def check_member(self, values: Mapping[str, Any] | None = None) -> None:
+        """Refuse a formula that is no distribution at these values, or with None at most values."""
+
     def direct_estimate(self, known: Values, sample: Observations) -> Values | None:
         """The maximum-likelihood estimate from a complete sample, if there is a direct way."""
         return None
@@ -127,6 +130,10 @@ class DerivedFamily(FamilyDefinition):
     @property
     def is_discrete(self) -> bool:
         return self.base.is_discrete
+
+    def check_member(self, values: Mapping[str, Any] | None = None) -> None:
+        own = values and self.of_base(values)
+        self.base.check_member(own if own and len(own) == len(self.base.parameters) else None)
 
     def of_base(self, values: Mapping[str, Array]) -> Values:
         """Those of the values that are the base's parameters."""

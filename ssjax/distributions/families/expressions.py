@@ -1,8 +1,8 @@
-"""Reading a user's cdf as an expression: the tail that it states, and whether it is discrete.
+"""Reading a user's formula as an expression, to keep the digits that it would lose as written.
 
 A cdf such as 1 - g, G ** a or exp(-h) rounds to 1 long before its upper tail underflows, yet the
 formula says what that tail is. Its logarithm is written here with `log1p` and `expm1`, as one would
-by hand for `log_survival`.
+by hand for `log_survival`. The same rules give a density's logarithm, and a quantile near p = 1.
 """
 
 from collections.abc import Sequence
@@ -15,12 +15,12 @@ from jax import Array, lax
 
 from ssjax.compiler.expressions import POWERS, WHOLE_POWERS, Node, expression, nodes_under
 from ssjax.compiler.simplifying import softplus
-from ssjax.distributions.laws.formula import Formula
 from ssjax.distributions.laws.log_formula import LogTail
+from ssjax.distributions.laws.written import Formula
 from ssjax.numerics.elementary import log1mexp, log_tiny
 
 
-class _Evaluation:
+class Evaluation:
     """The values and logarithms of an expression's nodes, each computed once."""
 
     def __init__(self, inputs: dict[Node, Array]) -> None:
@@ -37,8 +37,18 @@ class _Evaluation:
             return node.constant
         if (g := node.subtracted) and (complement := self._complement(g)) is not None:
             return complement
-        if node.name == "log" and node.operands[0].has_exact_logarithm:
-            return self.log(node.operands[0])
+        if (g := node.less_one) and (complement := self._complement(g)) is not None:
+            return -complement
+        first = node.operands[0] if node.operands else node
+        if node.name == "log" and first.has_exact_logarithm:
+            return self.log(first)
+        if node.name == "log" and (term := first.other_term(lambda term: term.equals(1))):
+            return self._log_one_plus(term)
+        if node.name == "log1p":
+            return self._log_one_plus(first)
+        is_test_for_one = node.name == "eq" and node.operands[1].equals(1)
+        if is_test_for_one and (complement := self._complement(first)) is not None:
+            return complement == 0
         return node.applied_to([self.value(each) for each in node.operands])
 
     def _complement(self, node: Node) -> Array | None:
@@ -49,6 +59,8 @@ class _Evaluation:
             return jnp.exp(self.value(u))
         if c := node.rest_of_denominator:
             return self.value(c) / self.value(node.operands[1])
+        if node.name == "div" and node.operands[0].equals(1) and node.has_exact_logarithm:
+            return -jnp.expm1(self.log(node))
         if node.name in ("exp", "logistic", *POWERS) and node.has_exact_logarithm:
             return -jnp.expm1(self.log(node))
         if node.name in WHOLE_POWERS and node.has_exact_logarithm:
@@ -72,23 +84,15 @@ class _Evaluation:
         if u := node.exponent_of_complement:
             return log1mexp(self.value(u))
         if g := node.subtracted:
-            if (complement := self._complement(g)) is None:
-                return jnp.log1p(-self.value(g))
-            value = self.value(g)
-            if g.name in ("exp", "pow"):
-                # One logarithm serves both ends, with what rounding took from the complement.
-                rounding = lax.stop_gradient((1 - complement - value) * (1 + value))
-                return log_tiny(complement) + jnp.where(value < 0.5, rounding, 0.0)
-            return jnp.where(value < 0.5, jnp.log1p(-value), log_tiny(complement))
+            return self._log_one_minus(g)
         if term := node.other_term(lambda term: term.equals(1)):
-            # A power overflows in its derivatives long before its logarithm does.
-            is_power = term.name in ("exp", "pow")
-            return softplus(self.log(term)) if is_power else jnp.log1p(self.value(term))
+            return self._log_one_plus(term)
         if c := node.rest_of_denominator:
             return -jnp.log1p(self.value(c) / self.value(operands[0]))
         if name == "div" and operands[0].equals(1):
             return -self.log(operands[1])
-        if name in ("mul", "div") and any(each.name in ("exp", "pow") for each in operands):
+        is_odds = name == "div" and all(each.has_exact_logarithm for each in operands)
+        if is_odds or (name in ("mul", "div") and any(o.name in ("exp", "pow") for o in operands)):
             return self.log(operands[0]) + (1 if name == "mul" else -1) * self.log(operands[1])
         plain = log_tiny(jnp.asarray(self.value(node), float))
         if name in ("mul", *WHOLE_POWERS) and node.has_exact_logarithm:
@@ -98,29 +102,69 @@ class _Evaluation:
             return jnp.where(self.value(operands[0]) > 0, total, plain)
         return plain
 
+    def _log_one_minus(self, g: Node) -> Array:
+        if g.name == "logistic":
+            return -softplus(self.value(g.operands[0]))
+        if (complement := self._complement(g)) is None:
+            return jnp.log1p(-self.value(g))
+        value = self.value(g)
+        if g.name in ("exp", "pow"):
+            # One logarithm serves both ends, with what rounding took from the complement.
+            rounding = lax.stop_gradient((1 - complement - value) * (1 + value))
+            return log_tiny(complement) + jnp.where(value < 0.5, rounding, 0.0)
+        return jnp.where(value < 0.5, jnp.log1p(-value), log_tiny(complement))
 
-def _read(cdf: Formula, x: Any, params: dict[str, Any]) -> tuple[Node, dict[Node, Array]]:
-    """The cdf's expression, and the values of its inputs."""
-    result, inputs = expression(lambda x, params: cdf(x, **params), x, params)
+    def _log_one_plus(self, term: Node) -> Array:
+        if term.name == "neg":
+            return self._log_one_minus(term.operands[0])
+        # A power overflows in its derivatives long before its logarithm does.
+        is_power = term.name in ("exp", "pow")
+        return softplus(self.log(term)) if is_power else jnp.log1p(self.value(term))
+
+    def log_of_product(self, product: Node) -> Array:
+        """Powers and exponentials give their logarithms. The other factors keep the sign."""
+        total: Any = 0.0
+        above, below = jnp.ones(()), jnp.ones(())
+        for factor, power in product.factors():
+            if factor.name == "pow":
+                # x ** 0 is 1 even at x = 0, as for a gamma density of shape 1.
+                base, exponent = self.log(factor.operands[0]), self.value(factor.operands[1])
+                total += power * jnp.where(jnp.isinf(base) & (exponent == 0), 0.0, exponent * base)
+            elif factor.name in ("exp", "sqrt", "logistic"):
+                total += power * self.log(factor)
+            elif power > 0:
+                above *= self.value(factor) ** power
+            else:
+                below *= self.value(factor) ** -power
+        # Their ratio's derivative would underflow long before theirs.
+        sign = jnp.where(below < 0, -1.0, 1.0)
+        return total + log_tiny(sign * above) - log_tiny(sign * below)
+
+
+def read_formula(
+    formula: Formula, x: Any, params: dict[str, Any]
+) -> tuple[Node, dict[Node, Array]]:
+    """Its expression, and the values of its inputs, of which x is the first."""
+    result, inputs = expression(lambda x, params: formula(x, **params), x, params)
     return result, dict(zip(inputs, jax.tree.leaves((x, params)), strict=True))
 
 
-def _example(names: Sequence[str]) -> tuple[Any, dict[str, Any]]:
+def example_of(names: Sequence[str]) -> tuple[Any, dict[str, Any]]:
     return np.full(2, 0.5), dict.fromkeys(names, np.float64(0.5))
 
 
 def stated_tail(cdf: Formula, names: Sequence[str]) -> LogTail | None:
     """The logarithm of the tail that `cdf` states, or None if it has no form that shows one."""
     try:
-        result, _ = _read(cdf, *_example(names))
+        result, _ = read_formula(cdf, *example_of(names))
     except Exception:
         return None  # The formula's first real use fails too, and is better placed to say why.
     if not result.has_exact_logarithm:
         return None
 
     def formula(x: Array, /, **params: Array) -> Array:
-        result, inputs = _read(cdf, x, params)
-        evaluation = _Evaluation(inputs)
+        result, inputs = read_formula(cdf, x, params)
+        evaluation = Evaluation(inputs)
         if u := result.exponent_of_complement:
             return evaluation.value(u)
         return evaluation.log(result.subtracted or result)
@@ -133,9 +177,35 @@ def stated_tail(cdf: Formula, names: Sequence[str]) -> LogTail | None:
     return LogTail(formula=formula, is_upper=result.is_complement, gives_density=gives_density)
 
 
+def log_of_density(pdf: Formula) -> Formula:
+    """Its logarithm, which is finite where the density itself underflows, or a factor overflows."""
+
+    def formula(x: Array, /, **params: Array) -> Array:
+        result, inputs = read_formula(pdf, x, params)
+        return Evaluation(inputs).log_of_product(result) + jnp.zeros_like(x)
+
+    return formula
+
+
+def at_logit(quantile: Formula, logarithm: bool = False) -> Formula:
+    """The quantile, or its `logarithm`, as a function of logit(p), so that 1 - p has digits."""
+
+    def of_one(logit: Array, params: dict[str, Array]) -> Array:
+        result, inputs = read_formula(
+            lambda t, /, **v: quantile(lax.logistic(t), **v), logit, params
+        )
+        evaluation = Evaluation(inputs)
+        return evaluation.log_of_product(result) if logarithm else evaluation.value(result)
+
+    def formula(logit: Array, /, **params: Array) -> Array:
+        return jnp.vectorize(lambda one: of_one(one, params))(jnp.asarray(logit, float))
+
+    return formula
+
+
 def is_step_function(cdf: Formula, names: Sequence[str]) -> bool:
     """Whether the slope is 0 by the formula's form, as where x enters only through floor(x)."""
-    x, params = _example(names)
+    x, params = example_of(names)
 
     def slope(direction: Array) -> Array:
         return jax.jvp(lambda x: cdf(x, **params), (x,), (direction,))[1]

@@ -1,7 +1,6 @@
 """`Family`: a distribution with named parameters, from which everything else is derived."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,8 @@ from ssjax.distributions.families.by_name import family_named, named_families
 from ssjax.distributions.families.constraints import as_constraints
 from ssjax.distributions.families.custom import CustomFamily, Start
 from ssjax.distributions.families.definition import FamilyDefinition
-from ssjax.distributions.families.expressions import stated_tail
-from ssjax.distributions.laws.formula import FormulaLaw
-from ssjax.distributions.laws.law import Law, Support
-from ssjax.distributions.laws.log_formula import LogFormulaLaw
+from ssjax.distributions.families.written import laws_of_cdf, laws_of_density, laws_of_quantile
+from ssjax.distributions.laws.law import Support
 from ssjax.errors import InputError
 
 _SUPPORTS: dict[str, Support] = {"real": (None, None), "positive": (0.0, None), "unit": (0.0, 1.0)}
@@ -41,7 +38,7 @@ class Family:
 
     See Also
     --------
-    Family.from_cdf : A family from its distribution function alone.
+    Family.from_cdf, Family.from_pdf, Family.from_quantile : A family from one formula alone.
     check_family : Tests a family for faults.
 
     Examples
@@ -131,18 +128,92 @@ class Family:
         """
         if not callable(cdf):
             raise InputError("cdf must be a function of x and the parameters.")
-        ends = _read_support(support)
+        laws = laws_of_cdf(cdf, _read_support(support), log_cdf, log_survival)
+        return cls(name, laws, params, start=start, smooth=smooth)
 
-        tail = cache(lambda names: None if log_cdf or log_survival else stated_tail(cdf, names))
+    @classmethod
+    def from_pdf(
+        cls,
+        name: str,
+        pdf: Callable[..., Array],
+        params: Mapping[str, Any],
+        support: str | Sequence[float] | Callable[..., Support] = "real",
+        *,
+        start: Start = None,
+        smooth: bool = True,
+    ) -> "Family":
+        """A family from its density `pdf(x, **params)`, written in `jax.numpy`.
 
-        def law(**values: Array) -> Law:
-            stated = tail(tuple(sorted(values)))
-            kind = FormulaLaw if stated is None else partial(LogFormulaLaw, tail=stated)
-            return kind(
-                params=values, cdf=cdf, log_cdf=log_cdf, log_survival=log_survival, limits=ends
-            )
+        Both tails come from integration, and keep their digits. A density that does not integrate
+        to 1 is refused when it is used.
 
-        return cls(name, law, params, start=start, smooth=smooth)
+        Parameters
+        ----------
+        name : str
+            What results call it.
+        pdf : callable
+            The density, with its constant. It must be pure.
+        params, support, start, smooth
+            As in `from_cdf`.
+
+        Returns
+        -------
+        Family
+
+        Examples
+        --------
+        >>> import jax.numpy as jnp
+        >>> lindley = Family.from_pdf(
+        ...     "lindley", lambda x, rate: rate**2 / (1 + rate) * (1 + x) * jnp.exp(-rate * x),
+        ...     params={"rate": "positive"}, support="positive")
+        >>> round(float(lindley(rate=1).cdf(2)), 9)
+        0.729329434
+        """
+        if not callable(pdf):
+            raise InputError("pdf must be a function of x and the parameters.")
+        laws = laws_of_density(pdf, _read_support(support))
+        return cls(name, laws, params, start=start, smooth=smooth)
+
+    @classmethod
+    def from_quantile(
+        cls,
+        name: str,
+        quantile: Callable[..., Array],
+        params: Mapping[str, Any],
+        *,
+        start: Start = None,
+        smooth: bool = True,
+    ) -> "Family":
+        """A family from its quantile function `quantile(p, **params)`, written in `jax.numpy`.
+
+        The cdf comes from inversion, and the support from the quantiles at 0 and 1. Terms such as
+        1 - p and log(p) keep their digits, however near p is to 1.
+
+        Parameters
+        ----------
+        name : str
+            What results call it.
+        quantile : callable
+            It must rise with p, and be pure.
+        params, start, smooth
+            As in `from_cdf`.
+
+        Returns
+        -------
+        Family
+
+        Examples
+        --------
+        >>> davies = Family.from_quantile(
+        ...     "davies", lambda p, scale, a, b: scale * p**a / (1 - p) ** b,
+        ...     params={"scale": "positive", "a": "positive", "b": "positive"})
+        >>> round(float(davies(scale=2, a=1, b=2).cdf(4)), 9)
+        0.5
+        """
+        if not callable(quantile):
+            raise InputError("quantile must be a function of p and the parameters.")
+        laws = laws_of_quantile(quantile, as_constraints(params))
+        return cls(name, laws, params, start=start, smooth=smooth)
 
     @property
     def name(self) -> str:
@@ -158,7 +229,9 @@ class Family:
         """The member with these parameters, as a TFP distribution."""
         from ssjax.distributions.families.tfp.member import distribution_class
 
-        return distribution_class(self._definition, self)(**self._definition.bind(args, kwargs))
+        values = self._definition.bind(args, kwargs)
+        self._definition.check_member(values)
+        return distribution_class(self._definition, self)(**values)
 
     def __repr__(self) -> str:
         return repr(self._definition)

@@ -20,6 +20,7 @@ from ssjax.compiler.switches import Switches
 from ssjax.distributions.families.constraints import member_at
 from ssjax.distributions.families.definition import FamilyDefinition, Values
 from ssjax.distributions.laws.law import Point
+from ssjax.distributions.laws.written import WrittenLaw
 from ssjax.numerics.kinks import find_places, is_break
 from ssjax.numerics.precision import tolerance
 
@@ -80,7 +81,8 @@ def _in_any_member(family: FamilyDefinition, written: Written, uniform: Array) -
 
         # A kink shows at both steps. Rounding, or a sharp but smooth bend, shows at one.
         shares = jnp.array([tolerance(1e-3, 1e-1), tolerance(1e-6, 3e-2)])
-        places = jnp.append(found.kinks, jnp.array(law.breakpoints()))
+        kinks = law.value_at(found.kinks) if isinstance(law, WrittenLaw) else found.kinks
+        places = jnp.append(kinks, jnp.array(law.breakpoints()))
         return jnp.vectorize(at)(places[:, None], shares).all(1).any()
 
     return jax.vmap(in_member, 1)(uniform * _SPREADS).any()

@@ -9,6 +9,8 @@ import numpy as np
 from jax import Array
 
 from ssjax.distributions.laws.law import Law, Point
+from ssjax.numerics.elementary import softplus
+from ssjax.numerics.precision import epsilon, tolerance
 
 
 class Coordinate(NamedTuple):
@@ -45,6 +47,28 @@ class Coordinate(NamedTuple):
             both=lambda: self.low + (self.high - self.low) * jax.nn.sigmoid(y),
         )
         return Point.of(x)
+
+    def log_jacobian(self, y: Array) -> Array:
+        """The logarithm of the value's derivative in y."""
+        return self._by_ends(
+            neither=lambda: jnp.zeros_like(y),
+            lower=lambda: y,
+            upper=lambda: -y,
+            both=lambda: jnp.log(self.high - self.low) - softplus(y) - softplus(-y),
+        )
+
+    def resolved(self) -> Array:
+        """(2,) The y within which a value has half its digits, and a square that is a float."""
+        far, digits = tolerance(300.0, 40.0), epsilon() ** 0.5
+        low, high = (jnp.maximum(jnp.log(digits * jnp.abs(end)), -far) for end in self)
+        return self._by_ends(
+            neither=lambda: np.exp(far) * jnp.array([-1.0, 1.0]),
+            lower=lambda: jnp.stack([low, far]),
+            upper=lambda: jnp.stack([-far, -high]),
+            both=lambda: (
+                (jnp.stack([low, high]) - jnp.log(self.high - self.low)) * np.array([1, -1])
+            ),
+        )
 
     def _by_ends(self, **cases: Callable[[], Array]) -> Array:
         """The result of the case that names the finite ends."""

@@ -36,3 +36,6 @@ class DerivedLaw(Law):
 
     def quick(self) -> Law:
         return replace(self, base=self.base.quick())
+
+    def rough(self) -> Law:
+        return replace(self, base=self.base.rough())

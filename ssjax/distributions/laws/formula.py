@@ -1,47 +1,32 @@
 """The law of a distribution function that a user wrote."""
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ssjax.compiler.saturation import evaluate
-from ssjax.distributions.laws.law import Law, Point, Support, TailErrors, past_ends, within
+from ssjax.distributions.laws.law import Point, TailErrors, past_ends, within
+from ssjax.distributions.laws.written import Formula, WrittenLaw
 from ssjax.numerics.derivatives import value_and_derivative
 from ssjax.numerics.elementary import log1mexp, log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.tails import Tails, from_logit, from_one_tail, from_probability
 from ssjax.pytrees import record, static
 
-Formula = Callable[..., Array]
 # About log(1/2): above it the survival function is the larger tail, and has the fewer digits.
 _LOG_HALF = -0.7
 
 
 @record
-class FormulaLaw(Law):
+class FormulaLaw(WrittenLaw):
     """The density is the slope of the formulas, and quantiles come from inverting them."""
 
-    params: dict[str, Array]
     cdf: Formula = static()
     log_cdf: Formula | None = static()
     log_survival: Formula | None = static()
-    limits: Support | Callable[..., Support] = static()
 
     @property
-    def trusted(self) -> bool:
-        return False
-
-    def support(self) -> Support:
-        if callable(self.limits):
-            low, high = self.limits(**self.params)
-            return jnp.asarray(low, float), jnp.asarray(high, float)
-        return self.limits
-
-    def as_written(self, x: Array) -> tuple[list[Array], Support]:
-        """What each of the user's functions returns."""
-        formulas = self.cdf, self.log_cdf, self.log_survival
-        return [each(x, **self.params) for each in formulas if each is not None], self.support()
+    def formulas(self) -> list[Formula]:
+        return [each for each in (self.cdf, self.log_cdf, self.log_survival) if each is not None]
 
     def _formula_tails(self, x: Array) -> Tails:
         if self.log_cdf is None:

@@ -130,6 +130,10 @@ class Law:
         """The same law without costly care for the far tails."""
         return self
 
+    def rough(self) -> "Law":
+        """The same law to about seven digits, or NaN, for a caller that has another way."""
+        return self
+
     def at_condition(self) -> "Law":
         """The law that R is computed from: with covariates, that at the model's condition."""
         return self

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ssjax.compiler.saturation import evaluate
-from ssjax.distributions.laws.formula import Formula, FormulaLaw
+from ssjax.distributions.laws.formula import FormulaLaw
 from ssjax.distributions.laws.law import Law, Point, TailErrors, past_ends
+from ssjax.distributions.laws.written import Formula
 from ssjax.numerics.elementary import log1mexp, log_tiny
 from ssjax.numerics.precision import epsilon, tolerance
 from ssjax.numerics.tails import Tails, choose, from_logit

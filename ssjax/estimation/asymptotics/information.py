@@ -1,16 +1,19 @@
 """Expected information and the first-order bias of maximum likelihood, by quadrature."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ssjax.distributions.families.definition import Values
 from ssjax.distributions.observations import Observations
+from ssjax.estimation.estimator import Experiment
 from ssjax.models.joint import JointModel
 from ssjax.models.sampling import pair_at
-from ssjax.numerics.derivatives import value_gradient_hessian
+from ssjax.models.structure import Term
+from ssjax.numerics.derivatives import value_and_jacobian, value_gradient_hessian
 from ssjax.numerics.linalg import invert
 from ssjax.numerics.precision import tolerance
 from ssjax.numerics.quadrature import sinh_nodes
@@ -23,29 +26,63 @@ from ssjax.sides import Side, each_side
 _LATTICE = 33461, 13860
 
 
-def _population(
-    joint: JointModel, params: Values, sides: tuple[Side, ...], sizes: Array, schemes: Schemes
-) -> tuple[Any, np.ndarray]:
+class Nodes(NamedTuple):
+    """How many serve a complete sample, a scheme, and each axis of pairs; and to what logits."""
+
+    complete: int
+    scheme: int
+    pairs: int
+    reach: float
+    reach_of_pairs: float
+
+
+_USUAL, _FOR_A_PRIOR = Nodes(128, 4096, 48, 32, 24), Nodes(40, 0, 24, 24, 16)
+FINE, FINEST = Nodes(1024, 4096, 96, 31, 29), Nodes(4096, 8192, 160, 34, 33)
+
+
+class Sums(NamedTuple):
+    """Over whole samples, with s the score and H the Hessian of one observation.
+
+    Attributes:
+        information: (p, p) Of s sᵀ.
+        skew: (p, p, p) Of s (H + s sᵀ).
+        drift: (p,) The square of that of s, over the size.
+        edge: (p,) Of s², at the last nodes alone.
+    """
+
+    information: Array
+    skew: Array
+    drift: Array
+    edge: Array
+
+    @property
+    def is_regular(self) -> Array:
+        """(p,) A score whose mean is not 0, or whose variance comes from the very edge, is not."""
+        scale = self.information.diagonal()
+        return (self.drift <= 1e-4 * scale) & (self.edge <= 1e-3 * scale)
+
+
+def _population(at: Experiment, sides: tuple[Side, ...], nodes: Nodes) -> tuple[Any, np.ndarray]:
     """Quadrature nodes posing as a sample, and which of them lie at the edge of the range."""
-    reach = tolerance(32, 14)
+    joint, params, sizes, schemes = at
     samples: list[Any] = [None, None]
-    if len(sides) == 2 and any(schemes):
-        return _censored_pairs(joint, params, sizes, schemes, 0.75 * reach)
     if len(sides) == 2:
-        t, weights = sinh_nodes(-0.75 * reach, 0.75 * reach, 48)
+        reach = tolerance(nodes.reach_of_pairs, 10.5)
+        if any(schemes):
+            return _censored_pairs(joint, params, sizes, schemes, reach)
+        t, weights = sinh_nodes(-reach, reach, nodes.pairs)
         w, v = (grid.ravel() for grid in np.meshgrid(t, t))
         points = pair_at(joint, params, from_logit(jnp.asarray(w)), from_logit(jnp.asarray(v)))
         weight = jnp.asarray(np.outer(weights, weights).ravel())
         return [Observations(point, weight) for point in points], np.maximum(abs(w), abs(v)) > t[-2]
     (side,) = sides
-    # Censoring makes the integrand jump, which only a dense rule resolves.
-    t, weights = sinh_nodes(-reach, reach, 128 if schemes[side] is None else 4096)
-    law, scheme = joint.law(params, side), schemes[side]
+    law, scheme, reach = joint.law(params, side), schemes[side], tolerance(nodes.reach, 14)
+    t, weights = sinh_nodes(-reach, reach, nodes.complete if scheme is None else nodes.scheme)
     probs, weight = from_logit(jnp.asarray(t)), jnp.asarray(weights)
     if scheme is None:
         samples[side] = Observations(value=law.quantile(probs), weight=weight)
-    else:
-        samples[side] = scheme.expected_sample(law, probs, weight, sizes[side])
+    elif (own := scheme.expected_sample(law, probs, weight, sizes[side])) is not None:
+        samples[side], t = own, sinh_nodes(-reach, reach, len(own.weight))[0]
     return samples, abs(t) > 0.9 * reach
 
 
@@ -65,9 +102,32 @@ def _censored_pairs(
         law, scheme = joint.law(params, side), schemes[side]
         if scheme is None:
             return Observations(value=law.quantile(levels[side]), weight=weight)
-        return scheme.expected_sample(law, levels[side], weight, sizes[side])
+        return scheme.expected_rows(law, levels[side], weight, sizes[side])
 
     return each_side(recorded), np.maximum(abs(t), abs(t[shuffled])) > 0.9 * reach
+
+
+def sums_of_term(at: Experiment, sides: tuple[Side, ...], nodes: Nodes = _USUAL) -> Sums:
+    """Those of one side or of the pairs. They are NaN for a scheme that cannot be integrated."""
+    joint, size, vector = at.joint, at.sizes[sides[0]], at.joint.to_vector(at.params)
+    samples, at_edge = _population(at, sides, nodes)
+    if any(samples[side] is None for side in sides):
+        return Sums(*(jnp.full((len(vector),) * rank, jnp.nan) for rank in (2, 3, 1, 1)))
+    value, score, hessian = value_gradient_hessian(
+        lambda vector: joint.log_terms(joint.from_vector(vector), samples, sides), vector
+    )
+    # A node so far out that the formulas fail has no weight to speak of.
+    usable = jnp.isfinite(value) & jnp.isfinite(hessian).all((0, 1)) & jnp.isfinite(score).all(0)
+    weight = samples[sides[0]].weight
+    keep = usable | (weight > 1e-8)
+    score, hessian = jnp.where(keep, score, 0.0), jnp.where(keep, hessian, 0.0)
+    weight, square = size * weight, score * score[:, None]
+    return Sums(
+        information=square @ weight,
+        skew=(score[:, None, None] * (hessian + square)) @ weight,
+        drift=(score @ weight) ** 2 / size,
+        edge=score**2 @ (weight * at_edge),
+    )
 
 
 def expected_moments(
@@ -78,34 +138,27 @@ def expected_moments(
     The bias is Cox and Snell's. Bartlett's identity removes its third derivatives: with scores s
     and Hessians H of single observations, it is -K⁻¹ Σ E[s tr(K⁻¹(H + s sᵀ))] / 2.
     """
-    vector = joint.to_vector(params)
-    information, skew, drift, edge = jnp.zeros((4, 1, 1))
-    for sides, _ in joint.structure.terms:
-        samples, at_edge = _population(joint, params, sides, sizes, schemes)
-        if samples[sides[0]] is None:
-            return vector * jnp.nan, jnp.outer(vector, vector) * jnp.nan
-
-        def terms(vector: Array, samples: Any = samples, sides: Any = sides) -> Array:
-            return joint.log_terms(joint.from_vector(vector), samples, sides)
-
-        value, score, hessian = value_gradient_hessian(terms, vector)
-        # A node so far out that the formulas fail has no weight to speak of.
-        usable = (
-            jnp.isfinite(value) & jnp.isfinite(hessian).all((0, 1)) & jnp.isfinite(score).all(0)
-        )
-        weight = samples[sides[0]].weight
-        keep = usable | (weight > 1e-8)
-        score, hessian = jnp.where(keep, score, 0.0), jnp.where(keep, hessian, 0.0)
-        weight, square = sizes[sides[0]] * weight, score * score[:, None]
-        information += square @ weight
-        skew += (score[:, None, None] * (hessian + square)) @ weight
-        drift += (score @ weight) ** 2 / sizes[sides[0]]
-        edge += score**2 @ (weight * at_edge)
-
-    inverse = invert(information)
-    # A score whose mean is not 0, or whose variance comes from the very edge, voids the theory.
-    scale = jnp.diagonal(information)
-    regular = inverse.definite & jnp.all((drift < 1e-4 * scale) & (edge < 1e-3 * scale))
-    covariance = jnp.where(regular, inverse.matrix, jnp.nan)
-    bias = -0.5 * covariance @ jnp.einsum("rtu,tu->r", skew, covariance)
+    at = Experiment(joint, params, sizes, schemes)
+    terms = [sums_of_term(at, sides) for sides, _ in joint.structure.terms]
+    sums = jax.tree.map(lambda *parts: sum(parts), *terms)
+    inverse = invert(sums.information)
+    covariance = jnp.where(inverse.definite & sums.is_regular.all(), inverse.matrix, jnp.nan)
+    bias = -0.5 * covariance @ jnp.einsum("rtu,tu->r", sums.skew, covariance)
     return bias if joint.structure.smooth else bias * jnp.nan, covariance
+
+
+def complete_information(
+    joint: JointModel, params: Values, terms: tuple[Term, ...], sizes: Array
+) -> Array:
+    """That of complete samples about the `params` of these terms, in their order."""
+    names, total = list(params), jnp.zeros(())
+    for sides, _ in terms:
+        samples, _ = _population(Experiment(joint, params, sizes), sides, _FOR_A_PRIOR)
+
+        def log_terms(vector: Array, samples: Any = samples, sides: Any = sides) -> Array:
+            return joint.log_terms(dict(zip(names, vector, strict=True)), samples, sides)
+
+        score = value_and_jacobian(log_terms, jnp.stack(list(params.values())))[1]
+        score = jnp.where(jnp.isfinite(score).all(0), score, 0.0)
+        total += sizes[sides[0]] * samples[sides[0]].total(score * score[:, None])
+    return total

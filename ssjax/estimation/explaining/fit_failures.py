@@ -64,7 +64,9 @@ def why_no_fit(analysis: Analysis) -> str:
         return f"The {analysis.problem.estimator.name} estimator gave no value for R."
     if statuses.max() == Status.INACCURATE:
         joint = analysis.inputs.joint
-        joint.check_reliability(jax.device_get(joint.to_params(analysis.estimate.theta)))
+        params = jax.device_get(joint.to_params(analysis.estimate.theta))
+        joint.check_members(params)
+        joint.check_reliability(params)
     if rounded := [side for side in Side if _has_rounded_tail(analysis, side)]:
         return _cannot_fit(structure, rounded, _ROUNDED_TAIL)
     if _may_be_redundant(analysis) and (redundant := why_redundant(analysis.inputs.joint)):

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ssjax.errors import Status
+from ssjax.errors import InputError, Status
 from ssjax.estimation.searching.ridge import follow_ridge
 from ssjax.estimation.searching.rivals import (
     Climb,
@@ -29,6 +29,8 @@ def best_maximum(search: Search, allow_limit: bool = False, smooth: bool = True)
     """By Newton's method, or by Nelder and Mead's if the objective is not `smooth`."""
     structure = search.joint.structure
     if not (smooth and structure.smooth):
+        if search.joint.follows_data:
+            raise InputError("A fit has no derivative in its data if its objective has a kink.")
         return _without_derivatives(search)
     maximize: Climb = _climb
     if not search.is_near and any(may_have_rivals(structure, side) for side in search.sides):

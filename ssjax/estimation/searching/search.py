@@ -21,6 +21,7 @@ from ssjax.estimation.likelihood import (
     spread,
     take,
 )
+from ssjax.estimation.searching.implicit import following_data
 from ssjax.models.joint import JointModel, Samples
 from ssjax.numerics.newton import Objective
 from ssjax.sides import Side
@@ -127,4 +128,8 @@ def run_searches(
             status = jnp.where(all_open(whole.samples[search.sides[0]]), Status.NO_MAXIMUM, status)
         statuses |= dict.fromkeys(search.sides, status)
     limit = reduce(FamilyLimit.joined, limits) if limits else None
+    if whole.joint.follows_data:
+        is_regular = limit is None or ~limit.at_limit.any()
+        search = whole._replace(theta=theta)
+        theta = search.filled(following_data(search.objective(), search.start, is_regular))
     return Optimum(x=theta, status=jnp.stack(list(statuses.values())), limit=limit)

@@ -27,7 +27,6 @@ from ssjax.posterior.bayes.expansions import (
 )
 from ssjax.posterior.bayes.losses import ABSOLUTE, LINEX, SQUARED, Loss
 from ssjax.posterior.bayes.peaks import Peaks, has_rivals
-from ssjax.posterior.bayes.priors import in_words
 from ssjax.pytrees import record, static
 from ssjax.severity import raise_serious, texts_of
 
@@ -56,7 +55,7 @@ class Approximation:
     @property
     def prior(self) -> dict[str, str]:
         """The prior of each free parameter, given or default, in words."""
-        return in_words(self._density.structure, self._density.priors)
+        return self._density.priors_in_words()
 
     @property
     def mean(self) -> float:
@@ -74,11 +73,11 @@ class Approximation:
         return texts_of(all_warnings(self._analysis))
 
     def estimate(self, loss: str = SQUARED, c: float | None = None) -> float:
-        """The approximate Bayes estimate under "squared", "linex" or "entropy" loss.
+        """The approximate Bayes estimate under any loss but "absolute".
 
         Parameters
         ----------
-        loss : {"squared", "linex", "entropy"}
+        loss : {"squared", "precautionary", "linex", "entropy"}
             The loss, as in `Posterior.estimate`.
         c : float, optional
             The constant of the last two.
@@ -90,11 +89,10 @@ class Approximation:
         chosen = Loss.checked(loss, c)
         if chosen.name == ABSOLUTE:
             self._refuse("a median")
-        if chosen.c is None:
-            return self.mean
-        if chosen.name == LINEX:
+        if chosen.name == LINEX and chosen.c is not None:
             return self._probability(self._log_mean(Integrand(rate=-chosen.c)) / -chosen.c)
-        return self._probability(math.exp(self._log_mean(Integrand(power=-chosen.c)) / -chosen.c))
+        power = chosen.power
+        return self._probability(math.exp(self._log_mean(Integrand(power=power)) / power))
 
     @property
     def median(self) -> NoReturn:

@@ -1,6 +1,5 @@
 """`posterior`: from two samples and a prior to the posterior of R."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -12,6 +11,7 @@ from jax import Array
 
 from ssjax.arguments import one_of, whole_number
 from ssjax.compiler.compiling import compiled, is_top_level
+from ssjax.diagnostics.fit_warnings import custom_scheme_warnings
 from ssjax.distributions.families.definition import Values
 from ssjax.errors import InputError, Status
 from ssjax.estimation.analysis import Analysis
@@ -20,7 +20,7 @@ from ssjax.fits.bayes.approximation import TITLES, Approximation, approximated
 from ssjax.fits.bayes.result import Posterior, analysis_of_posterior, summarized, weighted_points
 from ssjax.fits.distribution_free import is_nonparametric
 from ssjax.fits.fit import Fit, fit_of
-from ssjax.fits.fitting import analyse, prepare
+from ssjax.fits.fitting import analyse, has_custom_scheme, prepare
 from ssjax.fits.regression.analysis import uncentred
 from ssjax.fits.regression.preparing import at_its_condition, covariate_warnings
 from ssjax.fits.serial import INDEPENDENT, serial_of, tempered
@@ -32,7 +32,7 @@ from ssjax.numerics.precision import as_float
 from ssjax.numerics.variates import seed_words
 from ssjax.numerics.weighted import WeightedDraws
 from ssjax.posterior.bayes.density import Density
-from ssjax.posterior.bayes.estimator import Bayes
+from ssjax.posterior.bayes.estimator import Bayes, PriorArgument
 from ssjax.posterior.bayes.propriety import locate
 from ssjax.posterior.bayes.sampling import AUTO, IMPORTANCE, NUTS, sample_posterior
 from ssjax.samples.inputs import misalignment
@@ -48,7 +48,7 @@ def posterior(
     strength: object,
     stress: object,
     model: ModelArgument,
-    prior: Mapping[str, object] | None = None,
+    prior: PriorArgument = None,
     seed: int | Array = 0,
     *,
     method: str = AUTO,
@@ -65,11 +65,12 @@ def posterior(
         As in `ss.estimate`: a sample, a number, a known distribution or None.
     model : Model, Family or str
         A model, or one family for both sides. One with covariates is `at` a condition.
-    prior : dict, optional
-        Independent TFP distributions, by the names in `model.names`. A parameter that is left out
-        gets the default, which is free of units: flat on a real parameter and on the logarithm of
-        a positive one, flat on a bounded or closed range, and uniform on Kendall's tau for the
-        Clayton, Frank and Gumbel copulas.
+    prior : dict, "jeffreys" or callable, optional
+        A function takes a dict of the parameters, and gives their joint log-density up to a
+        constant. A dict has independent TFP distributions, by the names in `model.names`. A
+        parameter that it leaves out gets the default, which is free of units: flat on a real
+        parameter and on the logarithm of a positive one, flat on a bounded or closed range, and
+        uniform on Kendall's tau for the Clayton, Frank and Gumbel copulas.
     seed : int or JAX key
     method : {"auto", "importance", "nuts", "lindley", "tierney_kadane"}
         "auto" is importance sampling, and then NUTS if its weights are poor.
@@ -108,7 +109,7 @@ def posterior(
         raise InputError('A posterior needs a parametric model, such as "weibull".')
     model, given = model_and_samples(model, Sides(strength, stress), paired, system)
     estimator = Bayes(prior)
-    fitted = at_its_condition(model, given, estimator.priors)
+    fitted = at_its_condition(model, given, estimator.with_priors)
     problem, data, samples = prepare(given, fitted, estimator)
     inputs = FitInputs(joint=joint_of(fitted), samples=samples, sizes=as_float(sizes_of(data)))
     density = estimator.density(inputs)
@@ -140,6 +141,9 @@ def posterior(
         independent=bool(independent),
         serial=serial,
     )
+    if has_custom_scheme(data):
+        found = custom_scheme_warnings(analysis, at_the_peak())
+        analysis = replace(analysis, warnings=analysis.warnings + found)
     if method in TITLES:
         return approximated(model, method, density, peaks, analysis)
     sampled = sample_posterior(density, peaks, method, fewest, generator)
@@ -156,7 +160,7 @@ def as_fit(result: Posterior, estimator: Bayes) -> Fit:
     error = draws.mean(np.fmin(sample.errors.ravel(), 1.0))
     found = _estimate(estimator, density, points, draws, error)
     model = result.model
-    fitted = at_its_condition(model, data, estimator.priors)
+    fitted = at_its_condition(model, data, estimator.with_priors)
     analysis = analyse(problem, fitted, data, data, own.inputs.samples, jax.device_get(found))
     # The points already allow for serial correlation, so the limits are not widened again.
     analysis = replace(analysis, independent=own.independent, serial=own.serial)

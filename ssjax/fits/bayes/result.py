@@ -149,8 +149,8 @@ class Posterior:
         Parameters
         ----------
         loss : str
-            "squared" (the mean), "absolute" (the median), "linex" (-log E[exp(-cR)] / c) or
-            "entropy" (E[R^-c]^(-1/c)).
+            "squared" (the mean), "absolute" (the median), "precautionary" (the root of E[R²]),
+            "linex" (-log E[exp(-cR)] / c) or "entropy" (E[R^-c]^(-1/c)).
         c : float, optional
             The constant of the last two. With c > 0 an overestimate costs more than an
             underestimate.

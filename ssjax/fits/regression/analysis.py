@@ -124,7 +124,7 @@ def analyse_regression(
         )
     model, data = checked_regression(model, given)
     stated = model if model.condition else model.at(_central_condition(model, data))
-    with_priors = estimator.priors if isinstance(estimator, Bayes) else ()
+    with_priors = estimator.with_priors(model.names) if isinstance(estimator, Bayes) else ()
     found = analyse_model(data, centred(stated, data, with_priors), estimator)
     texts = () if is_traced(found) else covariate_warnings(model, data)
     found = replace(found, warnings=with_severity(Severity.SERIOUS, texts))

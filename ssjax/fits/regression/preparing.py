@@ -4,7 +4,7 @@ Centring keeps the intercepts from depending on a covariate's origin. Results gi
 intercepts, which are those where every term is 0.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -41,11 +41,16 @@ def lacks_condition(model: object) -> bool:
     return isinstance(model, Model) and bool(model.covariates) and not model.condition
 
 
-def at_its_condition(model: Model, given: Sides[Any], with_priors: Collection[str]) -> Model:
+def at_its_condition(
+    model: Model, given: Sides[Any], with_priors: Callable[[tuple[str, ...]], Collection[str]]
+) -> Model:
     """The checked and centred model, for a result that cannot leave the condition open."""
     if lacks_condition(model):
         raise InputError("With covariates, R needs a condition. State one with model.at(...).")
-    return centred(*checked_regression(model, given), with_priors) if model.covariates else model
+    if not model.covariates:
+        return model
+    model, data = checked_regression(model, given)
+    return centred(model, data, with_priors(model.names))
 
 
 def covariate_warnings(model: Model, data: Data) -> tuple[str, ...]:

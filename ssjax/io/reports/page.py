@@ -34,6 +34,7 @@ from ssjax.plots import fitted, regression, tail, uncertainty
 from ssjax.plots.by_batch import batches
 from ssjax.plots.posterior_density import posterior
 from ssjax.plots.style import checked_fit
+from ssjax.posterior.bayes.joint_priors import JEFFREYS
 from ssjax.posterior.bayes.limits import LIMITS
 from ssjax.registry import AUTO, for_display
 from ssjax.samples.inputs import as_sample
@@ -176,7 +177,8 @@ def _call(findings: Findings) -> str:
     if fit.model is None and problem.paired:
         model += ", paired=True"
     if bayes := findings.bayes:
-        prior, loss = "prior, " if bayes.priors else "", bayes.loss
+        prior, loss = "prior, " if bayes.priors or bayes.joint_prior else "", bayes.loss
+        prior = f"{JEFFREYS.name!r}, " if bayes.joint_prior is JEFFREYS else prior
         constant = "" if loss.c is None else f", c={loss.c!r}"
         model += f", estimator=ss.Bayes({prior}loss={loss.name!r}{constant})"
     elif fit.model is not None and problem.estimator.name != "mle":
@@ -231,7 +233,7 @@ def _figures(findings: Findings) -> list[_Figure]:
         )
         figures.append(_draw(draw, caption))
     for usage in findings.usages:
-        if fit.model is not None and not usage.sample.is_summary:
+        if fit.model is not None and usage.sample.has_values:
             side, name = str(usage.side), usage.name
             caption = f"The {side} sample. Points follow the line where the family fits."
             figures.append(_draw(partial(fitted.probability, fit, side, name=name), caption))

@@ -142,7 +142,7 @@ def posterior_rows(findings: Findings) -> list[tuple[str, str]]:
             ("Monte Carlo error", f"{posterior.mcse['mean']:.1g} in the mean"),
             ("sampling", posterior.sampling_in_words()),
         ]
-    described = priors.in_words(structure, bayes.priors)
+    described = priors.in_words(structure, bayes.priors, bayes.joint_prior)
     return [*rows, *((f"prior of {name}", words) for name, words in described.items())]
 
 

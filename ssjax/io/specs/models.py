@@ -38,7 +38,9 @@ def parse_scheme(text: str) -> Scheme:
 def _called(kind: str, module: ModuleType, text: str, words: bool = False) -> Any:
     """The result of the call that `text` describes, of one of the module's public functions."""
     name, args, kwargs = parse_call(text, words)
-    make = getattr(module, one_of(kind, name, module.__all__))
+    # Classes are for annotations, and `custom` takes Python functions, which text cannot give.
+    makers = [each for each in module.__all__ if each.islower() and each != "custom"]
+    make = getattr(module, one_of(kind, name, makers))
     signature = inspect.signature(make)
     try:
         signature.bind(*args, **kwargs)

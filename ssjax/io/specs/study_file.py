@@ -12,11 +12,11 @@ from ssjax.io.specs.models import parse_distribution, parse_model, parse_scheme,
 from ssjax.io.specs.priors import parse_loss, parse_priors
 from ssjax.models.model import Model
 from ssjax.posterior.bayes.estimator import Bayes
+from ssjax.posterior.bayes.joint_priors import JEFFREYS_NAME
 from ssjax.posterior.bayes.losses import SQUARED
-from ssjax.samples.designs.censoring import Censoring
+from ssjax.samples.designs.censoring import Censoring, SchemeArgument
 from ssjax.samples.scheme import Scheme
 from ssjax.sides import SIDES
-from ssjax.studies.job import SchemeArgument
 from ssjax.text import printable, quoted
 
 VERSION = 1
@@ -82,7 +82,7 @@ _SECTIONS = {
     "grid": _TABLE,
     "settings": _list_of(_TABLE, "a list of tables, each headed [[settings]]", 1),
     "censoring": _TABLE,
-    "prior": _TABLE,
+    "prior": _Kind('a table, or "jeffreys"', lambda v: type(v) is dict or v == JEFFREYS_NAME),
     "loss": _TEXT,
     "scheme": _Kind(
         'a call such as "truncated(low=22)", a pair of them, or one side\'s as scheme.stress',
@@ -212,8 +212,9 @@ def _one_scheme(text: str) -> Scheme | None:
 
 def _bayes(document: Table, model: Model) -> Bayes:
     """What "bayes" stands for wherever the file names it."""
-    texts = _flat(document.get("prior", {}), "[prior]")
-    prior = parse_priors(_checked(texts, dict.fromkeys(model.names, _TEXT), "[prior]"))
+    if (prior := document.get("prior", {})) != JEFFREYS_NAME:
+        texts = _flat(prior, "[prior]")
+        prior = parse_priors(_checked(texts, dict.fromkeys(model.names, _TEXT), "[prior]"))
     return Bayes(prior, *parse_loss(document.get("loss", SQUARED)))
 
 

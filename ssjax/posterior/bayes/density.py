@@ -16,6 +16,7 @@ from ssjax.distributions.laws.law import Point
 from ssjax.models.covariates.family import without_covariates
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.structure import Structure, Term
+from ssjax.posterior.bayes.joint_priors import JEFFREYS, JointPrior
 from ssjax.posterior.bayes.priors import Priors, allowed_range, improper_names, in_words, log_prior
 from ssjax.posterior.importance import Target
 from ssjax.pytrees import record, static
@@ -26,6 +27,8 @@ from ssjax.sides import Side
 _NEUTRAL = 0.1
 # Logarithms of the values from 1e-13 to 1e13, a tenth apart.
 _GRID = np.linspace(-30.0, 30.0, 601)
+# Jeffreys's prior costs about as much as this many terms of the likelihood.
+_JEFFREYS_TERMS = 100
 # With no sampling scheme, the likelihood of each of these families has one smooth peak.
 REGULAR = tuple(each for each in builtin.BUILTIN.values() if each is not builtin.generalized_pareto)
 
@@ -44,6 +47,7 @@ class Density:
     samples: Samples
     priors: Priors
     only: Side | None = static(default=None)
+    joint_prior: JointPrior | None = static(default=None)
 
     @property
     def structure(self) -> Structure:
@@ -73,7 +77,7 @@ class Density:
     @property
     def factors(self) -> tuple["Density", ...]:
         """Independent posteriors whose points, one after the other, make one of this."""
-        if self.structure.tied or len(self.terms) == 1:
+        if self.structure.tied or len(self.terms) == 1 or self.has_unknown_prior:
             return (self,)
         return tuple(replace(self, only=side) for side in self.sides)
 
@@ -92,6 +96,16 @@ class Density:
         return tuple(n for n in improper_names(self.structure, self.priors) if n in self.names)
 
     @property
+    def has_unknown_prior(self) -> bool:
+        """Whether it is a function, which may be improper, have many peaks or tie the sides."""
+        return self.joint_prior is not None and not self.joint_prior.is_like_the_default
+
+    @property
+    def prior_title(self) -> str:
+        """How a message speaks of a prior that may be improper."""
+        return self.joint_prior.title if self.joint_prior else "The default prior"
+
+    @property
     def given(self) -> tuple[str, ...]:
         """The parameters whose priors were given."""
         return tuple(name for name in self.names if name in self.priors)
@@ -107,7 +121,7 @@ class Density:
         Batches may have any fields, since `funnel.py` and the prior of a window see to their tails.
         """
         own_copula = any(name.startswith("dependence.") for name in self.improper)
-        return not own_copula and all(
+        return not (own_copula or self.has_unknown_prior) and all(
             without_covariates(self.structure.families[side]) in families
             and (self.samples[side].scheme is None or side in self.batched)
             for side in self.sides
@@ -121,7 +135,8 @@ class Density:
     @property
     def rows(self) -> int:
         """How many terms the likelihood has."""
-        return sum(terms_of(self.samples[side]) for side in self.sides)
+        of_prior = _JEFFREYS_TERMS * (self.joint_prior is JEFFREYS)
+        return sum(terms_of(self.samples[side]) + of_prior for side in self.sides)
 
     def params(self, point: Array) -> Values:
         """The parameters at a point, or at each of an array (..., p) of them."""
@@ -148,8 +163,18 @@ class Density:
         return jax.nn.log_sigmoid(coordinate + jnp.log(sizes.sum() / (sizes > 0).sum()))
 
     def log_prior(self, point: Array) -> Array:
-        terms = (self.own_log_prior(name, point[i]) for i, name in enumerate(self.names))
-        return sum(terms, jnp.zeros(()))
+        def term(name: str, coordinate: Array) -> Array:
+            if self.joint_prior is not None and name in self.structure.free:
+                return self.ranges[name].log_jacobian(coordinate)
+            return self.own_log_prior(name, coordinate)
+
+        total = sum((term(name, point[i]) for i, name in enumerate(self.names)), jnp.zeros(()))
+        if self.joint_prior is None:
+            return total
+        sizes = jnp.array([each.weight.sum() if each else 0.0 for each in self.samples])
+        return total + self.joint_prior.log_density(
+            self.joint, self.params(point), self.terms, sizes
+        )
 
     @property
     def _unbatched(self) -> list[tuple[Side, ...]]:
@@ -167,13 +192,14 @@ class Density:
         prior would give an improper posterior. One power for each limit prevents that, and is near
         Jeffreys's prior while the window holds more than a few percent of the population.
         """
-        if set(self.improper).isdisjoint(self.structure.full_names(side).values()):
+        names = self.structure.full_names(side).values()
+        if self.has_unknown_prior or set(self.improper).isdisjoint(names):
             return 0
         return sum(limit is not None for limit in self.samples[side].truncation_limits)
 
     def priors_in_words(self) -> dict[str, str]:
         """Those of the parameters, and of each side's batches."""
-        found = in_words(self.structure, self.priors)
+        found = in_words(self.structure, self.priors, self.joint_prior)
         for side, name in self.batched.items():
             found[name] = "default: 1 / ((1 - r)(1 + (m - 1) r)) on the correlation r of m values"
             if power := self.untruncated(side):

@@ -1,8 +1,9 @@
 """`Bayes`: the Bayes estimate as an estimator, for `estimate`, `simulate` and `sweep`."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,12 +22,15 @@ from ssjax.numerics.linalg import apply, invert
 from ssjax.numerics.weighted import WeightedDraws, normalized
 from ssjax.posterior.bayes.density import Density
 from ssjax.posterior.bayes.funnel import central_covariance, median_correlations
+from ssjax.posterior.bayes.joint_priors import as_joint_prior
 from ssjax.posterior.bayes.losses import SQUARED, Loss, standard_deviation
 from ssjax.posterior.bayes.peaks import find_peaks, fitted_proposal, parts_of
 from ssjax.posterior.bayes.priors import Priors, check_names, checked_priors, identity
 from ssjax.posterior.bayes.propriety import is_improper, locate
 from ssjax.posterior.bayes.sample import MOST_UNDEFINED, is_too_rough, log_odds_at
-from ssjax.posterior.importance import Moments, draw, has_settled, in_blocks
+from ssjax.posterior.importance import Moments, draw, has_settled
+
+PriorArgument = Mapping[str, object] | str | Callable[..., Any] | None
 
 # The points for a study's replicate, whose own error then adds under 0.1% to the estimates'
 # variance. Where each costs an integral, half of them do for up to three parameters. One real
@@ -48,10 +52,10 @@ class Bayes(EstimatorDefinition):
 
     Parameters
     ----------
-    prior : dict, optional
+    prior : dict, "jeffreys" or callable, optional
         As in `ss.posterior`.
     loss : str
-        "squared", "absolute", "linex" or "entropy".
+        "squared", "absolute", "precautionary", "linex" or "entropy".
     c : float, optional
         The constant of the last two.
     points : int, optional
@@ -71,17 +75,19 @@ class Bayes(EstimatorDefinition):
 
     def __init__(
         self,
-        prior: Mapping[str, object] | None = None,
+        prior: PriorArgument = None,
         loss: str = SQUARED,
         c: float | None = None,
         *,
         points: int | None = None,
     ) -> None:
-        self.priors, self.loss = checked_priors(prior), Loss.checked(loss, c)
+        self.joint_prior, self.loss = as_joint_prior(prior), Loss.checked(loss, c)
+        self.priors = {} if self.joint_prior else checked_priors(prior)
         self.points = points
         if points is not None:
             self.points = -(-whole_number("points", points, 256, 2**16) // 256) * 256
         settings = [f"{name}={identity(given)}" for name, given in self.priors.items()]
+        settings += [self.joint_prior.name] if self.joint_prior else []
         settings += [str(self.loss)] * (self.loss.name != SQUARED)
         # Stored checkpoints know an estimator by its name, and 1,024 points are no part of it.
         settings += [f"{self.points} points"] * (self.points not in (None, _POINTS))
@@ -97,11 +103,17 @@ class Bayes(EstimatorDefinition):
         if problem.structure is None:
             return "needs a parametric model"
         check_names(problem.structure, self.priors)
+        if self.joint_prior is not None:
+            self.joint_prior.check(problem.structure)
         return None
+
+    def with_priors(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        """Those of the parameters that do not have the default prior."""
+        return tuple(name for name in names if self.joint_prior or name in self.priors)
 
     def density(self, inputs: FitInputs) -> Density:
         priors = self.priors or inputs.numbers or {}
-        return Density(joint=inputs.joint, samples=inputs.samples, priors=priors)
+        return Density(inputs.joint, inputs.samples, priors, joint_prior=self.joint_prior)
 
     def split(self) -> tuple["Bayes", Priors]:
         bare = copy.copy(self)
@@ -129,12 +141,8 @@ class Bayes(EstimatorDefinition):
             lambda point: log_odds_at(density, point, inputs.rule), centre
         )
         points, log_weights = draw(density.target, proposal, count, materialize(gradient))
-        target = density.target
-        values, errors = in_blocks(
-            lambda at: log_odds_at(density, at, inputs.rule),
-            points,
-            target.block or 64,
-            target.lanes,
+        values, errors = density.target.map(
+            lambda at: log_odds_at(density, at, inputs.rule), points
         )
 
         undefined = jnp.isnan(values) @ normalized(log_weights) > MOST_UNDEFINED
@@ -215,7 +223,7 @@ class Bayes(EstimatorDefinition):
             return False
         (ours, kinds), (theirs, others) = map(jax.tree.flatten, (self.priors, other.priors))
         is_alike: bool = kinds == others  # type: ignore[operator]
-        is_alike &= self.points == other.points
+        is_alike &= self.points == other.points and self.joint_prior is other.joint_prior
         return is_alike and all(map(np.array_equal, ours, theirs))
 
     def __hash__(self) -> int:

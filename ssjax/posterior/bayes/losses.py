@@ -12,7 +12,8 @@ from ssjax.errors import FitError, InputError
 from ssjax.numerics.weighted import WeightedDraws, namespace
 from ssjax.posterior.importance import WORST_SHAPE, pareto_shape
 
-SQUARED, ABSOLUTE, LINEX, ENTROPY = LOSSES = ("squared", "absolute", "linex", "entropy")
+LOSSES = ("squared", "absolute", "linex", "entropy", "precautionary")
+SQUARED, ABSOLUTE, LINEX, ENTROPY, PRECAUTIONARY = LOSSES
 # A term with less than this share of an average cannot be what decides it, whatever its tail.
 _HARMLESS = 2e-3
 _NEAR_ZERO = "the posterior gives too much weight to values of R near 0. Use a smaller c, or LINEX."
@@ -21,12 +22,13 @@ _NEAR_ZERO = "the posterior gives too much weight to values of R near 0. Use a s
 class Loss(NamedTuple):
     """The cost of saying d when the truth is R, and the estimate that has the least expected cost.
 
-    | `name`   | Cost                           | Estimate               |
-    |----------|--------------------------------|------------------------|
-    | squared  | (d - R)²                       | E[R]                   |
-    | absolute | abs(d - R)                     | The median             |
-    | linex    | exp(c (d - R)) - c (d - R) - 1 | -log E[exp(-c R)] / c  |
-    | entropy  | (d / R)^c - c log(d / R) - 1   | E[R^-c]^(-1 / c)       |
+    | `name`        | Cost                           | Estimate               |
+    |---------------|--------------------------------|------------------------|
+    | squared       | (d - R)²                       | E[R]                   |
+    | absolute      | abs(d - R)                     | The median             |
+    | linex         | exp(c (d - R)) - c (d - R) - 1 | -log E[exp(-c R)] / c  |
+    | entropy       | (d / R)^c - c log(d / R) - 1   | E[R^-c]^(-1 / c)       |
+    | precautionary | (d - R)² / d                   | E[R²]^(1 / 2)          |
     """
 
     name: str
@@ -34,7 +36,7 @@ class Loss(NamedTuple):
 
     @staticmethod
     def checked(name: str, c: float | None) -> "Loss":
-        if one_of("loss", name, LOSSES) in (SQUARED, ABSOLUTE):
+        if one_of("loss", name, LOSSES) in (SQUARED, ABSOLUTE, PRECAUTIONARY):
             if c is not None:
                 raise InputError(f"The {name} loss has no constant c. Only linex and entropy do.")
             return Loss(name=name)
@@ -44,6 +46,11 @@ class Loss(NamedTuple):
                 "A positive one makes an overestimate of R cost more than an underestimate."
             )
         return Loss(name=name, c=float(c))
+
+    @property
+    def power(self) -> float:
+        """The p of an estimate that is E[R^p]^(1 / p)."""
+        return 2.0 if self.name == PRECAUTIONARY else 1.0 if self.c is None else -self.c
 
     @property
     def is_unbounded(self) -> bool:
@@ -77,12 +84,12 @@ class Loss(NamedTuple):
             return draws.quantiles(0.5)
         values = jnp.where(draws.weights > 0, draws.values, 0.0)
         reliability, failure = lax.logistic(values), lax.logistic(-values)
-        if self.c is None:
+        if self.name == SQUARED:
             return jnp.log(draws.mean(reliability)) - jnp.log(draws.mean(failure))
-        if self.name == LINEX:
+        if self.name == LINEX and self.c is not None:
             lower = _log_mean_exp(-self.c * reliability, draws.weights) / -self.c
             return jnp.log(lower) - jnp.log(_log_mean_exp(self.c * failure, draws.weights) / self.c)
-        lower = _log_mean_exp(-self.c * jax.nn.log_sigmoid(values), draws.weights) / -self.c
+        lower = _log_mean_exp(self.power * jax.nn.log_sigmoid(values), draws.weights) / self.power
         return lower - jnp.log(-jnp.expm1(lower))
 
     def __str__(self) -> str:

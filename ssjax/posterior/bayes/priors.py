@@ -25,6 +25,7 @@ from ssjax.models.builtin_copulas import clayton, frank, gumbel
 from ssjax.models.structure import Structure
 from ssjax.numerics.derivatives import derivative_of
 from ssjax.numerics.precision import is_traced
+from ssjax.posterior.bayes.joint_priors import JointPrior
 from ssjax.pytrees import record, static
 
 if TYPE_CHECKING:
@@ -56,14 +57,15 @@ class GivenPrior:
 Priors = dict[str, GivenPrior]
 
 
-def checked_priors(prior: Mapping[str, object] | None) -> Priors:
+def checked_priors(prior: object) -> Priors:
     """A user's `prior=`, whatever the model."""
     if prior is None:
         return {}
     if not isinstance(prior, Mapping) or not all(isinstance(name, str) for name in prior):
         raise InputError(
             "prior must be a dict from parameter names to TFP distributions, such as "
-            f'{{"strength.shape": tfd.Gamma(2.0, 0.5)}}, not {prior!r}.'
+            '{"strength.shape": tfd.Gamma(2.0, 0.5)}, or "jeffreys", or a function from the '
+            f"parameters to a log-density, not {prior!r}."
         )
     return {name: _checked_prior(name, prior[name]) for name in sorted(prior)}
 
@@ -137,8 +139,10 @@ def log_prior(structure: Structure, priors: Priors, name: str, coordinate: Array
     return log_jacobian
 
 
-def in_words(structure: Structure, priors: Priors) -> dict[str, str]:
+def in_words(structure: Structure, priors: Priors, joint: JointPrior | None) -> dict[str, str]:
     """Each free parameter's prior, as results state it."""
+    if joint is not None:
+        return dict.fromkeys(structure.free, joint.title.removeprefix("The "))
 
     def words(name: str) -> str:
         allowed = allowed_range(structure, priors, name)

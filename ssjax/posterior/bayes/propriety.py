@@ -38,7 +38,7 @@ def locate(density: Density) -> list[Peaks]:
     """The peaks of each part of one real sample's posterior, or an error that says why not."""
     for count in _counts(density):
         if count.found < count.needed:
-            raise FitError(_too_few(count))
+            raise FitError(_too_few(count, density.prior_title))
     return [_checked_peaks(part) for part in parts_of(density)]
 
 
@@ -91,7 +91,7 @@ class _Count(NamedTuple):
 
 def _counts(density: Density) -> list[_Count]:
     """One for each side's own parameters, and one for all of them if the sides share any."""
-    structure, improper = density.structure, density.improper
+    structure, improper = density.structure, () if density.has_unknown_prior else density.improper
     result = []
     for side in structure.needed:
         if names := tuple(name for name in improper if name.startswith(f"{side}.")):
@@ -120,11 +120,11 @@ def _located(density: Density, side: Side, names: tuple[str, ...]) -> Array:
     return located + (sample.total(sample.kind == LEFT) * sample.total(sample.kind == RIGHT) > 0)
 
 
-def _too_few(count: _Count) -> str:
+def _too_few(count: _Count, prior: str) -> str:
     where = f"The {count.sides[0]} sample has" if len(count.sides) == 1 else "The samples have"
     names, found = listed(count.names), plural(round(float(count.found)), "uncensored value")
     return (
-        f"The default prior on {names} gives an improper posterior. {where} "
+        f"{prior} on {names} gives an improper posterior. {where} "
         f"{found}, and it needs at least {count.needed}. "
         f"Give {names} a proper prior, or add data."
     )
@@ -155,21 +155,21 @@ def _why_improper(part: Density, peaks: Peaks) -> str | None:
     if runs_away.any() and not (has_peak and level.any()):
         names = [name for name, each in zip(part.improper, runs_away, strict=True) if each]
         return (
-            f"The default prior on {listed(names)} gives an improper posterior: the likelihood "
+            f"{part.prior_title} on {listed(names)} gives an improper posterior: the likelihood "
             "keeps rising, or stays flat, towards 0 or infinity. That happens when the values are "
             f"all equal, or call for a limit of the family. {_remedy(names)}"
         )
     if level.any():
         names, ways = _ways(part, level)
         return (
-            f"The default prior on {listed(names)} gives an improper posterior: the likelihood "
+            f"{part.prior_title} on {listed(names)} gives an improper posterior: the likelihood "
             f"does not fall away as {ways}. That happens where the model tends to a simpler one. "
             f"{_remedy(names)}"
         )
     if lost.any():
         names, ways = _ways(part, lost)
         return (
-            f"The default prior on {listed(names)} may give an improper posterior: as {ways}, "
+            f"{part.prior_title} on {listed(names)} may give an improper posterior: as {ways}, "
             "the likelihood could not be followed until it fell away. The model may tend to a "
             f"simpler one there, or its formula overflow. {_remedy(names)}"
         )

@@ -189,7 +189,7 @@ def _is_lost(density: Density, low: Array, size: Array, path: _Path, beyond: Arr
     logits = [
         jnp.where(sample.weight > 0, sample.recorded_law(law).log_tails(sample.value).logit, 0.0)
         for side in density.sides
-        for sample, law in [(density.samples[side], density.joint.law(params, side))]
+        for sample, law in [(density.samples[side].as_rows(), density.joint.law(params, side))]
     ]
     stops = share + 4 * width < 1
     is_at_end = stops & ~(jnp.abs(jnp.concatenate(logits)).max() < _AT_AN_END + jnp.log(size))

@@ -8,15 +8,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import gammaln
 
 from ssjax.arguments import finite, probability, whole_number
 from ssjax.distributions.laws.law import Law, Point
 from ssjax.distributions.observations import EXACT, INTERVAL, LEFT, RIGHT, Observations
 from ssjax.errors import InputError
-from ssjax.numerics.tails import Tails, from_probability
+from ssjax.numerics.elementary import log_add
+from ssjax.numerics.precision import tolerance
+from ssjax.numerics.special import beta_tails
+from ssjax.numerics.tails import Tails, choose, from_logit, from_probability, from_smaller
 from ssjax.pytrees import record
-from ssjax.samples.scheme import Scheme, Schemes, Stop, units_at_nodes
+from ssjax.samples.scheme import COMPLETE, Scheme, Schemes, Stop, units_at_nodes
 from ssjax.sides import Side, each_side
+
+SchemeArgument = Scheme | tuple[Scheme | None, Scheme | None] | None
 
 
 @record
@@ -57,6 +63,44 @@ class CensoringRule(Scheme):
         return None
 
     def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations:
+        """Failures up to the limit, and survivors of the last failure or of the limit itself."""
+        if np.asarray(self.right).ndim or self.left is not None or self.grid is not None:
+            return self.expected_rows(law, cdf, weight, n)
+        stop = self._stop_at_limit(law)
+        last = n if self.failures is None else jnp.asarray(self.failures, float)
+        u, mass = _nodes_before(stop, last, n, len(weight) // 2 - 1)
+
+        def is_running(p: Tails) -> Array:
+            """The chance that fewer than `last` of the other units have failed by then."""
+            fewer = beta_tails(last, jnp.maximum(n - last, 1.0), p.logit).upper
+            return jnp.where(last < n, jnp.exp(fewer), 1.0)
+
+        order = gammaln(n + 1) - gammaln(last) - gammaln(n - last + 1)
+        ends_here = jnp.exp(order + (last - 1) * u.lower + (n - last) * u.upper)
+        rows = jnp.stack([is_running(u), ends_here * (n - last) / n], 1) * mass[:, None]
+        at_limit = jnp.stack([0.0, jnp.exp(stop.upper) * is_running(stop)])
+
+        def joined(nodes: Array, limit: Array) -> Array:
+            """The limit goes in the middle, since the ends are for the far tails."""
+            return jnp.insert(nodes, len(nodes) // 2, limit, axis=0)
+
+        lower, upper = joined(u.lower, stop.lower), joined(u.upper, stop.upper)
+        levels = Tails(jnp.repeat(lower, 2), jnp.repeat(upper, 2))
+        kind = jnp.asarray(np.tile([EXACT, RIGHT], len(weight) // 2))
+        return Observations(law.quantile(levels), joined(rows, at_limit).ravel(), kind)
+
+    def _stop_at_limit(self, law: Law) -> Tails:
+        """The cdf at which the test ends, unless a failure has ended it."""
+        stop = Tails(jnp.zeros(()), jnp.full((), -jnp.inf))
+        if self.right is not None:
+            tails = law.log_tails(Point.of(jnp.full(1, self.right, float)))
+            stop = Tails(tails.lower[0], tails.upper[0])
+        if self.share is not None:
+            share = from_probability(jnp.asarray(self.share)).flipped()
+            stop = choose(share.upper > stop.upper, share, stop)
+        return stop
+
+    def expected_rows(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations:
         """The nodes take the units' limits in turn. A stop at a failure is one at its quantile."""
         unit = units_at_nodes(len(weight), n)
         rule = self._with_columns(lambda limits: jnp.asarray(limits)[unit])
@@ -101,6 +145,18 @@ class CensoringRule(Scheme):
             upper = Point.of(jnp.where(kind == INTERVAL, high, value))
         point = jax.tree.map(lambda a, b: jnp.where(kind == EXACT, a, b), drawn, Point.of(value))
         return Observations(value=point, weight=weight, kind=kind, upper=upper)
+
+
+def _nodes_before(stop: Tails, last: Array, n: Array, count: int) -> tuple[Tails, Array]:
+    """Levels of the cdf below `stop`, and their weights. They crowd about failure number `last`."""
+    share = jnp.minimum(last / (n + 1) * jnp.exp(-stop.lower), n / (n + 1))
+    centre, width = jnp.log(share / (1 - share)), 3 * jnp.sqrt(1 / last + 1 / (n + 1 - last))
+    reach = tolerance(34.0, 14.0)
+    ends = jnp.arcsinh((np.array([-reach, reach]) - centre) / width)
+    s = jnp.linspace(ends[0], ends[1], count)
+    v = from_logit(centre + width * jnp.sinh(s))
+    mass = jnp.exp(stop.lower + v.lower + v.upper) * width * jnp.cosh(s) * (s[1] - s[0])
+    return from_smaller(stop.lower + v.lower, log_add(stop.upper, stop.lower + v.upper)), mass
 
 
 @dataclass(frozen=True)
@@ -156,3 +212,19 @@ def rules_of(censoring: Censoring) -> Schemes:
         return found if jax.tree.leaves(found) else None
 
     return each_side(rule)
+
+
+def schemes_of(censoring: Censoring | None, scheme: SchemeArgument = None) -> Schemes:
+    """Each side's scheme, from a study's `censoring=` and `scheme=`."""
+    if censoring is not None and not isinstance(censoring, Censoring):
+        raise InputError(f"censoring must be an ss.Censoring, not {censoring!r}.")
+    pair = tuple(scheme) if isinstance(scheme, tuple | list) else (scheme, scheme)
+    if len(pair) != 2 or not all(each is None or isinstance(each, Scheme) for each in pair):
+        raise InputError(f"scheme must be one of ss.schemes, or a pair of them, not {scheme!r}.")
+    rules = COMPLETE if censoring is None else rules_of(censoring)
+
+    def combined(side: Side) -> Scheme | None:
+        own, rule = pair[side], rules[side]
+        return own & rule if own and rule else own or rule
+
+    return each_side(combined)

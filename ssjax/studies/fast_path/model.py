@@ -39,6 +39,12 @@ class TabulatedModel(JointModel):
         return law if table is None else TabulatedLaw(base=law, table=table)
 
 
+@record
+class _RoughModel(JointModel):
+    def law(self, params: Values, side: Side) -> Law:
+        return super().law(params, side).rough()
+
+
 class _SimplifyingSample(Observations):
     """A sample that rewrites each law that the search for a start tries on it."""
 
@@ -94,7 +100,7 @@ class FastModel(NodeModel):
 
     def law(self, params: Values, side: Side) -> Law:
         law = super().law(params, side)
-        return SimplifiedLaw(base=law) if is_own(self.structure.families[side]) else law
+        return SimplifiedLaw(base=law.rough()) if is_own(self.structure.families[side]) else law
 
     def start(self, side: Side, sample: Observations) -> Values:
         return self.starts[side] or super().start(side, sample)
@@ -127,7 +133,7 @@ class FastModel(NodeModel):
             return super().term_near(params, samples, sides)
         (indices,) = (term.indices for term in self.structure.terms if term.sides == sides)
         about = {self.structure.free[i]: params[self.structure.free[i]] for i in indices}
-        joint, weight = self.plain, samples[sides[0]].weight
+        joint, weight = _RoughModel(self.structure, self.fixed), samples[sides[0]].weight
 
         def term(values: Values, rows: Samples) -> Array:
             def marked(side: Side) -> Observations | None:

@@ -114,6 +114,9 @@ def _verdict(
     if estimate.covariance is not None:
         logarithmic = np.diag(program.problem.structure.logarithmic)
         fitted &= ~(jnp.where(logarithmic, estimate.covariance, 0.0).max() >= FLAT_VARIANCE)
-    resolved = ~jnp.isnan(jnp.hstack([outcome.log_odds, *outcome.limits])).any()
+    # A user's function would give the same NaN on any path.
+    pairs = zip(outcome.limits, program.methods, strict=True)
+    limits = [own for own, method in pairs if method.written is None]
+    resolved = ~jnp.isnan(jnp.hstack([outcome.log_odds, *limits])).any()
     if_fitted = jnp.where(resolved, outcome.status, UNRESOLVED)
     return jnp.where(no_maximum, Status.NO_MAXIMUM, jnp.where(fitted, if_fitted, UNFITTED))

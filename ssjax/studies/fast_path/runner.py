@@ -41,7 +41,7 @@ def suits_fast_path(program: Program, drawn: Structure) -> bool:
     return (
         fitted is not None
         and estimator.parametric
-        and not program.problem.batched
+        and not (program.problem.batched or program.has_custom_scheme)
         and any(is_own(each.families[side]) for each in (drawn, fitted) for side in fitted.needed)
         and suits_nodes(drawn)
         and suits_nodes(fitted)

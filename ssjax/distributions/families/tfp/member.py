@@ -26,19 +26,19 @@ from ssjax.numerics.variates import root_stream
 _RESERVED = ("family", "definition", "purity", "parameter_values")
 
 
-def _log_prob(law: Law, x: Array) -> Array:
+def log_prob(law: Law, x: Array) -> Array:
     return law.log_pdf(Point.of(x))
 
 
-def _log_cdf(law: Law, x: Array) -> Array:
+def log_cdf(law: Law, x: Array) -> Array:
     return law.log_tails(Point.of(x)).lower
 
 
-def _log_survival(law: Law, x: Array) -> Array:
+def log_survival(law: Law, x: Array) -> Array:
     return law.log_tails(Point.of(x)).upper
 
 
-def _quantile(law: Law, p: Array) -> Array:
+def quantile(law: Law, p: Array) -> Array:
     low, high = law.ends()
     inner = law.quantile(from_probability(p)).x
     return jnp.where(p == 0, low, jnp.where(p == 1, high, inner))
@@ -60,9 +60,9 @@ def _evaluate(
 
     def showing_kinks(values: Values, x: Array) -> Array:
         """The comparisons change nothing, but show `ss.expectation` where the law has kinks."""
-        for end in () if method is _quantile else family.law(values).support():
+        for end in () if method is quantile else family.law(values).support():
             x = x if end is None else jnp.where(x < end, x, x)
-        if method is not _quantile and not family.smooth:
+        if method is not quantile and not family.smooth:
             x = jnp.where(jnp.isnan(method(family.law(values), x)), x, x)
         return forward_mode(scalar)(values, x)
 
@@ -101,13 +101,13 @@ class FamilyMember(Distribution):
         return jnp.zeros(0, jnp.int32)
 
     def _log_prob(self, x: Array) -> Array:
-        return _evaluate(_log_prob, self.definition, self.parameter_values, x)
+        return _evaluate(log_prob, self.definition, self.parameter_values, x)
 
     def _log_cdf(self, x: Array) -> Array:
-        return _evaluate(_log_cdf, self.definition, self.parameter_values, x)
+        return _evaluate(log_cdf, self.definition, self.parameter_values, x)
 
     def _log_survival_function(self, x: Array) -> Array:
-        return _evaluate(_log_survival, self.definition, self.parameter_values, x)
+        return _evaluate(log_survival, self.definition, self.parameter_values, x)
 
     def _cdf(self, x: Array) -> Array:
         tails = self._quick_tails(x)
@@ -125,7 +125,7 @@ class FamilyMember(Distribution):
         return self.definition.law(values).quick().tails(Point.of(x))
 
     def _quantile(self, p: Array) -> Array:
-        return _evaluate(_quantile, self.definition, self.parameter_values, p)
+        return _evaluate(quantile, self.definition, self.parameter_values, p)
 
     def _sample_n(self, n: int, seed: object = None) -> Array:
         def draw(values: Values, index: Array) -> Array:

@@ -20,7 +20,8 @@ in full" in the site that `make docs` builds. `ss.__version__` is the version.
 # A name that ends in a full stop stands for all of that module's.
 SECTIONS = {
     "[Data](estimating.md)": "read Data right_censored left_censored interval_censored Censored "
-    "counted truncated summary batched with_covariates progressive records ranked_set Sample "
+    "counted rounded truncated summary batched with_covariates with_modes "
+    "progressive records ranked_set Sample "
     "datasets.",
     "[Estimates](estimating.md)": "estimate Fit Interval Regression tolerance_limit compare "
     "check_coverage CoverageCheck Estimator posterior Posterior Approximation Bayes",

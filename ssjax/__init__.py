@@ -61,6 +61,7 @@ from ssjax.samples.constructors import (
     interval_censored,
     left_censored,
     right_censored,
+    rounded,
     summary,
 )
 from ssjax.samples.covariates import with_covariates
@@ -68,6 +69,7 @@ from ssjax.samples.designs.censoring import Censoring
 from ssjax.samples.designs.progressive_censoring import progressive
 from ssjax.samples.designs.ranked_sets import ranked_set
 from ssjax.samples.designs.record_values import records
+from ssjax.samples.modes import with_modes
 from ssjax.samples.sample import Censored, Sample
 from ssjax.samples.truncation import truncated
 from ssjax.studies.simulation import simulate
@@ -141,6 +143,7 @@ __all__ = [
     "reliability",
     "report",
     "right_censored",
+    "rounded",
     "sample_size",
     "schemes",
     "sensitivity",
@@ -152,6 +155,7 @@ __all__ = [
     "tolerance_limit",
     "truncated",
     "with_covariates",
+    "with_modes",
 ]
 
 if "JAX_ENABLE_X64" not in os.environ:

@@ -1,16 +1,16 @@
 """`ssjax estimate`: R and its interval from a file."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from ssjax.arguments import one_of, probability
 from ssjax.cli import bayes as bayes_flags
-from ssjax.cli import covariates, family_files, inputs, options, output, samples
+from ssjax.cli import covariates, family_files, groups, inputs, options, samples
 from ssjax.cli.progress import progress_bar
 from ssjax.cli.sample_flags import with_sample_flags
-from ssjax.errors import without_warnings
 from ssjax.estimation.analysis import Analysis
 from ssjax.fits.best_pair import analyse_best_pair
 from ssjax.fits.distribution_free import is_nonparametric
@@ -25,8 +25,6 @@ from ssjax.posterior.unnamed.estimator import AVERAGED
 from ssjax.registry import AUTO, ESTIMATORS, as_estimator, method_names
 from ssjax.severity import Severity, with_severity
 
-# The exit status of an unmet --require. 1 is for errors, and 2 for a malformed command line.
-_NOT_SHOWN = 3
 _OF_THE_INTERVAL = "level", "method", "side", "seed"
 _MODEL = (
     "A family such as weibull, two as in weibull,normal (strength first), or nonparametric. Left "
@@ -41,7 +39,8 @@ def estimate(
     context: typer.Context,
     file: options.OptionalFile = None,
     stress_file: options.StressFile = None,
-    model: Annotated[str | None, options.option("Model", "NAME", _MODEL)] = None,
+    model: Annotated[str | None, options.option(None, "NAME", _MODEL)] = None,
+    by: options.By = None,
     families: options.Families = None,
     family_file: options.FamilyFiles = None,
     paired: options.Paired = False,
@@ -69,7 +68,7 @@ def estimate(
     method: options.Method = "auto",
     level: options.Level = 0.95,
     side: Annotated[
-        str, typer.Option(help="two-sided, or a lower or upper bound on R.")
+        str, options.option(options.INTERVAL, "SIDE", "two-sided, or a lower or upper bound on R.")
     ] = "two-sided",
     require: Annotated[
         float | None,
@@ -79,9 +78,14 @@ def estimate(
     ] = None,
     check_coverage: Annotated[
         bool,
-        typer.Option("--check-coverage", help="Simulate how often this interval covers R."),
+        options.flag(
+            options.INTERVAL, "--check-coverage", "Simulate how often this interval covers R."
+        ),
     ] = False,
     report: options.Report = None,
+    title: options.Title = None,
+    field: options.Field = None,
+    out: options.Out = None,
     json: options.Json = False,
     seed: options.Seed = 0,
     **sample_flags: object,
@@ -92,20 +96,20 @@ def estimate(
     if file is None and samples.sides_to_read(flags):
         context.fail("Missing argument 'FILE'.")
     _check_flags(flags)
-    given = samples.gather(flags)
-    with samples.explained(given.data), without_warnings():
-        findings = _findings(flags, given)
-        notes = with_severity(Severity.NOTE, inputs.known_notes(flags))
-        findings = replace(findings, data=given.data, added=findings.added + notes)
-        if check_coverage:
-            with progress_bar("Checking coverage"):
-                findings = findings.with_coverage()
-        if require is not None:
-            with progress_bar("Finding the lower bound"):
-                findings = findings.held_against(require)
-    output.present(context, findings)
-    if findings.verdict is not None and not findings.verdict.shown:
-        raise typer.Exit(_NOT_SHOWN)
+    groups.run(context, flags, partial(_checked_findings, flags))
+
+
+def _checked_findings(flags: inputs.Flags, given: samples.Given) -> Findings:
+    findings = _findings(flags, given)
+    notes = with_severity(Severity.NOTE, inputs.known_notes(flags))
+    findings = replace(findings, data=given.data, added=findings.added + notes)
+    if flags["check_coverage"]:
+        with progress_bar("Checking coverage"):
+            findings = findings.with_coverage()
+    if flags["require"] is not None:
+        with progress_bar("Finding the lower bound"):
+            findings = findings.held_against(flags["require"])
+    return findings
 
 
 def _findings(flags: inputs.Flags, given: samples.Given) -> Findings:
@@ -142,7 +146,6 @@ def _check_flags(flags: inputs.Flags) -> None:
     if flags["require"] is not None:
         probability("The required reliability", flags["require"])
     bayes_flags.check_flags(flags)
-    output.check_file(flags["report"], flags)
     if not inputs.names_families(flags):
         needing = ["fix", "shared", "estimator", "allow_limit", "covariate", "at"]
         inputs.refuse(flags, needing, "needs a family, named with --model")

@@ -2,23 +2,26 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import typer
 
 from ssjax.arguments import one_of, probability
-from ssjax.cli import covariates, family_files, inputs, options, output, samples
+from ssjax.cli import covariates, family_files, groups, inputs, options, samples
 from ssjax.cli.progress import progress_bar
 from ssjax.cli.sample_flags import with_sample_flags
 from ssjax.distributions.families.by_name import named_families
-from ssjax.errors import InputError, without_warnings
+from ssjax.errors import InputError
 from ssjax.fits.distribution_free import is_nonparametric
 from ssjax.fits.fit import fit_of
+from ssjax.fits.handbook import CMH17
 from ssjax.fits.tolerance import find_limit, on_side, side_of_limit
 from ssjax.io.reading.data import with_sides_exchanged
 from ssjax.io.reports.findings import Findings
+from ssjax.io.specs.models import parse_system
 from ssjax.models.model import Model
-from ssjax.registry import method_names
+from ssjax.registry import AUTO, method_names
 from ssjax.sides import Side, Sides
 
 
@@ -29,14 +32,16 @@ def limit(
     model: Annotated[
         str | None,
         options.option(
-            "Model",
+            None,
             "NAME",
             "A family such as weibull, or nonparametric. Left out, no family is assumed.",
         ),
     ] = None,
+    by: options.By = None,
     families: options.Families = None,
     family_file: options.FamilyFiles = None,
     independent: options.Independent = False,
+    system: options.System = None,
     fix: options.Fix = None,
     covariate: covariates.Covariate = None,
     at: covariates.At = None,
@@ -47,8 +52,14 @@ def limit(
     side: Annotated[
         str, typer.Option(help="lower for a value that the share exceeds, or upper for a load.")
     ] = "lower",
-    method: options.Method = "auto",
+    method: Annotated[
+        str,
+        options.option(None, "NAME", "cmh17 for the handbook's procedure, or an interval method."),
+    ] = "auto",
     report: options.Report = None,
+    title: options.Title = None,
+    field: options.Field = None,
+    out: options.Out = None,
     json: options.Json = False,
     seed: options.Seed = 0,
     **sample_flags: object,
@@ -58,26 +69,29 @@ def limit(
     own = side_of_limit(side)
     probability("--reliability", reliability)
     probability("--level", level)
-    one_of("interval method", method, method_names())
+    one_of("interval method", method, [*method_names(), CMH17])
     flags: dict[str, Any] = defaultdict(lambda: None, context.params)
     read = _side_to_read(flags, own)
     flags[f"{read.other}_value"] = 0.0  # So that only one side is read.
     if file is None and samples.sides_to_read(flags):
         context.fail("Missing argument 'FILE'.")
-    output.check_file(report, flags)
-    given = samples.gather(flags)
-    sample = given.samples[read]
-    with samples.explained(given.data), without_warnings(), progress_bar("Finding the limit"):
-        candidates = inputs.names_in([families]) if families is not None else None
-        if family_file and candidates is None and model is None:
-            candidates = list(named_families())
-        fitted = _model(flags, given._replace(samples=Sides(sample, sample)), own)
-        found, analysis = find_limit(
-            sample, fitted, reliability, level, side, candidates, method, independent
-        )
-        findings = Findings.of(fit_of(analysis), level, method, "lower", seed, report is None)
+    groups.run(context, flags, partial(_findings, flags, read))
+
+
+def _findings(flags: inputs.Flags, read: Side, given: samples.Given) -> Findings:
+    sample, own, method = given.samples[read], side_of_limit(flags["side"]), flags["method"]
+    candidates = None if flags["families"] is None else inputs.names_in([flags["families"]])
+    if flags["family_file"] and candidates is None and flags["model"] is None:
+        candidates = list(named_families())
+    model = _model(flags, given._replace(samples=Sides(sample, sample)), own)
+    system = flags["system"] and parse_system(flags["system"])
+    asked = flags["reliability"], flags["level"], flags["side"], candidates, method
+    with progress_bar("Finding the limit"):
+        found, analysis = find_limit(sample, model, *asked, flags["independent"], system)
+        how = flags["level"], AUTO if method == CMH17 else method, "lower", flags["seed"]
+        findings = Findings.of(fit_of(analysis), *how, screen=flags["report"] is None)
     data = given.data if given.data is None or read is own else with_sides_exchanged(given.data)
-    output.present(context, replace(findings, data=data, limit=found))
+    return replace(findings, data=data, limit=replace(found, unit=data.unit if data else ""))
 
 
 def _side_to_read(flags: inputs.Flags, usual: Side) -> Side:

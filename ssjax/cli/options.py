@@ -7,10 +7,11 @@ from typer.models import OptionInfo
 
 from ssjax.registry import method_names
 
-_MODEL = "Model"
+# A flag with no panel is one that most runs need, and comes first in the help.
+_MODEL, INTERVAL, OUTPUT = "Model", "Interval", "More output"
 
 
-def option(panel: str, metavar: str, text: str) -> OptionInfo:
+def option(panel: str | None, metavar: str, text: str) -> OptionInfo:
     return typer.Option(help=text, metavar=metavar, rich_help_panel=panel)
 
 
@@ -34,11 +35,19 @@ StressFile = Annotated[
 ]
 Json = Annotated[bool, flag(None, "--json", "Print JSON and nothing else.")]
 Report = Annotated[Text, typer.Option(metavar="OUT.html", help="Also write a report with plots.")]
-Method = Annotated[
-    str, typer.Option(metavar="NAME", help=f"The interval: {', '.join(method_names())}.")
+Title = Annotated[Text, option(OUTPUT, "TEXT", "The report's heading.")]
+Field = Annotated[
+    list[str] | None,
+    option(OUTPUT, "NAME=TEXT", 'A line for the report, as in "Part=A-113". May be repeated.'),
 ]
-Level = Annotated[float, typer.Option(help="The confidence level.")]
-Seed = Annotated[int, typer.Option(help="For the tests of fit and any other simulation.")]
+Out = Annotated[Text, option(OUTPUT, "OUT.csv", "Also write the table of results.")]
+By = Annotated[
+    list[str] | None,
+    option(None, "COLUMNS", "A result for each group of rows, as in test,condition."),
+]
+Method = Annotated[str, option(INTERVAL, "NAME", f"One of {', '.join(method_names())}.")]
+Level = Annotated[float, option(INTERVAL, "LEVEL", "The confidence level.")]
+Seed = Annotated[int, option(INTERVAL, "SEED", "For the tests of fit and any other simulation.")]
 
 Families = Annotated[
     Text,
@@ -65,10 +74,15 @@ StressDist = Annotated[
 ]
 StrengthValue = Annotated[float | None, option(_MODEL, "NUMBER", "A strength that is one number.")]
 StressValue = Annotated[
-    float | None, option(_MODEL, "NUMBER", "A stress that is one number, such as a specified load.")
+    float | None, option(None, "NUMBER", "A stress that is one number, such as a specified load.")
 ]
 System = Annotated[
-    Text, option(_MODEL, "CALL", 'Several components or loads, as in "k_out_of_n(2, 3)".')
+    Text,
+    option(
+        _MODEL,
+        "CALL",
+        'What must survive, as in "k_out_of_n(2, 3)", "weakest_link(40)" or "proof_tested(300)".',
+    ),
 ]
 Fix = Annotated[
     list[str] | None,

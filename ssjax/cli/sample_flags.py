@@ -6,26 +6,26 @@ from typing import Annotated, Any
 
 from ssjax.cli.options import flag, option
 
-_READING, _LIFE_DATA = "Reading the file", "Censoring, counts and bins"
+_READING, _LIFE_DATA = "Reading the file", "Censoring, modes, counts and bins"
 _SAMPLING = "Sampling schemes and summaries"
 
 FLAGS = {
-    "strength": option(_READING, "NAME", "The strengths' column or group, or columns as in x1,x2."),
-    "stress": option(_READING, "NAME", "The stresses' column or group."),
+    "strength": option(None, "NAME", "The strengths' column or group, or columns as in x1,x2."),
+    "stress": option(None, "NAME", "The stresses' column or group."),
     "group": option(_READING, "NAME", "A long table's column of groups."),
     "value": option(_READING, "NAME", "A long table's column of values."),
     "pair": option(_READING, "NAME", "The column that identifies pairs."),
-    "where": option(
-        _READING, "COLUMN=VALUE", "Read only such rows, as in lot=A,B. May be repeated."
-    ),
+    "where": option(None, "COLUMN=VALUE", "Read only such rows, as in lot=A,B. May be repeated."),
     "skip_rows": option(_READING, "ROWS", "Rows that are not data, as in 7,10-12."),
     "keep_rows": option(_READING, "ROWS", "Rows that look like summaries, but are specimens."),
     "strength_columns": option(
         _READING, "KIND", "What several strength columns are: batches, pooled or components."
     ),
-    "batch": option(_SAMPLING, "NAME", "The column of lots, heats or panels, or none."),
+    "batch": option(None, "NAME", "The column of lots, heats or panels, or none."),
     "strength_batch": option(_SAMPLING, "NAME", "The strengths' column of batches."),
     "stress_batch": option(_SAMPLING, "NAME", "The stresses' column of batches."),
+    "mode": option(_LIFE_DATA, "NAME", "The column of failure modes that compete, or none."),
+    "resolution": option(_LIFE_DATA, "STEP", "What values were rounded to, as in 0.5 or 0.5,none."),
     "censored": option(_LIFE_DATA, "NAME", "The censoring column, or none."),
     "strength_censored": option(_LIFE_DATA, "NAME", "The strengths' censoring column."),
     "stress_censored": option(_LIFE_DATA, "NAME", "The stresses' censoring column."),

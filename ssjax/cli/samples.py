@@ -2,7 +2,8 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from ssjax.cli import covariates, inputs
@@ -10,7 +11,9 @@ from ssjax.cli.inputs import Flags
 from ssjax.cli.sample_flags import FLAGS
 from ssjax.errors import InputError, SsjaxError, without_warnings
 from ssjax.io.reading.data import Data, Values, usage_of
-from ssjax.io.reading.reader import read_as_given
+from ssjax.io.reading.groups import Group
+from ssjax.io.reading.options import says_none
+from ssjax.io.reading.reader import Reader
 from ssjax.samples.constructors import summary
 from ssjax.samples.covariates import with_covariates
 from ssjax.samples.inputs import as_sample
@@ -39,18 +42,31 @@ def sides_to_read(flags: Flags) -> list[Side]:
 
 def gather(flags: Flags) -> Given:
     """Read the files, and apply the flags that summarise a side."""
-    inputs.known_sides(flags)
-    for side in Side:
-        _refuse_unread(flags, side)
-    summaries = each_side(lambda side: _summary(flags, side))
-    data = _read(flags)
+    return _given(flags, _reader(flags), None)
+
+
+def gather_groups(flags: Flags) -> list[tuple[Group, Callable[[], Given]]]:
+    """Each group of `--by`, with a function that gathers its samples and may fail by itself."""
+    reader = _reader(flags)
+    assert reader is not None
+    return [(group, partial(_given, flags, reader, group)) for group in reader.groups()]
+
+
+def _given(flags: Flags, reader: Reader | None, group: Group | None) -> Given:
+    with without_warnings():
+        data = reader.data(group) if reader else None
 
     def sample_of(side: Side) -> Values | None:
-        values = summaries[side] or getattr(data, str(side), None)
+        values = _summary(flags, side) or getattr(data, str(side), None)
         columns = data and data.covariates and data.covariates[side]
         return with_covariates(values, columns) if columns else values
 
     return Given(samples=each_side(sample_of), data=data)
+
+
+def reason(error: SsjaxError, data: Data | None) -> str:
+    """The error's message, which names a bad value by its row in the file."""
+    return (data and isinstance(error, BadValue) and _by_row(error, data)) or str(error)
 
 
 @contextlib.contextmanager
@@ -113,11 +129,15 @@ def _refuse_unread(flags: Flags, side: Side) -> None:
         raise InputError(f"A second file {reason}.")
 
 
-def _read(flags: Flags) -> Data | None:
+def _reader(flags: Flags) -> Reader | None:
+    inputs.known_sides(flags)
+    for side in Side:
+        _refuse_unread(flags, side)
+        _summary(flags, side)
     sides = sides_to_read(flags)
     if not sides:
         reason = "has no use when no side's values are read"
-        inputs.refuse(flags, [*_KEYWORDS, "no_header"], reason)
+        inputs.refuse(flags, [*_KEYWORDS, "no_header", *({"by"} & flags.keys())], reason)
         if flags["file"] is not None:
             raise InputError(f"A file {reason}.")
         return None
@@ -127,17 +147,19 @@ def _read(flags: Flags) -> Data | None:
         "only": str(sides[0]) if len(sides) == 1 else None,
         "paired": inputs.dependence(flags) is not None,
         "covariates": covariates.terms(flags),
+        "by": inputs.names_in(flags["by"]) if flags.get("by") else None,
         "header": not flags["no_header"],
         "has_no_system": flags.get("system") is None,
         "no_batches": _what_rules_out_batches(flags),
     }
-    with without_warnings():
-        return read_as_given(given)
+    return Reader(given)
 
 
 def _what_rules_out_batches(flags: Flags) -> str | None:
     if (flags.get("model") or "").strip().lower() == "nonparametric":
         return "--model nonparametric"
+    if flags.get("model") and flags["mode"] and not says_none(flags["mode"]):
+        return "--mode under a named family"
     estimator = flags.get("estimator")
     return None if estimator in (None, "mle", "bayes") else f"--estimator {estimator}"
 

@@ -11,8 +11,9 @@ from ssjax.diagnostics.selection.comparison import Comparison, preferred
 from ssjax.diagnostics.selection.disagreement import spread_in_words
 from ssjax.display import format_error, table
 from ssjax.io.reading.data import Data, Usage, title_of
-from ssjax.io.reports import wording
+from ssjax.io.reports import groups, wording
 from ssjax.io.reports.findings import Findings
+from ssjax.io.reports.groups import Outcome
 from ssjax.sides import SIDES, Side
 from ssjax.text import printable
 
@@ -42,14 +43,31 @@ def _data(data: Data | None, usages: Sequence[Usage]) -> str:
     return table(title, [(str(usage.side), usage) for usage in usages])
 
 
+def group_blocks(outcomes: Sequence[Outcome]) -> list[str]:
+    rows = [list(map(printable, row)) for row in groups.printed_table(outcomes)]
+    labels = len(outcomes[0].by)
+    alignment = "<" * labels + ">" * 5 + "<" * (len(rows[0]) - labels - 6)
+    failed = [f"{' '.join(each.by.values())}: {each.error}" for each in outcomes if each.error]
+    return [
+        table(_sentences([groups.table_title(outcomes)]), rows, alignment[: len(rows[0]) - 1]),
+        _sentences(failed, "Error: "),
+        _sentences(groups.warnings(outcomes), "Warning: "),
+        _sentences(groups.notes(outcomes), "Note: "),
+    ]
+
+
 def estimate_blocks(findings: Findings) -> list[str]:
     weights, posterior = wording.weight_rows(findings), wording.posterior_rows(findings)
+    handbook = findings.handbook
+    modes = [(printable(name), text) for name, text in wording.mode_rows(findings)]
     return [
         _answer(findings),
-        _sentences(findings.basis),
+        table("The handbook's steps", handbook.steps) if handbook else "",
+        _sentences(wording.beside_handbook(findings) or findings.basis),
         _sentences(findings.warnings, "Warning: "),
         _sentences(findings.choice),
         table("Weights of the families", weights) if weights else "",
+        table("Failure modes", modes) if modes else "",
         _model(findings),
         table("Posterior", posterior) if posterior else "",
         _data(findings.data, findings.usages),
@@ -100,7 +118,10 @@ def _model(findings: Findings) -> str:
         model.append(("estimator", estimator.name))
     tests = zip(SIDES, findings.tests, strict=True)
     model += [(f"fit to {side}", str(test)) for side, test in tests if test is not None]
-    return table(f"Model: {wording.model_in_words(findings)}", model)
+    return table(
+        f"{'Default model' if findings.handbook else 'Model'}: {wording.model_in_words(findings)}",
+        model,
+    )
 
 
 def _candidates(side: Side, found: Sequence[Candidate]) -> str:

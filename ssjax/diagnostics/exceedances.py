@@ -81,7 +81,7 @@ def _placements(analysis: Analysis) -> list[_Placements]:
 
 def _may_overstate(sample: Sample, side: Side) -> bool:
     """Whether the way in which a sample was recorded could give it too many failures."""
-    if sample.scheme is None:
+    if sample.scheme is None or (sample.modes and not sample.window and not sample.batches):
         return sample.is_summary
     if sample.covariates:
         return True

@@ -89,7 +89,12 @@ def all_warnings(
         found += check_samples(analysis, tests or run_tests(analysis))
     if of_reliability:
         found += contradicted_estimate(analysis) + _swapped_sides(analysis)
-        if (own := analysis.cautions()) is not None:
+        if analysis.is_proven:
+            found.append(
+                "The stress never exceeds the proof load, so R is 1 whatever the data. That holds "
+                "only if neither the proof test nor the service weakens the part."
+            )
+        elif (own := analysis.cautions()) is not None:
             found += own
         elif structure is None:
             found += comparison_warnings(analysis.data, problem.paired)

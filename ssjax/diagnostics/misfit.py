@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssjax.diagnostics.goodness.anderson_darling import FitTest, goodness_of_model
+from ssjax.diagnostics.values import plain_resolution
 from ssjax.estimation.analysis import Analysis
 from ssjax.samples.sample import Sample
 from ssjax.sides import Side, each_side
@@ -80,10 +81,10 @@ def misfit(side: Side, sample: Sample, found: SideTest) -> list[str]:
 def _advice(sample: Sample) -> str:
     exact = sample.low == sample.high
     distinct = len(np.unique(sample.low[exact]))
-    if distinct < sample.weights[exact].sum() / 3:
+    if distinct < sample.weights[exact].sum() / 3 and plain_resolution(sample) is None:
         return (
-            f"It has only {plural(distinct, 'distinct value')}, and coarse rounding "
-            "alone can fail the test. Compare other families, or use the nonparametric model."
+            f"It has only {plural(distinct, 'distinct value')}, and coarse rounding alone can "
+            "fail the test. Give the step to ss.rounded or --resolution, or try other families."
         )
     if sample.n >= _VERY_MANY:
         return (

@@ -75,6 +75,25 @@ def resolution(values: np.ndarray) -> float:
     return float(np.diff(np.unique(values)).min(initial=np.inf))
 
 
+def plain_resolution(sample: Sample) -> float | None:
+    """The step to which the exact values were rounded, if that is plain and could fail a test.
+
+    They must lie on one grid, and their ties alone must add 0.05 to Anderson and Darling's A².
+    """
+    is_exact = sample.low == sample.high
+    values, where = np.unique(sample.low[is_exact], return_inverse=True)
+    if len(values) < 4 or sample.plan is not None or (sample.modes and sample.modes.are_fitted):
+        return None
+    ties = np.bincount(where, sample.weights[is_exact])
+    level = (np.cumsum(ties) - ties / 2) / ties.sum()
+    if np.sum((ties**3 - ties) / (level * (1 - level))) / (12 * ties.sum() ** 2) < 0.05:
+        return None
+    steps = np.round(np.diff(values) / resolution(values))
+    step = np.ptp(values) / steps.sum()
+    # Readings that were converted to another unit are a little off their grid.
+    return float(step) if np.allclose(np.diff(values) / step, steps, 0, 0.05) else None
+
+
 def mid_ranks(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Each row's mid-rank among the units."""
     _, where = np.unique(values, return_inverse=True)

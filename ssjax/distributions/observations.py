@@ -40,6 +40,9 @@ class Recording(Protocol):
     @property
     def window(self) -> Any: ...
 
+    @property
+    def modes(self) -> Any: ...
+
     def recorded_law(self, law: Law) -> Law: ...
 
     def row_by_row(self, weight: Array) -> "Recording": ...
@@ -92,6 +95,10 @@ class Observations(NamedTuple):
     @property
     def batches(self) -> Any:
         return self.scheme and self.scheme.batches
+
+    @property
+    def modes(self) -> Any:
+        return self.scheme and self.scheme.modes
 
     @property
     def truncation_limits(self) -> tuple[Any, Any]:

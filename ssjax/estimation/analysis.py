@@ -14,14 +14,15 @@ from ssjax.estimation.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
 from ssjax.models.model import Model
 from ssjax.models.observing import Data
 from ssjax.models.structure import Structure
-from ssjax.models.systems import System
+from ssjax.models.systems import Part, System
+from ssjax.numerics.precision import is_traced
 from ssjax.pytrees import record, static
 from ssjax.samples.designs.inferred import scheme_like
 from ssjax.samples.designs.tabulation import is_too_large, tabulation_like
 from ssjax.samples.sample import Sample
 from ssjax.samples.scheme import Scheme, Schemes
 from ssjax.severity import FitWarning
-from ssjax.sides import Side, Sides, each_side
+from ssjax.sides import STRESS, Side, Sides, each_side
 
 _Kind = TypeVar("_Kind", bound="Analysis")
 
@@ -154,7 +155,17 @@ class Analysis:
 
     def own_limits(self, closed: np.ndarray, scores: np.ndarray) -> np.ndarray | None:
         """The log-odds of R at the two scores, if this kind of fit finds them on the host."""
-        return None
+        return np.where(closed, np.inf, [-np.inf, np.inf]) if self.is_proven else None
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether the stress cannot exceed a proof load, so that R is 1 whatever the data."""
+        part = self.system
+        if not isinstance(part, Part) or part.load is None or is_traced(self.inputs):
+            return False
+        known = self.known_side(STRESS)
+        highest = known and known.family.law(known.values).support()[1]
+        return highest is not None and bool(highest <= part.load)
 
     def cautions(self) -> list[str] | None:
         """The warnings about the value of R, if the usual ones do not suit this kind of fit."""

@@ -18,7 +18,7 @@ from ssjax.errors import InputError
 from ssjax.estimation.analysis import Analysis
 from ssjax.estimation.estimator import EstimatorDefinition
 from ssjax.estimation.estimators import own_loss
-from ssjax.estimation.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD
+from ssjax.estimation.estimators.maximum_likelihood import MAXIMUM_LIKELIHOOD, MaximumLikelihood
 from ssjax.fits.distribution_free import analyse_ranks, is_nonparametric
 from ssjax.fits.fit import Fit, result_of
 from ssjax.fits.fitting import analyse_model
@@ -29,7 +29,10 @@ from ssjax.fits.regression.results import Regression, regression_of
 from ssjax.fits.serial import with_row_order
 from ssjax.fits.unnamed.analysis import analyse_unnamed
 from ssjax.models.known_sides import ModelArgument, model_and_samples
+from ssjax.models.model import joint_of
+from ssjax.models.modes import ModesFamily
 from ssjax.models.systems import System
+from ssjax.posterior.bayes.estimator import Bayes
 from ssjax.registry import as_estimator
 from ssjax.sides import Sides
 
@@ -145,6 +148,12 @@ def analyse_samples(
             )
         return with_row_order(analyse_ranks(given, estimator, bool(paired)), independent)
     model, samples = model_and_samples(model, given, paired, system)
+    has_modes = any(isinstance(each, ModesFamily) for each in joint_of(model).structure.families)
+    if has_modes and (allow_limit or not isinstance(estimator, MaximumLikelihood | Bayes)):
+        raise InputError(
+            "Failure modes are fitted by mle or ss.Bayes only, without allow_limit. The other "
+            "estimators see the values alone, and cannot tell one mode from another."
+        )
     if model.covariates:
         in_order = partial(with_row_order, independent=independent)
         return analyse_regression(samples, model, estimator, in_order, bool(allow_limit))

@@ -24,6 +24,7 @@ from ssjax.fits.bias import bias_of, corrected
 from ssjax.fits.confidence import find_interval
 from ssjax.fits.coverage import CoverageCheck, coverage_of
 from ssjax.fits.fit_table import goodness_table
+from ssjax.fits.modes import describe_mode, mode_summaries
 from ssjax.fits.p_value import p_value_of
 from ssjax.intervals.bootstrap import RESAMPLES
 from ssjax.intervals.interval import Interval, reliability_index
@@ -125,6 +126,14 @@ class Fit:
         `with_twice_the_values` is the effective size if each batch had twice its specimens.
         """
         return batch_summaries(self._analysis.data)
+
+    @cached_property
+    def modes(self) -> dict[str, dict[str, float | None]]:
+        """For strengths from `ss.with_modes`: each mode's `failures`, and its `share` of the risk.
+
+        With no family the share is that of the failures which the load reaches; None if none.
+        """
+        return mode_summaries(self._analysis)
 
     @cached_property
     def bias(self) -> float:
@@ -275,6 +284,7 @@ class Fit:
             "weights": self.weights,
             "n": list(self.n),
             "batches": self.batches,
+            "modes": self.modes,
             "status": Status(self.status).name,
             "warnings": list(self.warnings),
             "notes": list(self.notes),
@@ -297,6 +307,7 @@ class Fit:
             rows.append(("Kendall's tau", f"{self.kendall_tau:.4g}"))
         for side, weights in (self.weights or {}).items():
             rows.append((f"{side} weights", format_weights(weights)))
+        rows += [(f"mode {name}", describe_mode(each)) for name, each in self.modes.items()]
         warned = [f"Warning: {text}" for text in self.warnings]
         noted = [f"Note: {text}" for text in self.notes]
         return "\n".join([table(self._title(), rows), *warned, *noted])

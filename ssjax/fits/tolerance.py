@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ssjax.arguments import one_of, probability
-from ssjax.diagnostics.fit_warnings import all_warnings
+from ssjax.diagnostics.fit_warnings import all_warnings, warnings_of_reader
 from ssjax.diagnostics.row_order import serial_correlation
 from ssjax.diagnostics.values import mean_and_sd
 from ssjax.display import DOWN, UP, format_value, percent
@@ -22,12 +22,14 @@ from ssjax.fits.confidence import find_interval
 from ssjax.fits.distribution_free import against_known, checked_ranks, is_nonparametric
 from ssjax.fits.estimate import analyse_samples
 from ssjax.fits.fit import raise_if_failed
+from ssjax.fits.handbook import CMH17, FAMILIES, Handbook, single_point
 from ssjax.fits.no_failures import is_all_censored
 from ssjax.fits.regression.preparing import lacks_condition
 from ssjax.fits.serial import with_row_order
 from ssjax.fits.unnamed.analysis import UnnamedAnalysis
 from ssjax.fits.unnamed.inverse import inverted
 from ssjax.models.model import Model
+from ssjax.models.systems import Part, System
 from ssjax.numerics.precision import is_traced
 from ssjax.registry import AUTO, resolve
 from ssjax.samples.inputs import as_sample
@@ -52,7 +54,9 @@ _AT_ZERO = (
 class Limit:
     """The `value` that the share `reliability` of a `side` stays clear of, at this `level`.
 
-    `spread` is the sample's, which says how many digits of the value matter.
+    `spread` is the sample's, which says how many digits of the value matter. With a `system` the
+    population is one of such systems. If the value is the `handbook`'s, `beside` is the default
+    method's, unless that has none.
     """
 
     value: float
@@ -60,11 +64,18 @@ class Limit:
     level: float
     side: Side
     spread: float
+    system: System | None = None
+    unit: str = ""
+    handbook: Handbook | None = None
+    beside: float | None = None
 
     @property
     def printed(self) -> str:
         """The value, rounded to the safe side."""
-        return format_value(self.value, self.spread, DOWN if self.side is STRENGTH else UP)
+        return f"{self.digits_of(self.value)} {self.unit}".rstrip()
+
+    def digits_of(self, value: float) -> str:
+        return format_value(value, self.spread, DOWN if self.side is STRENGTH else UP)
 
     @property
     def title(self) -> str:
@@ -74,11 +85,20 @@ class Limit:
         return "Lower tolerance limit" + f" ({basis})" * bool(basis)
 
     @property
+    def short_title(self) -> str:
+        basis = _BASES.get((self.reliability, self.level))
+        return basis if basis and self.side is STRENGTH else "limit"
+
+    @property
     def meaning(self) -> str:
+        return self.meaning_with(self.printed)
+
+    def meaning_with(self, value: str) -> str:
         relation = "exceeds" if self.side is STRENGTH else "stays below"
+        whose = "population" if self.system is None else f"population of {self.system}"
         return (
             f"With {percent(self.level)} confidence, at least {percent(self.reliability)} of the "
-            f"population {relation} {self.printed}."
+            f"{whose} {relation} {value}."
         )
 
 
@@ -91,6 +111,7 @@ def tolerance_limit(
     *,
     families: Sequence[str | Family] | None = None,
     method: str = AUTO,
+    system: System | None = None,
     independent: bool = False,
 ) -> float:
     """The value that at least a stated share of the population exceeds, with stated confidence.
@@ -114,7 +135,10 @@ def tolerance_limit(
     families : list, optional
         With no model, the families whose tails go on beyond the data.
     method : str
-        The interval method, as in `Fit.interval`.
+        The interval method, as in `Fit.interval`; or "cmh17" for the single-point procedure of the
+        Composite Materials Handbook, which chooses a family unless one is named.
+    system : System, optional
+        One of `ss.systems`, such as `weakest_link(40)`, if the limit is not a specimen's.
     independent : bool
         The values are known to be independent, so serial correlation is not looked for.
 
@@ -150,8 +174,11 @@ def tolerance_limit(
     153.99
     """
     limit, analysis = find_limit(
-        sample, model, reliability, level, side, families, method, independent
+        sample, model, reliability, level, side, families, method, independent, system
     )
+    if limit.handbook is not None:
+        warn(*texts_of(warnings_of_reader(analysis.data)), *limit.handbook.warnings)
+        return limit.value
     _, fallback = find_interval(analysis, level, method, "lower")
     warn(*texts_of((*all_warnings(analysis, of_reliability=False), *fallback)))
     return limit.value
@@ -171,6 +198,7 @@ def find_limit(
     families: object,
     method: str,
     independent: bool = False,
+    system: System | None = None,
 ) -> tuple[Limit, Analysis]:
     """The limit, and the analysis of the sample against it."""
     share, level = probability("reliability", reliability), probability("level", level)
@@ -188,16 +216,33 @@ def find_limit(
             f"number, so there is no {side} limit. That needs values which are not censored."
         )
     model = _of_one_side(model, own)
+    system = system or (model.system if isinstance(model, Model) else None)
+    if system is not None and (is_nonparametric(model) or method == CMH17):
+        raise InputError(f"That limit is a specimen's. For {system}, use the default method.")
+    if isinstance(system, Part) and own is STRESS:
+        raise InputError(f"{system} is a part's strength, and so has a lower limit only.")
 
     def limit_at(value: float) -> Limit:
-        return Limit(value, share, level, own, _spread(sample.roughly(), value))
+        return Limit(value, share, level, own, _spread(sample.roughly(), value), system)
 
     def against(value: float) -> Analysis:
         sides = each_side(lambda each: sample if each is own else value)
-        analysis = analyse_samples(sides, model, families=families, independent=independent)
+        how = {"families": families, "system": system, "independent": independent}
+        analysis = analyse_samples(sides, model, **how)  # type: ignore[arg-type]
         raise_if_failed(analysis)
         return analysis
 
+    if method == CMH17:
+        handbook = _by_handbook(sample, model, share, level, own)
+        model = None if is_nonparametric(model) else model
+        found = replace(limit_at(handbook.value), handbook=handbook)
+        try:
+            usual, analysis = find_limit(
+                sample, model, share, level, side, families, AUTO, independent
+            )
+        except FitError:
+            return found, against(handbook.value)
+        return replace(found, beside=usual.value), analysis
     if is_nonparametric(model):
         if families is not None:
             raise InputError("families are for a limit with no model. Leave the model out.")
@@ -225,7 +270,27 @@ def find_limit(
         getattr(model, str(own)) if isinstance(model, Model) else model
     ).positive
     value = _search(against, _outwards(sample.roughly(), own, is_positive), share, level, method)
+    if isinstance(system, Part) and system.load is not None:
+        value = max(value, system.load)  # The search ends on the safe side of it.
     return limit_at(value), against(value)
+
+
+def _by_handbook(sample: Sample, model: Any, share: float, level: float, side: Side) -> Handbook:
+    named = "nonparametric" if is_nonparametric(model) else None
+    if model is not None and named is None:
+        is_plain = not (isinstance(model, Model) and (model.fixed or model.covariates))
+        family = as_family(model.strength if isinstance(model, Model) else model)
+        named = next((name for name in FAMILIES if is_plain and as_family(name) is family), "")
+    if side is STRESS or named == "":
+        raise InputError(
+            "The handbook's procedure gives a lower limit, and chooses its own model. In place of "
+            f"that choice it takes {', '.join(FAMILIES)} or nonparametric, with nothing fixed."
+        )
+
+    def weibull_limit(values: np.ndarray) -> float:
+        return find_limit(values, "weibull", share, level, "lower", None, AUTO, True)[0].value
+
+    return single_point(sample, share, level, weibull_limit, named)
 
 
 def _of_one_side(model: Any, side: Side) -> Any:

@@ -24,7 +24,7 @@ from ssjax.estimation.estimator import Estimate, FitInputs, Problem
 from ssjax.intervals.method import Request, Sizes, follows_component
 from ssjax.models.joint import JointModel
 from ssjax.models.structure import Structure
-from ssjax.models.systems import KOutOfN, RepeatedLoads, system_failure
+from ssjax.models.systems import KOutOfN, Part, RepeatedLoads, system_failure
 from ssjax.numerics.log_concave import quantiles_of_a, quantiles_of_b, quantiles_of_sum
 from ssjax.samples.scheme import Stop
 from ssjax.sides import STRENGTH, each_side
@@ -46,7 +46,9 @@ _LARGEST_WORTHWHILE = 200
 
 def _follows_score(structure: Structure) -> bool:
     """Whether, against a number, the model's R depends only on the cdf at that number."""
-    return follows_component(structure) or isinstance(structure.system, KOutOfN | RepeatedLoads)
+    if isinstance(system := structure.system, Part):
+        return system.load is None
+    return follows_component(structure) or isinstance(system, KOutOfN | RepeatedLoads)
 
 
 def _free_roles(problem: Problem) -> tuple[bool, bool]:

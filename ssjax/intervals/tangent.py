@@ -10,11 +10,14 @@ log-likelihood by the log-hazard there, and that change is the limit's term in �
 In a pair, the strength keeps its cdf value given what is known of the stress: its value, or that
 it lies within its limits. The hazard at a limit is that given the pair's other value.
 
+Each failure mode is a sample of its own, in which the others' failures are limits set in advance.
+
 A user's scheme has no observations to move. Its φ is the covariance of the log-likelihood at θ with
 the score at the estimate, over samples simulated there, which gives Skovgaard's (1996) form of r*.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -107,7 +110,21 @@ def _row_by_row(sample: Observations | None) -> Observations | None:
     """The sample in a form in which moving one value changes no other row's term."""
     if sample is None or sample.scheme is None:
         return sample
+    if sample.modes is not None:
+        return _mode_by_mode(sample)
     return sample._replace(scheme=sample.scheme.row_by_row(sample.weight))
+
+
+def _mode_by_mode(sample: Observations) -> Observations:
+    """A copy of the rows for each failure mode, in which those of the others are censored."""
+    count, rows = len(sample.modes.labels), len(sample.weight)
+    copies = jax.tree.map(lambda leaf: jnp.tile(leaf, count) if jnp.ndim(leaf) else leaf, sample)
+    own = np.repeat(np.arange(count), rows)
+    kind = jnp.where(
+        copies.modes.index == own, EXACT if copies.kind is None else copies.kind, RIGHT
+    )
+    modes = replace(copies.modes, index=own, are_apart=True)
+    return copies._replace(kind=kind, scheme=replace(copies.scheme, modes=modes))
 
 
 def _columns(samples: Samples, term: Term) -> list[_Column]:

@@ -5,8 +5,11 @@ from typing import Any
 from ssjax.distributions.families.family import Family, as_family, public_family
 from ssjax.distributions.families.known import Known, as_known
 from ssjax.errors import InputError
-from ssjax.models.model import Model
+from ssjax.models.ends import has_support_bound
+from ssjax.models.model import Model, joint_of
+from ssjax.models.modes import check_failures, modes_family, without_modes
 from ssjax.models.systems import System
+from ssjax.samples.sample import Sample
 from ssjax.sides import Side, Sides, each_side
 
 ModelArgument = Model | Family | str | tuple[Family | str, Family | str]
@@ -46,7 +49,31 @@ def model_and_samples(
     known = known_sides(given)
     for side, own in zip(Side, known, strict=True):
         model = model if own is None else _with_known(model, side, own)
+    for side, sample in zip(Side, given, strict=True):
+        if isinstance(sample, Sample) and sample.modes and len(sample.modes.labels) > 1:
+            model = _with_modes(model, side, sample)
     return model, each_side(lambda side: None if known[side] else given[side])
+
+
+def _with_modes(model: Model, side: Side, sample: Sample) -> Model:
+    """With a member of the side's family for each mode. What is fixed for the side holds in all."""
+    assert sample.modes is not None
+    structure, labels = joint_of(model).structure, sample.modes.labels
+    base = without_modes(structure.families[side])
+    if model.covariates or model.shared or structure.custom or has_support_bound(base):
+        raise InputError(
+            "Failure modes cannot be combined with covariates, a shared parameter, a reliability "
+            "function or a family with a threshold. Leave out the modes, or those."
+        )
+    family = modes_family(base, labels)
+    fixed: dict[str, Any] = {}
+    for name, value in model.fixed.items():
+        own = name.removeprefix(f"{side}.")
+        is_common = own != name and own in base.parameters
+        fixed |= {f"{side}.{each}.{own}": value for each in labels} if is_common else {name: value}
+    model = model.replace(fixed=fixed, **{str(side): public_family(family)})
+    check_failures(family, joint_of(model).side_values({}, side), sample, side)
+    return model
 
 
 def _with_known(model: Model, side: Side, known: Known) -> Model:
@@ -54,7 +81,8 @@ def _with_known(model: Model, side: Side, known: Known) -> Model:
         what = "Pairs need" if model.dependence else "A shared parameter needs"
         raise InputError(f"{what} a sample on both sides, but the {side} is known to be {known}.")
     named = getattr(model, str(side))
-    if model.strength is not model.stress and as_family(named) is not known.family:
+    families = {without_modes(as_family(each)) for each in (model.strength, model.stress)}
+    if len(families) > 1 and as_family(named) is not known.family:
         raise InputError(
             f"The model has a {named.name} {side}, but the {side} is known to be {known}. Name the "
             f"{side.other}'s family alone."

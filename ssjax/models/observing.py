@@ -10,6 +10,7 @@ from ssjax.distributions.observations import Observations
 from ssjax.errors import InputError
 from ssjax.models.covariates.design_checks import with_used_covariates
 from ssjax.models.joint import Samples
+from ssjax.models.modes import with_used_modes
 from ssjax.models.structure import Structure
 from ssjax.models.systems import System
 from ssjax.numerics.precision import is_traced
@@ -36,6 +37,7 @@ def checked_samples(structure: Structure, strength: object, stress: object) -> D
             return None
         sample = sample_of_system(given, side, structure.system)
         check_summary(structure.families[side], sample, side)
+        sample = with_used_modes(structure.families[side], sample, side)
         return with_used_covariates(structure, sample, side)
 
     data = each_side(checked)

@@ -11,9 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ssjax.arguments import whole_number
+from ssjax.arguments import finite, whole_number
+from ssjax.distributions.laws.generated import Powered
 from ssjax.distributions.laws.law import Law
 from ssjax.distributions.laws.ordered import OrderStatistic
+from ssjax.distributions.laws.truncated import Survivor
 from ssjax.errors import InputError
 from ssjax.models.copula_definition import CopulaDefinition
 from ssjax.models.derived_laws import Cascade, Scaled, all_of, first_exceptions
@@ -23,7 +25,17 @@ from ssjax.numerics.special import binomial_tails
 from ssjax.numerics.tails import Tails, log_between
 from ssjax.sides import STRESS, Side
 
-__all__ = ["System", "cascade", "k_out_of_n", "parallel", "repeated_loads", "series", "standby"]
+__all__ = [
+    "System",
+    "cascade",
+    "k_out_of_n",
+    "parallel",
+    "proof_tested",
+    "repeated_loads",
+    "series",
+    "standby",
+    "weakest_link",
+]
 MOST_COMPONENTS = 10_000
 # One law for every component, or for a standby system a list with a law for each.
 Laws = Law | list[Law]
@@ -65,6 +77,11 @@ class System:
     def log_increments(self, strength: Law, stress: Law, coupling: Coupling) -> Average:
         raise InputError(f"Increments are defined for standby and cascade systems, not {self}.")
 
+    def __and__(self, other: "System") -> "System":
+        raise InputError(
+            f"Only a weakest_link and a proof_tested can be joined, not {self} and {other}."
+        )
+
 
 @dataclass(frozen=True, repr=False)
 class KOutOfN(System):
@@ -87,6 +104,34 @@ class KOutOfN(System):
             deciding = OrderStatistic(base=strength, rank=self.n - self.k + 1, size=self.n)
             return integrate(deciding, stress)
         return super().failure(strength, stress, integrate)
+
+
+@dataclass(frozen=True, repr=False)
+class Part(System):
+    """One part, `ratio` times the specimen's size, which has survived any proof `load`."""
+
+    ratio: float = 1.0
+    load: float | None = None
+
+    @property
+    def shares_a_variable(self) -> bool:
+        return True
+
+    def failure(self, strength: Law, stress: Law, integrate: Integrator) -> Average:
+        if self.ratio != 1:
+            strength = Powered(base=strength, power=jnp.asarray(self.ratio), of_survival=True)
+        if self.load is not None:
+            strength = Survivor(base=strength, low=jnp.asarray(self.load), high=None)
+        return integrate(strength, stress)
+
+    def __and__(self, other: System) -> System:
+        if not isinstance(other, Part) or (self.load is None) == (other.load is None):
+            return super().__and__(other)
+        load = other.load if self.load is None else self.load
+        size, proof = (self, other) if self.load is None else (other, self)
+        if proof.ratio != 1:
+            return super().__and__(other)
+        return Part(label=f"{size} & {proof}", n=1, ratio=size.ratio, load=load)
 
 
 @dataclass(frozen=True, repr=False)
@@ -257,6 +302,42 @@ def repeated_loads(m: int) -> System:
     """
     m = whole_number("The number of loads", m)
     return RepeatedLoads(label=f"repeated_loads({m})", n=m)
+
+
+def weakest_link(ratio: float) -> System:
+    """A part of another size than the specimens, which fails at its worst flaw.
+
+    Its survival function is the specimens' to the power `ratio`. Join it to `proof_tested` by `&`.
+
+    Parameters
+    ----------
+    ratio : float
+        The part's effective volume, area or length over a specimen's. It may be below 1.
+
+    Returns
+    -------
+    System
+    """
+    ratio = _positive("The ratio of sizes", ratio)
+    return Part(label=f"weakest_link({ratio:.15g})", n=1, ratio=ratio)
+
+
+def proof_tested(load: float) -> System:
+    """A part that has survived a proof load, and took no harm from it.
+
+    The data are of parts that were not screened so.
+
+    Parameters
+    ----------
+    load : float
+        In the strengths' unit.
+
+    Returns
+    -------
+    System
+    """
+    load = finite("The proof load", load)
+    return Part(label=f"proof_tested({load:.15g})", n=1, load=load)
 
 
 def cascade(n: int, attenuation: float) -> System:

@@ -202,7 +202,7 @@ def panels_of(g: LogDensity, held: LogDensity, grid: np.ndarray, hints: Array) -
 def downhill_tails(g: LogDensity, held: LogDensity, y: Array, hints: Array) -> Tails:
     """The tails at one y to about seven digits, by one Gauss rule on the side where g falls.
 
-    It needs no panels, and costs a hundredth as much. The result is NaN if the rule is rough, or
+    It needs no panels, and costs far less. The result is NaN if the rule is rough, or
     if there is mass beyond its reach at one of the `hints`.
     """
     start = lax.stop_gradient(y)

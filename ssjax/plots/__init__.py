@@ -2,6 +2,7 @@
 
 from ssjax.plots.by_batch import batches
 from ssjax.plots.fitted import densities, probability
+from ssjax.plots.modes import modes
 from ssjax.plots.normal_paper import normal_probability
 from ssjax.plots.posterior_density import posterior
 from ssjax.plots.regression import against
@@ -18,6 +19,7 @@ __all__ = [
     "densities",
     "failing_tail",
     "intervals",
+    "modes",
     "normal_probability",
     "posterior",
     "probability",

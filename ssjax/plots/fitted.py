@@ -1,17 +1,19 @@
 """The fitted distributions against the data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ssjax.arguments import one_of
+from ssjax.display import percent
 from ssjax.distributions.families.constant import constant
 from ssjax.errors import InputError
 from ssjax.fits.fit import Fit, analysis_of
 from ssjax.fits.regression.results import at_some_condition
 from ssjax.plots import style
+from ssjax.plots.band import confidence_band
 from ssjax.plots.curves import POINTS, population_curves, recorded_curves
 from ssjax.plots.empirical import steps
 from ssjax.plots.histogram import (
@@ -23,6 +25,7 @@ from ssjax.plots.histogram import (
     mark_limits,
     mark_values,
 )
+from ssjax.plots.paper import label_probabilities, reach_of
 from ssjax.plots.regression import residual_probability
 from ssjax.plots.tail import failing_tail, sides_with_tails
 from ssjax.samples.sample import Sample
@@ -31,7 +34,6 @@ from ssjax.sides import SIDES, Side, Sides, each_side
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TICKS = np.array([1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.05, 0.1, 0.25])
 # As shares of the axes' height, so that the two sides' marks do not cover each other.
 _MARK_HEIGHTS = Sides(strength=0.025, stress=0.07)
 # A density is drawn out to this much probability in each tail, if the data leave room.
@@ -85,7 +87,15 @@ def densities(
         known = analysis_of(fit).known_side(side)
         if known is not None and known.family is constant:
             label = f"{labels[side]} ({known})"
-            ax.axvline(known.values["value"], ymax=0.75, color=colour, lw=2, ls="--", label=label)
+            ax.axvline(
+                known.values["value"],
+                ymax=0.75,
+                color=colour,
+                lw=2,
+                ls="--",
+                label=label,
+                gid="number",
+            )
         elif fit.model is not None or sample is None:
             top = max(top, _draw_densities(ax, fit, side, x, labels[side]))
     explain_limits(ax, each_side(lambda side: _plottable(fit, side)))
@@ -152,7 +162,12 @@ def _draw_densities(ax: "Axes", fit: Fit, side: Side, x: np.ndarray, label: str)
 
 
 def probability(
-    fit: Fit, side: str = "strength", ax: "Axes | None" = None, *, name: str | None = None
+    fit: Fit,
+    side: str = "strength",
+    ax: "Axes | None" = None,
+    *,
+    name: str | None = None,
+    level: float | None = None,
 ) -> "Axes":
     """Draw one side's sample on the probability paper of its fitted distribution.
 
@@ -172,6 +187,9 @@ def probability(
         Axes to draw on, in place of a new figure.
     name : str, optional
         Its own name, for the axis.
+    level : float, optional
+        Shade the default two-sided limits of the cdf, which hold at each value by itself.
+        They are drawn where the paper is that of the population.
 
     Returns
     -------
@@ -179,7 +197,7 @@ def probability(
     """
     fit = style.checked_fit(at_some_condition(fit))
     if fit.model is None and sides_with_tails(fit):
-        return failing_tail(fit, side, ax, name=name)
+        return failing_tail(fit, side, ax, name=name, level=level or 0.95)
     style.checked_fit(fit, "probability plot")
     which = Side[one_of("side", side, SIDES).upper()]
     sample = analysis_of(fit).data[which]
@@ -202,39 +220,29 @@ def probability(
         quantiles = curves.quantile(probabilities)
         return np.log(np.maximum(quantiles, 1e-300)) if logarithmic else quantiles
 
-    reach = _reach(cdf)
+    reach = reach_of(cdf)
     label = f"Fitted {style.literal(curves.family.name)}"
     if sample.scheme and curves.scheme:
         label += f",\n{style.literal(sample.scheme.label)}"
     ax.plot(curves.quantile(reach), ordinate(reach), color=style.INK, lw=1, label=label)
     ax.plot(x, ordinate(cdf), "o", color=colour, markersize=4, alpha=0.8, gid="data")
     ax.margins(y=0.08)
-    _label_probabilities(ax, reach, ordinate)
+    if level is not None and curves.scheme is None:
+        ax.set(ylim=ax.get_ylim())
+        at, low, high = confidence_band(fit, which, curves, reach, level)
+        label = f"{percent(level)} band"
+        ax.fill_between(
+            at,
+            ordinate(low),
+            ordinate(high),
+            color=colour,
+            alpha=0.15,
+            lw=0,
+            label=label,
+            gid="band",
+        )
+    label_probabilities(ax, reach, ordinate)
     if logarithmic:
         ax.set_xscale("log")
         style.plain_log_ticks(ax)
     return finish_probability_paper(ax, sample, colour, style.side_label(side, name))
-
-
-def _reach(probabilities: np.ndarray) -> tuple[float, float]:
-    """The probabilities between which the fitted line is drawn: a little beyond the points."""
-    low, high = probabilities.min(initial=0.1) / 2, 1 - (1 - probabilities.max(initial=0.5)) / 2
-    # Where hardly any units failed, a line up to the median would dwarf them.
-    return low, min(high, 20 * probabilities.max()) if len(probabilities) else high
-
-
-def _label_probabilities(
-    ax: "Axes", reach: tuple[float, float], ordinate: Callable[[ArrayLike], np.ndarray]
-) -> None:
-    """Mark round probabilities on the y axis, from the median outwards, as far as they fit."""
-    low, high = reach
-    ticks = np.concatenate([_TICKS, [0.5], 1 - _TICKS[::-1]])
-    ticks = ticks[(low <= ticks) & (ticks <= high)]
-    places, apart = ordinate(ticks), np.ptp(ordinate(reach)) / 14
-    shown: list[int] = []
-    for k in np.argsort(np.abs(ticks - 0.5), kind="stable"):
-        if all(abs(places[k] - places[other]) > apart for other in shown):
-            shown.append(k)
-    shown.sort()
-    percents = (np.format_float_positional(100 * tick, 8, trim="-") for tick in ticks[shown])
-    ax.set_yticks(places[shown], [f"{each}%" for each in percents])

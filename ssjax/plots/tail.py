@@ -110,7 +110,7 @@ def failing_tail(
         )
     ax.plot(sign * values, shares, "o", color=colour, ms=3.5, alpha=0.8, gid="data", label="Data")
     if isinstance(other, float):
-        ax.axvline(other, color=style.COLOURS[which.other], lw=1.5, ls="-.")
+        ax.axvline(other, color=style.COLOURS[which.other], lw=1.5, ls="-.", gid="number")
     label = style.side_label(str(which), name)
     if analysis.problem.paired:
         label = "Strength / stress" if other else "Strength − stress"

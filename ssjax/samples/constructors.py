@@ -142,7 +142,7 @@ def _censored(
     sample = check_window(replace(sample, low=low, high=high))
     if counts is not None:
         return _with_counts(sample, counts)
-    if sample.counts is None and sample.scheme is None:
+    if sample.counts is None and not sample.labels:
         return Censored(low=with_origin(low, sample.origin), high=high)
     return sample
 
@@ -271,6 +271,40 @@ def interval_censored(
         return _censored(sample, *checked_limits(sample.low, high), counts)
     sample = Sample(*checked_limits(low, high), origin=origin_of(low))
     return _censored(sample, sample.low, sample.high, counts)
+
+
+def rounded(values: object, resolution: float) -> Censored | Sample:
+    """A sample that was read to the nearest multiple of `resolution`.
+
+    Each value is taken to lie within half of that on either side. Under a named family this removes
+    the spread that coarse rounding adds.
+
+    Parameters
+    ----------
+    values : array_like or sample
+        The readings. A censored one keeps its limits.
+    resolution : float
+        The step of the gauge, or of the last digit written.
+
+    Returns
+    -------
+    Censored or Sample
+        A `Sample` if there are counts or other fields.
+
+    Examples
+    --------
+    >>> rounded([49, 51], 1)
+    Censored(low=array([48.5, 50.5]), high=array([49.5, 51.5]))
+    """
+    if not finite("resolution", resolution) > 0:
+        raise InputError(f"resolution must be positive, not {resolution!r}.")
+    sample = rows_to_extend(rows_of(values), "rounding")
+    half = np.where(sample.low == sample.high, resolution / 2, 0.0)
+    floor, ceiling = sample.truncation_limits()
+    xp: Any = jnp if is_traced(sample) else np
+    low = xp.where(half > 0, xp.maximum(sample.low - half, floor), sample.low)
+    high = xp.where(half > 0, xp.minimum(sample.high + half, ceiling), sample.high)
+    return _censored(sample, low, high, None)
 
 
 def summary(mean: float, sd: float, n: int) -> Sample:

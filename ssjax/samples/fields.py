@@ -1,6 +1,6 @@
-"""What a row of a sample may carry beside its limits and count: covariates, a batch, a window.
+"""What a row of a sample may carry beside its limits: covariates, a batch, a window, a mode.
 
-The three are independent of each other. `RowScheme` gives the law of a row that has any of them.
+They are independent of each other. `RowScheme` gives the law of a row that has any of them.
 """
 
 from collections.abc import Collection
@@ -82,6 +82,28 @@ class Batches:
             return f"has too few values for {len(self.batch)} batches: n counts all the values"
         if not self.repeats and n != len(self.batch):
             return f"does not match batches of {plural(len(self.batch), 'value')} in all"
+        return None
+
+
+@record
+class Modes:
+    """The way in which each row failed. `index` counts among the `labels`, and is 0 for a run-out.
+
+    Attributes:
+        are_fitted: Whether the model has a law for each. Otherwise they only describe the rows.
+        are_apart: Whether a row is one mode's own, censored at the unit's failure by another.
+    """
+
+    index: Any
+    labels: tuple[str, ...] = static()
+    are_fitted: bool = static(default=False)
+    are_apart: bool = static(default=False)
+
+    @property
+    def label(self) -> str:
+        return f"with {plural(len(self.labels), 'failure mode')}"
+
+    def why_unsupported(self, n: int) -> None:
         return None
 
 

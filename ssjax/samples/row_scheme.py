@@ -1,4 +1,4 @@
-"""`RowScheme`: the law of rows with covariates, batches or a window, and how they are drawn."""
+"""`RowScheme`: the law and the draws of rows with covariates, batches, a window or modes."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ssjax.distributions.laws.competing import Competing
 from ssjax.distributions.laws.in_batch import InBatch
 from ssjax.distributions.laws.law import Law, Point
 from ssjax.distributions.laws.truncated import TruncatedLaw
@@ -18,7 +19,7 @@ from ssjax.numerics import variates
 from ssjax.numerics.tails import Tails
 from ssjax.pytrees import record
 from ssjax.samples.designs.censoring import CensoringRule
-from ssjax.samples.fields import Batches, Design, Window
+from ssjax.samples.fields import Batches, Design, Modes, Window
 from ssjax.samples.scheme import Scheme, units_at_nodes
 
 
@@ -27,13 +28,14 @@ class RowScheme(Scheme):
     """The fields act in their order, and any may be None.
 
     The covariates set a unit's law, and its batch's effect shifts that. The unit is seen only if it
-    lies in the window, and may then be censored.
+    lies in the window, and may then be censored. Its mode is drawn given its value.
     """
 
     covariates: Design | None = None
     batches: Batches | None = None
     window: Window | None = None
     censoring: CensoringRule | None = None
+    modes: Modes | None = None
 
     def or_none(self) -> Self | None:
         """None for a plain random sample."""
@@ -71,6 +73,8 @@ class RowScheme(Scheme):
                     '"weibull", covariates={"strength.scale": ["temperature"]}).'
                 )
             law = rows
+        if self.modes is not None:
+            law = law.by_mode(jnp.asarray(self.modes.index), self.modes.are_apart)
         if effects is not None:
             law = InBatch(law, *effects)
         return law if self.window is None else TruncatedLaw(law, *self.window)
@@ -81,7 +85,12 @@ class RowScheme(Scheme):
             shared = variates.normal(stream.child(0), self.batches.room)[self.batches.batch]
             rho, stream = self.batches.correlation, stream.child(1)
             effects = jnp.sqrt(rho) * shared, jnp.sqrt(1 - rho)
-        return self.applied(self.recorded_law(law, effects).draw(stream, len(weight)), weight, law)
+        if self.modes is None or not isinstance(law, Competing):
+            drawn = self.recorded_law(law, effects).draw(stream, len(weight))
+            return self.applied(drawn, weight, law)
+        drawn = self.recorded_law(law, effects).draw(stream.child(0), len(weight))
+        modes = replace(self.modes, index=law.causes(drawn, stream.child(1).uniform(len(weight))))
+        return replace(self, modes=modes).applied(drawn, weight, law)
 
     def applied(self, drawn: Point, weight: Array, law: Law) -> Observations:
         seen = Observations(value=drawn, weight=weight)
@@ -100,11 +109,13 @@ class RowScheme(Scheme):
                 "A copula says how a strength depends on its own stress, and not how the pairs of "
                 "one batch depend on each other"
             )
+        if self.modes is not None:
+            return "A copula joins one strength to its stress, and each mode has its own strength"
         return None
 
     def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations | None:
         rows = max(map(np.size, jax.tree.leaves(self)))
-        if self.batches is not None or (self.covariates is not None and rows > 1):
+        if self.batches or self.modes or (self.covariates is not None and rows > 1):
             return None
         unit = units_at_nodes(len(weight), n)
         own = replace(self, censoring=None)._with_columns(lambda limits: jnp.asarray(limits)[unit])
@@ -122,10 +133,12 @@ class RowScheme(Scheme):
         batches = self.batches and replace(
             self.batches, batch=np.resize(self.batches.batch, length), labels=()
         )
-        return replace(Scheme.padded(replace(self, batches=None), length), batches=batches)
+        modes = self.modes and replace(self.modes, index=np.resize(self.modes.index, length))
+        others = Scheme.padded(replace(self, batches=None, modes=None), length)
+        return replace(others, batches=batches, modes=modes)
 
     def marginal(self, rows: int) -> Scheme | None:
-        return replace(self, batches=None).or_none()
+        return replace(self, batches=None, modes=None).or_none()
 
     def __and__(self, other: Scheme) -> Scheme:
         if isinstance(other, CensoringRule):
@@ -146,6 +159,8 @@ class RowScheme(Scheme):
         found: Any = self.censoring and self.censoring.identity()
         if self.batches is not None:
             found = [self.batches.label, *plain(jax.tree.leaves((self.batches, self.censoring)))]
+        if self.modes is not None:
+            found = ["modes", self.modes.labels, found]
         if self.window is not None:
             found = ["truncated", *plain(self.window), found]
         if self.covariates is not None:

@@ -13,7 +13,7 @@ from ssjax.errors import InputError
 from ssjax.numerics.derivatives import forward_mode
 from ssjax.numerics.precision import is_traced
 from ssjax.pytrees import record, static
-from ssjax.samples.fields import Batches, Design, Window
+from ssjax.samples.fields import Batches, Design, Modes, Window
 from ssjax.samples.origin import Origin, origin_of_rows
 from ssjax.samples.row_scheme import RowScheme
 from ssjax.samples.scheme import Scheme, Stop
@@ -41,10 +41,10 @@ class Sample:
     ----------
     counts
         How many units each row stands for; None if one.
-    window, batches, covariates
-        The limits of truncation, the batch and the conditions of each row; None if it has none.
+    window, batches, covariates, modes
+        Each row's limits of truncation, batch, conditions and failure mode; None if it has none.
     plan
-        In place of those three, a design that decides which units are seen, such as records.
+        In place of those, a design that decides which units are seen, such as records.
     is_summary
         The rows are not data, but two points with a given mean and variance.
     origin
@@ -60,18 +60,21 @@ class Sample:
     plan: Scheme | None = None
     is_summary: bool = static(default=False)
     origin: Origin | None = None
+    modes: Modes | None = None
 
     @property
     def scheme(self) -> Scheme | None:
         """How it was observed, for its likelihood and for drawing others like it; None if plain."""
-        return self.plan or RowScheme(self.covariates, self.batches, self.window).or_none()
+        modes = self.modes if self.modes and self.modes.are_fitted else None
+        fields = RowScheme(self.covariates, self.batches, self.window, modes=modes)
+        return self.plan or fields.or_none()
 
     def with_scheme(self, scheme: Scheme | None) -> "Sample":
         """The same values, observed in that way."""
         rows, plan = (scheme, None) if isinstance(scheme, RowScheme) else (RowScheme(), scheme)
-        return replace(
-            self, window=rows.window, batches=rows.batches, covariates=rows.covariates, plan=plan
-        )
+        fields = {name: getattr(rows, name) for name in ("window", "batches", "covariates")}
+        modes = rows.modes or (self.modes and replace(self.modes, are_fitted=False))
+        return replace(self, **fields, modes=modes, plan=plan)
 
     @property
     def weights(self) -> np.ndarray:
@@ -204,6 +207,7 @@ class Sample:
             high=low if self.high is self.low else self.high[kept],
             counts=None if self.counts is None else self.counts[kept],
             origin=origin_of_rows(self.origin, kept),
+            modes=self.modes and replace(self.modes, index=self.modes.index[kept]),
         ).with_scheme(self.scheme and self.scheme.of_rows(kept, len(self.low)))
 
     def _of_rows(self, kept: np.ndarray) -> "Sample":
@@ -225,7 +229,13 @@ class Sample:
             return "Summary of {n:,} values: mean {mean:g}, sd {sd:g}".format(**summary_of(self))
         parts = [f"Sample of {plural(self.n, 'value')} in {plural(len(self.low), 'row')}"]
         parts += [f"{n:,} {way}-censored" for way, n in censored_units(self).items() if n]
-        return ", ".join(parts + ([self.scheme.label] if self.scheme else []))
+        return ", ".join(parts + self.labels)
+
+    @property
+    def labels(self) -> list[str]:
+        """What is said of how it was observed."""
+        unfitted = None if self.modes is None or self.modes.are_fitted else self.modes
+        return [each.label for each in (self.scheme, unfitted) if each]
 
 
 def censored_units(sample: Sample) -> dict[str, int]:

@@ -14,7 +14,7 @@ from ssjax.distributions.observations import Observations
 from ssjax.errors import InputError
 from ssjax.numerics.tails import Tails
 from ssjax.numerics.variates import Stream
-from ssjax.samples.fields import Batches, Design, Window
+from ssjax.samples.fields import Batches, Design, Modes, Window
 from ssjax.sides import Sides
 
 # Its multiples, taken modulo 1, fill the unit interval evenly however many are taken.
@@ -57,6 +57,7 @@ class Scheme:
     covariates: Design | None = None
     batches: Batches | None = None
     window: Window | None = None
+    modes: Modes | None = None
 
     @property
     def label(self) -> str:

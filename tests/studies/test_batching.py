@@ -24,7 +24,7 @@ def on_eight_devices(task):
 
 def test_all_eight_devices_are_given_work():
     found = on_eight_devices("shares")
-    assert found["calls"] == [[12_500] * 8, [5 * 300] * 8]
+    assert found["calls"][:2] == [[12_500] * 8, [5 * 300] * 8] and found["calls"][-1] == [375] * 8
     for table, expected in zip(found["tables"], eight_devices.small_sweeps(), strict=True):
         np.testing.assert_allclose(table, expected, rtol=1e-10, atol=1e-15)
 

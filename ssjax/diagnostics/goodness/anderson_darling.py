@@ -2,7 +2,8 @@
 
 Each simulated sample is recorded and censored as the real one was, and fitted again, so the p-value
 allows for all three. Simulation stops once the verdict and the first digit of the p-value are
-settled, unless all that can be had cheaply are asked for.
+settled, unless all that can be had cheaply are asked for. Values that were plainly rounded are
+tested as the intervals that they stand for.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,6 +28,7 @@ from ssjax.diagnostics.goodness.null_distribution import (
     simulated_size,
 )
 from ssjax.diagnostics.goodness.statistic import Distance, anderson_darling
+from ssjax.diagnostics.values import plain_resolution
 from ssjax.distributions.families.definition import Values
 from ssjax.errors import Status
 from ssjax.estimation.single_sample import (
@@ -40,6 +42,7 @@ from ssjax.estimation.single_sample import (
 )
 from ssjax.models.joint import JointModel
 from ssjax.models.observing import Data, observe
+from ssjax.samples.constructors import rounded, rows_of
 from ssjax.samples.sample import Sample
 from ssjax.sides import STRENGTH, Side, Sides
 
@@ -169,6 +172,9 @@ def goodness_of_side(
     """
     structure, sample = joint.structure, data[side]
     assert sample is not None
+    if (step := plain_resolution(sample)) is not None:
+        sample = rows_of(rounded(sample, step))
+        data, estimates = data._replace(**{str(side): sample}), None
     family = structure.families[side]
     free = len(set(structure.full_names(side).values()) - set(structure.fixed))
     if reason := _why_untestable(sample, free, family.positive):
@@ -186,7 +192,8 @@ def goodness_of_side(
     else:
         fits = kept or null_fits(joint, params, data, side, seed, others, refit, kept)
         test = _simulated_test(statistic, (null_distances(f, kind) for f in fits), kept is not None)
-    return test.with_log_odds(*np.asarray(tails[side][0])[:, : len(sample.low)])
+    ends = np.asarray(tails[side])[..., : len(sample.low)]
+    return test.with_log_odds(*(ends[0] if step is None else np.logaddexp(*ends) - np.log(2)))
 
 
 def goodness_of_model(

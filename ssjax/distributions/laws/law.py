@@ -142,6 +142,10 @@ class Law:
         """The law of each row of a design, if the parameters depend on its covariates."""
         return None
 
+    def by_mode(self, index: Array, apart: bool) -> "Law":
+        """The law of rows that each name one of its failure modes, if it has modes."""
+        return self
+
     def quantile(self, p: Tails) -> Point:
         return self.point_at(_invert(self, p.logit))
 

@@ -1,11 +1,11 @@
 """The law of a value given that it lies between two limits."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from ssjax.distributions.laws.derived import DerivedLaw
-from ssjax.distributions.laws.law import Point
+from ssjax.distributions.laws.law import Point, Support, TailErrors, within
 from ssjax.numerics.elementary import log_add
 from ssjax.numerics.tails import Tails, at_ends, from_smaller, log_between
 from ssjax.pytrees import record
@@ -54,3 +54,33 @@ class TruncatedLaw(DerivedLaw):
         lower = log_add(below.lower, mass + p.lower)
         upper = log_add(above.upper, mass + p.upper)
         return self.base.quantile(from_smaller(lower, upper))
+
+
+@record
+class Survivor(TruncatedLaw):
+    """`base` given that it exceeds the one number `low`, as a population with that support."""
+
+    @property
+    def positive(self) -> bool:
+        return False
+
+    def support(self) -> Support:
+        low, high = self.base.support()
+        start = jnp.asarray(self.low, float)
+        return start if low is None else jnp.maximum(start, low), high
+
+    def breakpoints(self) -> tuple[Array, ...]:
+        return self.base.breakpoints()
+
+    def tail_errors(self) -> TailErrors:
+        first, second = self.base.tail_errors()
+        if isinstance(first, float) and isinstance(second, float) and first == second == 0:
+            return first, second
+        scale = lax.stop_gradient(jnp.exp(-self.window()[2]))
+        return (first + second) * scale, second * scale
+
+    def log_pdf(self, at: Point) -> Array:
+        return jnp.where(self.outside(at.x), -jnp.inf, super().log_pdf(at))
+
+    def log_tails(self, at: Point) -> Tails:
+        return within(at, self.support(), super().log_tails(at))

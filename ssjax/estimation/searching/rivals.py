@@ -17,6 +17,7 @@ from ssjax.errors import Status
 from ssjax.estimation.searching.scouts import Scouts, places, scouted
 from ssjax.estimation.searching.search import Search, size_of
 from ssjax.models.covariates.family import without_covariates
+from ssjax.models.modes import without_modes
 from ssjax.models.structure import Structure
 from ssjax.numerics.newton import Ascent, Objective
 from ssjax.numerics.precision import tolerance
@@ -43,7 +44,8 @@ def rivals_are_common(structure: Structure, side: Side) -> bool:
 
 def may_have_rivals(structure: Structure, side: Side) -> bool:
     """Those, and any family of a user's, of whose likelihood nothing is known."""
-    is_own = isinstance(root_of(without_covariates(structure.families[side])), CustomFamily)
+    family = without_modes(without_covariates(structure.families[side]))
+    is_own = isinstance(root_of(family), CustomFamily)
     return rivals_are_common(structure, side) or (is_own and structure.needs(side))
 
 

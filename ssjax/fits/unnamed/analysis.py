@@ -26,7 +26,7 @@ from ssjax.fits.unnamed import wording
 from ssjax.fits.unnamed.candidates import fitted_part, laws_of, likeliest_pair, rows_without_zeros
 from ssjax.models.copulas import as_copula
 from ssjax.models.observing import Data, sizes_of
-from ssjax.models.systems import Standby, System, checked_system
+from ssjax.models.systems import Part, Standby, System, checked_system
 from ssjax.posterior.unnamed.bound import Bound, Given, Margins
 from ssjax.posterior.unnamed.design_effect import design_effect
 from ssjax.posterior.unnamed.estimator import NoFamily
@@ -173,6 +173,8 @@ def analyse_unnamed(
             check_sample(problem, side, sample.scheme, sample)
             if (np.isinf(sample.low) & np.isinf(sample.high)).all():
                 raise InputError(f"No {side} value has a finite limit, so the sample says nothing.")
+    if isinstance(system, Part) and system.load is not None:
+        _check_proof(data.strength, system.load, families)
     if dependence is not None:
         bound, serial = _of_pairs(data, system, independent)
         warnings = with_severity(Severity.SERIOUS, misalignment(given))
@@ -201,6 +203,19 @@ def analyse_unnamed(
         )
     bound = Bound.of(observed, inflations, Sides(*tables), system)
     return _finished(analysis, sides, bound, serial, warnings, weights)
+
+
+def _check_proof(strength: Sample | None, load: float, families: Families) -> None:
+    """With no family, the parts that pass a proof load are known by the specimens that did."""
+    if strength is None:
+        return
+    if families or strength.is_summary:
+        raise InputError("With listed families or a summary, proof_tested needs one named family.")
+    if not ((strength.low >= load) & (strength.high > load)).any():
+        raise InputError(
+            f"No specimen is known to exceed the proof load of {load:g}, so the data say nothing "
+            "of parts that do. Check its unit, or name a family."
+        )
 
 
 def _of_pairs(

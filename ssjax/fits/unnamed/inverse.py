@@ -23,7 +23,8 @@ def inverted(bound: Bound, side: Side, share: float, level: float) -> float:
 
     def failure(rank: int) -> float:
         value = sign * _float_of(rank)
-        return Bound(each_side(lambda each: sample if each is side else value), None).upper(level)
+        sides = each_side(lambda each: sample if each is side else value)
+        return Bound(sides, bound.system).upper(level)
 
     is_positive = isinstance(sample, Evidence) and sample.rows.logarithmic
     safe, unsafe = _rank_of(TINY if is_positive else -1 / TINY), _rank_of(1 / TINY)

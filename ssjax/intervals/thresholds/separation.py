@@ -28,6 +28,7 @@ def supports_are_apart(analysis: Analysis) -> bool:
     if not problem.estimator.parametric or problem.estimator == UMVUE or is_traced(log_odds):
         return False
     is_at_end = analysis.structure.custom is None and bool(np.isinf(log_odds))
+    is_at_end = is_at_end and not analysis.is_proven
     return is_at_end and not always_overlaps(problem, analysis.inputs.joint)
 
 

@@ -117,7 +117,9 @@ def _worth_reading(layout: Layout, options: Options) -> list[int]:
     if len(layout.table.head) < size_limits.HEADER_ROWS:
         return list(range(max([len(header), *(len(cells) for _, cells in first_rows)])))
     found = {0, *layout.value_indices, *(i for pair in limit_columns(header) for i in pair[1:])}
-    found |= {index for name in (*options.claimed, *options.where) for index in find(name, header)}
+    found |= {
+        index for name in (*options.claimed, *options.choosing) for index in find(name, header)
+    }
     for index, name in enumerate(header):
         cells = set(cells_in(first_rows, index))
         is_measured = 2 * len(cells) > len(first_rows) and all(

@@ -33,6 +33,8 @@ class Data:
         What was assumed, and what may have been read wrongly.
     rows : pair
         For each side, the row of the file that each value came from.
+    unit : str
+        That of the values, if the file states one.
     covariates : pair or None
         Each side's columns for `ss.with_covariates`, if any were asked for.
     """
@@ -52,6 +54,7 @@ class Data:
     warnings: tuple[str, ...]
     rows: Sides[np.ndarray | None]
     covariates: Sides[dict[str, np.ndarray]] | None = field(default=None, kw_only=True)
+    unit: str = field(default="", kw_only=True)
 
     def __repr__(self) -> str:
         usages = usage_of(Sides(strength=self.strength, stress=self.stress), self)
@@ -88,8 +91,7 @@ class Usage(NamedTuple):
         details = [f"{n:,} {way}-censored" for way, n in censored_units(sample).items() if n]
         if sample.counts is not None and sample.has_independent_rows:
             details.insert(0, f"counted in {plural(len(sample.low), 'row')}")
-        if sample.scheme is not None:
-            details.append(sample.scheme.label)
+        details += sample.labels
         used = f"{plural(sample.n, 'value')} used" + (f" ({', '.join(details)})" if details else "")
         if self.name is None:
             return used

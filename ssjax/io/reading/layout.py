@@ -303,7 +303,7 @@ def _shared_values(
         return only_one(found, header, flag), None
     found = [index for index in range(len(header)) if _has_numbers(below, index)]
     if len(found) > 1 or group is not None or (len(header) > 1 and not header[0].isdigit()):
-        taken = {group, *_indices([*options.claimed, *options.where, *options.ignored], header)}
+        taken = {group, *_indices([*options.claimed, *options.choosing, *options.ignored], header)}
         found = [i for i in found if i not in taken and not roles_of(header[i]) & _NEVER_VALUES]
     pairs = limit_columns(header)
     if len(found) > 1:

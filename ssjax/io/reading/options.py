@@ -44,6 +44,9 @@ class Options:
         self.paired, self.header = bool(given["paired"]), bool(given["header"])
         self.no_batches = "pairs" if self.paired else given.get("no_batches")
         self.where = _conditions(given["where"])
+        self.by = _names(given["by"])
+        self.choosing = [*self.where, *self.by]
+        self.resolution = {side: _resolution(side, given["resolution"]) for side in Side}
         self.ignored = _texts(given["ignore_column"])
         terms = [as_covariate(text) for text in _texts(given["covariates"])]
         self.covariates = list(dict.fromkeys(each.column for each in terms))
@@ -107,7 +110,7 @@ class Options:
     def claimed(self) -> list[str]:
         """The columns that are named for any use but as values or to choose rows by."""
         names = [self.column(role, side)[0] for role in ROLES for side in self.sides]
-        names += [self.text("pair"), *self.entries, *self.covariates]
+        names += [self.text("pair"), self.text("mode"), *self.entries, *self.covariates]
         return [name for name in names if name and not says_none(name)]
 
     def _mark(self, name: str, pattern: str, allowed: str) -> str | None:
@@ -138,6 +141,8 @@ class Options:
             raise InputError(f"With only the {only}, there is no second file and no --paired.")
         if self.given["pair"] is not None and not self.paired:
             raise InputError("--pair names the column that identifies pairs, so it needs --paired.")
+        if only and "," in ",".join(_texts(self.given["resolution"])):
+            raise InputError("One side is read, so --resolution is one step, with a decimal point.")
         if self.limits() and self.given["value"] is not None:
             raise InputError("--low and --high take the place of --value. Leave one out.")
         if (kind := self.text("strength_columns")) not in (None, "components", "batches", "pooled"):
@@ -170,6 +175,26 @@ def _texts(option: object) -> list[str]:
         return []
     many = list(option) if isinstance(option, set | frozenset) else option
     return list(map(str, np.atleast_1d(np.array(many, object)).tolist()))
+
+
+def _names(option: object) -> list[str]:
+    """A list of columns, or one text with commas between them."""
+    texts = option.split(",") if isinstance(option, str) else _texts(option)
+    return list(dict.fromkeys(text.strip() for text in texts))
+
+
+def _resolution(side: Side, given: object) -> float | None:
+    """What `--resolution` says: one step for both sides, or one for each as in "0.5,none"."""
+    if given is None:
+        return None
+    parts = ",".join(_texts(given)).split(",")
+    steps = [None if says_none(part) else number_in(part.strip()) or math.nan for part in parts]
+    if len(parts) > 2 or not all(step is None or 0 < step < math.inf for step in steps):
+        raise InputError(
+            f"--resolution is a positive step such as 0.5, with a decimal point, or one for each "
+            f"side as in 0.5,none; not {quoted(given)}."
+        )
+    return steps[0 if side is STRENGTH else -1]
 
 
 def _truncation(side: Side, given: object) -> Truncated | None:

@@ -1,9 +1,11 @@
 """The one reader behind `ssjax.read` and the command line."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -11,8 +13,9 @@ from ssjax.errors import InputError, warn
 from ssjax.io.reading.body import read_body
 from ssjax.io.reading.columns import Columns
 from ssjax.io.reading.data import Data, Values
-from ssjax.io.reading.layout import locate
-from ssjax.io.reading.names import compare_units
+from ssjax.io.reading.groups import Group, Grouping, group_in_words
+from ssjax.io.reading.layout import Layout, locate
+from ssjax.io.reading.names import compare_units, listing
 from ssjax.io.reading.options import NOT_TRUNCATED, ROLES, Messages, Options, Truncated, says_none
 from ssjax.io.reading.pairs import match_pairs
 from ssjax.io.reading.source import File, Source, decode, load
@@ -21,8 +24,9 @@ from ssjax.io.reading.truncation import ENDS
 from ssjax.io.reading.unused import account_for_unused
 from ssjax.io.reading.values import SideValues, pooled, read_values
 from ssjax.samples.batches import batched
-from ssjax.samples.constructors import counted, interval_censored
+from ssjax.samples.constructors import counted, interval_censored, rounded
 from ssjax.samples.inputs import as_rows
+from ssjax.samples.modes import with_modes
 from ssjax.samples.one_way import FEWEST_BATCHES
 from ssjax.samples.origin import Origin, with_origin
 from ssjax.samples.sample import BadValue, Censored, Sample
@@ -34,7 +38,15 @@ from ssjax.text import plural, printable, quoted
 _ROWS_SHOWN = 5
 
 
+@overload
 def read(
+    source: Source, stress_source: Source | None = None, *, by: None = None, **options: Any
+) -> Data: ...
+@overload
+def read(
+    source: Source, stress_source: Source | None = None, *, by: str | Sequence[str], **options: Any
+) -> dict[Any, Data]: ...
+def read(  # type: ignore[misc]
     source: Source,
     stress_source: Source | None = None,
     *,
@@ -74,6 +86,9 @@ def read(
     strength_batch: str | None = None,
     stress_batch: str | None = None,
     strength_columns: Literal["components", "batches", "pooled"] | None = None,
+    mode: str | None = None,
+    resolution: float | str | Sequence[float | None] | None = None,
+    by: str | Sequence[str] | None = None,
     where: Mapping[str, object] | str | Sequence[str] | None = None,
     skip_rows: int | str | Sequence[int | str] | None = None,
     keep_rows: int | str | Sequence[int | str] | None = None,
@@ -86,7 +101,7 @@ def read(
     sheet: str | int | None = None,
     stress_sheet: str | int | None = None,
     ignore_units: bool = False,
-) -> Data:
+) -> Data | dict[Any, Data]:
     """Read strengths and stresses from CSV, TSV, text or a workbook.
 
     The table is wide (a column a side), long (a column of groups and one of values), or one file
@@ -149,6 +164,12 @@ def read(
     strength_columns
         What several columns of strengths are: a system's "components", "batches", or one sample
         to be "pooled". Left out, they are components, with a warning if they differ.
+    mode
+        The column that says how each specimen failed. The strength is then `ss.with_modes`.
+    resolution
+        The step to which the values were rounded, as for `ss.rounded`; or one for each side.
+    by
+        A column of labels, or a list of them, whose groups of rows are each read by themselves.
     where
         Read only the rows with these labels, as in `{"form": "towpreg"}`. A list of labels keeps
         the rows that have any of them.
@@ -175,6 +196,13 @@ def read(
     ignore_units
         Accept sides whose names give different units. Nothing is converted.
 
+    Returns
+    -------
+    Data or dict
+        `Data` has the samples `strength` and `stress`, their `unit`, `notes` and `warnings`.
+        With `by` there is one for each group, in the file's order. Its key is the label as text, or
+        for a list of columns a tuple of labels.
+
     Warns
     -----
     SsjaxWarning
@@ -193,84 +221,130 @@ def read(
     >>> read(io.StringIO("Stress;Strength\\n1,5;2,5\\n1,25;3")).strength
     array([2.5, 3. ])
     """
-    return read_as_given(locals())
+    reader = Reader(locals())
+    if by is None:
+        return reader.data()
+    found = {}
+    for each in reader.groups():
+        labels = tuple(each.values())
+        try:
+            found[labels[0] if [by] == list(each) else labels] = reader.data(each)
+        except InputError as error:
+            raise InputError(f"For {group_in_words(each)}: {error}") from error.__cause__
+    return found
 
 
-def read_as_given(given: Mapping[str, Any]) -> Data:
+class _Table:
+    """One file or sheet, parsed once for all its groups, which holds the `options.sides`."""
+
+    def __init__(self, file: File, options: Options, sheet: str | None) -> None:
+        self.file, self.options, self.messages = file, options, Messages()
+        with self._named():
+            self.layout = layout = self._located(sheet)
+            self.messages.notes += [*layout.table.notes, *layout.notes]
+            if layout.table.head[0][0] < layout.header_row:
+                self.messages.notes.append(
+                    f"The text above the header in row {layout.header_row} was skipped."
+                )
+            if STRENGTH in options.sides:
+                _check_strength_columns(
+                    [own.side for own in layout.series].count(STRENGTH), options
+                )
+            self.body = read_body(layout, options, self.messages)
+            self.grouping = Grouping(layout, self.body, options) if options.by else None
+
+    def _located(self, sheet: str | None) -> Layout:
+        file, options = self.file, self.options
+        if file.is_workbook:
+            from ssjax.io.reading.workbook import sheet_tables
+
+            return locate(sheet_tables(file.content, sheet), options)
+        if sheet is not None:
+            raise InputError("the file is text, which has no sheets. Leave out --sheet.")
+        return locate([text_table(*decode(file, options.text("encoding")), options)], options)
+
+    def _placed(self, text: object) -> str:
+        """The rows of the stresses' own file are named as in "stress:7"."""
+        prefix = "stress:" * (self.options.are_apart and self.options.sides == [STRESS])
+        return re.sub(r"(--(?:skip|keep)-rows )", rf"\1{prefix}", str(text))
+
+    @contextmanager
+    def _named(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            message = f"{printable(self.file.name)}: {self._placed(error)}"
+            raise InputError(message) from error.__cause__
+
+    def values(self, group: Group | None, messages: Messages) -> dict[Side, SideValues]:
+        """Those of one group or of all rows. What is to be said of them is added to `messages`."""
+        layout, body, own = self.layout, self.body, deepcopy(self.messages)
+        if group is not None and self.grouping is not None:
+            body = replace(body, wanted=self.grouping.wanted(group))
+        with self._named():
+            table = Columns(layout, body, self.options, own)
+            values = list(map(read_values, table.readings))
+            by_side = list(zip(layout.series, values, strict=True))
+            sides = {
+                side: pooled([each for series, each in by_side if series.side is side])
+                for side in self.options.sides
+            }
+            account_for_unused(table, values, sides)
+        messages.found |= own.found
+        prefix = f"{printable(self.file.name)}: " * self.options.are_apart
+        for kind in ("notes", "warnings", "too_narrow"):
+            getattr(messages, kind).extend(prefix + self._placed(t) for t in getattr(own, kind))
+        return sides
+
+
+class Reader:
     """`given` has every argument of `read`, and perhaps what the command line knows of the fit.
 
     That is `has_no_system`, and in `no_batches` whatever cannot be combined with batches.
     """
-    options = Options(given, [side for side in Side if given["only"] in (None, str(side))])
-    sources = [given["source"], *filter(lambda each: each is not None, [given["stress_source"]])]
-    if sources == ["-", "-"]:
-        raise InputError("Standard input can hold only one of the two files.")
-    files, messages = list(map(load, sources)), Messages()
-    if options.are_apart:
-        values = _read_apart(files, given, messages)
-    else:
-        values = _read_file(files[0], options, options.text("sheet"), messages)
-    _check_names_were_found(options, messages)
-    if len(values) == 2:
-        _compare_sides(values[STRENGTH], values[STRESS], given["ignore_units"], messages.notes)
-    data = _data(values, files, options, messages)
-    warn(*data.warnings)
-    return data
 
-
-def _read_apart(
-    files: list[File], given: Mapping[str, Any], messages: Messages
-) -> dict[Side, SideValues]:
-    """Read each side from its own file or sheet."""
-    values: dict[Side, SideValues] = {}
-    for side, file in ((STRENGTH, files[0]), (STRESS, files[-1])):
-        options, own = Options(given, [side]), Messages(found=messages.found)
-        sheet = (options.text("stress_sheet") if side is STRESS else None) or options.text("sheet")
-
-        def placed(text: object, prefix: str = "stress:" * (side is STRESS)) -> str:
-            return re.sub(r"(--(?:skip|keep)-rows )", rf"\1{prefix}", str(text))
-
-        try:
-            values |= _read_file(file, options, sheet, own)
-        except InputError as error:
-            raise InputError(placed(error)) from error.__cause__
-        for kind in ("notes", "warnings", "too_narrow"):
-            texts = (f"{printable(file.name)}: {placed(text)}" for text in getattr(own, kind))
-            getattr(messages, kind).extend(texts)
-    return values
-
-
-def _read_file(
-    file: File, options: Options, sheet: str | None, messages: Messages
-) -> dict[Side, SideValues]:
-    try:
-        if file.is_workbook:
-            from ssjax.io.reading.workbook import sheet_tables
-
-            layout = locate(sheet_tables(file.content, sheet), options)
-        elif sheet is not None:
-            raise InputError("the file is text, which has no sheets. Leave out --sheet.")
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.options = options = Options(
+            given, [s for s in Side if given["only"] in (None, str(s))]
+        )
+        sources = [
+            given["source"],
+            *filter(lambda each: each is not None, [given["stress_source"]]),
+        ]
+        if sources == ["-", "-"]:
+            raise InputError("Standard input can hold only one of the two files.")
+        self.files, sheet = list(map(load, sources)), options.text("sheet")
+        if options.are_apart:
+            self.tables = [
+                _Table(self.files[0], Options(given, [STRENGTH]), sheet),
+                _Table(
+                    self.files[-1], Options(given, [STRESS]), options.text("stress_sheet") or sheet
+                ),
+            ]
         else:
-            layout = locate([text_table(*decode(file, options.text("encoding")), options)], options)
-        messages.notes += [*layout.table.notes, *layout.notes]
-        if layout.table.head[0][0] < layout.header_row:
-            messages.notes.append(
-                f"The text above the header in row {layout.header_row} was skipped."
-            )
-        if STRENGTH in options.sides:
-            _check_strength_columns([own.side for own in layout.series].count(STRENGTH), options)
-        table = Columns(layout, read_body(layout, options, messages), options, messages)
-        values = list(map(read_values, table.readings))
-        sides = {
-            side: pooled(
-                [v for own, v in zip(layout.series, values, strict=True) if own.side is side]
-            )
-            for side in options.sides
-        }
-        account_for_unused(table, values, sides)
-        return sides
-    except InputError as error:
-        raise InputError(f"{printable(file.name)}: {error}") from error.__cause__
+            self.tables = [_Table(self.files[0], options, sheet)]
+
+    def groups(self) -> list[Group]:
+        """Those of `--by`, from the first table that has all its columns."""
+        for table in self.tables:
+            if table.grouping is not None and list(table.grouping.labels) == self.options.by:
+                if found := table.grouping.groups():
+                    return found
+                raise InputError("No row with a value is left for --by to group.")
+        raise InputError(f"No one file has all the columns of --by, {listing(self.options.by)}.")
+
+    def data(self, group: Group | None = None) -> Data:
+        messages, options = Messages(), self.options
+        values: dict[Side, SideValues] = {}
+        for table in self.tables:
+            values |= table.values(group, messages)
+        _check_names_were_found(options, messages)
+        if len(values) == 2:
+            ignore_units = options.given["ignore_units"]
+            _compare_sides(values[STRENGTH], values[STRESS], ignore_units, messages.notes)
+        data = _data(values, self.files, options, messages)
+        warn(*(f"For {group_in_words(group)}: {text}" if group else text for text in data.warnings))
+        return data
 
 
 def _check_strength_columns(count: int, options: Options) -> None:
@@ -343,9 +417,13 @@ def _plain_sample(side: Side, values: SideValues) -> tuple[Values, SideValues]:
 
 
 def _described(
-    sample: Values, fields: dict[str, np.ndarray], origin: Origin, ends: Truncated | None
+    sample: Values,
+    fields: dict[str, np.ndarray],
+    origin: Origin,
+    ends: Truncated | None,
+    resolution: float | None,
 ) -> Values:
-    """With its limits of truncation, its batches, and the reader's warnings for a fit to repeat."""
+    """With all its other fields, and the reader's warnings for a fit to repeat."""
     if isinstance(sample, Sample):
         sample = replace(sample, origin=origin)
     elif isinstance(sample, Censored):
@@ -354,6 +432,10 @@ def _described(
         sample = with_origin(sample, origin)
     if fields.keys() & ENDS or ends not in (None, NOT_TRUNCATED):
         sample = truncated(sample, *map(fields.get, ENDS, ends or NOT_TRUNCATED))
+    if "mode" in fields:
+        sample = with_modes(sample, fields["mode"])
+    if resolution is not None:
+        sample = rounded(sample, resolution)
     if "batch" not in fields:
         return sample
     # `batched` checks and orders the labels, which is quick if it sees each only once.
@@ -390,7 +472,9 @@ def _data(
         sizes[side] = sample.n if isinstance(sample, Sample) else len(fields["row"])
         origin = Origin(numbers=fields["row"], kind="row", warnings=warned)
         try:
-            samples[side] = _described(sample, fields, origin, options.truncated[side])
+            samples[side] = _described(
+                sample, fields, origin, options.truncated[side], options.resolution[side]
+            )
         except BadValue as error:
             name = printable(files[0 if side is STRENGTH else -1].name)
             place = f"in row {fields['row'][error.position]} of {name}"
@@ -412,6 +496,7 @@ def _data(
         sha256=tuple(file.sha256 for file in files),
         notes=tuple(dict.fromkeys(messages.notes)),
         warnings=texts_of(warned),
+        unit=next(filter(None, (own.unit for own in values.values())), ""),
         rows=each_side(rows.get),
         covariates=each_side(lambda side: values[side].covariates if side in values else {}),
     )

@@ -26,7 +26,7 @@ _ROLES = {
     "index": "((id|index|no|nr|number|row|specimen|unnamed|pair|subject|subset|test) ?)*",
     "unit": "units?",
     "batch": _named("batch|lot|heat", f"{_NUMBER}|id|code|name"),
-    "mode": ".*(mode|cause|mechanism)s?",
+    "mode": ".*(mode|cause|mechanism)s?|flaw( type)?|fracture origin",
     # Flags: a 1 marks a censored value, or an exact one, in a direction that the name may give.
     "censored": _named("censored", _OF_FLAGS),
     "survived": _named("right censored|suspen(ded|sion)|run ?out|survived|unbroken", _OF_FLAGS),

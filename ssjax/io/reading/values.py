@@ -12,6 +12,7 @@ from ssjax.io.reading.counts import read_counts, read_life_table
 from ssjax.io.reading.designs import SampleDesign, read_design
 from ssjax.io.reading.flags import opened, with_flags
 from ssjax.io.reading.labels import read_batches, read_covariates
+from ssjax.io.reading.modes import read_modes
 from ssjax.io.reading.names import clean, first_named, known_unit, listing, unit_in
 from ssjax.io.reading.truncation import read_truncation
 from ssjax.samples.one_way import MOST_UNITS
@@ -33,7 +34,7 @@ class SideValues:
 
     Attributes:
         fields: `row` in the file, `at` among the side's rows, `low` and `high`; and where there is
-            such a column, `counts`, `batch`, and the limits of truncation `entry` and `exit`.
+            such a column, `counts`, `batch`, `mode`, and `entry` and `exit` for truncation.
         missing: The rows of the file that were skipped for want of a value.
         keys: For each of the side's rows, with a value or not, what it shares with its pair.
     """
@@ -68,6 +69,7 @@ def read_values(reading: Reading) -> SideValues:
     if outcomes is None:
         low, high = with_flags(reading, low, high)
         counts = read_counts(reading)
+    modes, high = read_modes(reading, high)
     size = len(low) if counts is None else int(counts.sum())
     obstacle = design.name if design else options.no_batches
     obstacle = obstacle or ("so many counted units" if size > max(MOST_UNITS, len(low)) else None)
@@ -81,7 +83,8 @@ def read_values(reading: Reading) -> SideValues:
     written = table.body.columns[series.value]
     at = np.flatnonzero(reading.is_seen[reading.rows])
     fields |= {"row": written.rows[reading.present], "at": at, "low": low, "high": high}
-    fields |= {key: own for key, own in (("counts", counts), ("batch", batch)) if own is not None}
+    others = {"counts": counts, "batch": batch, "mode": modes}
+    fields |= {key: own for key, own in others.items() if own is not None}
     # Blanks below the last value only pad the shorter column.
     without = reading.rows[~reading.is_seen[reading.rows]].tolist()
     missing = [i for i in without if i < reading.present[-1] or written.cells[i].strip()]

@@ -11,6 +11,8 @@ from ssjax.errors import Status
 from ssjax.fits.fit import describe_model
 from ssjax.io.reading.data import Data, Usage
 from ssjax.io.reports.findings import Findings
+from ssjax.io.reports.groups import Outcome
+from ssjax.io.reports.wording import beside_handbook
 from ssjax.io.writing.formats import strict_json
 from ssjax.samples.sample import censored_units, summary_of
 from ssjax.sides import SIDES, STRENGTH
@@ -18,18 +20,22 @@ from ssjax.sides import SIDES, STRENGTH
 FORMAT_VERSION = 1
 _OF_THE_SAMPLE = (
     *("params", "param_standard_errors", "log_likelihood", "model", "counts", "samples"),
-    *("fit_tests", "weights", "batches", "warnings", "notes"),
+    *("fit_tests", "weights", "batches", "modes", "warnings", "notes"),
 )
 
 
+def _versioned(content: dict[str, object]) -> dict[str, object]:
+    return {"format_version": FORMAT_VERSION, **content, "ssjax_version": __version__}
+
+
 def versioned_json(content: dict[str, object]) -> str:
-    return strict_json({"format_version": FORMAT_VERSION, **content, "ssjax_version": __version__})
+    return strict_json(_versioned(content))
 
 
-def _dumps(content: dict[str, object], data: Data | None, seed: int) -> str:
+def _with_source(content: dict[str, object], data: Data | None, seed: int) -> dict[str, object]:
     files = zip(data.source, data.sha256, strict=True) if data else ()
     listed = [{"name": name, "sha256": digest} for name, digest in files]
-    return versioned_json(content | {"files": listed, "seed": seed})
+    return content | {"files": listed, "seed": seed}
 
 
 def _counts(usages: Sequence[Usage]) -> dict[str, object]:
@@ -68,7 +74,20 @@ def _spread(pairings: Sequence[Pairing]) -> dict[str, object]:
     }
 
 
-def estimate_json(findings: Findings) -> str:
+def outcomes_json(outcomes: Sequence[Outcome]) -> str:
+    """One result, or with `--by` the `groups`, each of which is such a result or an error."""
+
+    def content(each: Outcome) -> dict[str, object]:
+        found = _of_findings(each.findings) if each.findings else {}
+        return found | {"summary": each.scatter and each.scatter._asdict()}
+
+    if not outcomes[0].by:
+        return versioned_json(content(outcomes[0]))
+    groups = [_versioned({"by": each.by, "error": each.error} | content(each)) for each in outcomes]
+    return versioned_json({"groups": groups})
+
+
+def _of_findings(findings: Findings) -> dict[str, object]:
     fit, check = findings.fit, findings.coverage
     content = {
         "reliability": fit.reliability,
@@ -91,6 +110,7 @@ def estimate_json(findings: Findings) -> str:
         "comparison": _spread(findings.pairings) if findings.pairings else None,
         "weights": fit.weights,
         "batches": fit.batches,
+        "modes": fit.modes,
         "posterior": findings.posterior and findings.posterior.to_dict(),
         "coverage": check
         and {
@@ -101,7 +121,7 @@ def estimate_json(findings: Findings) -> str:
             "ok": bool(check.ok),
         },
         "warnings": findings.warnings,
-        "notes": [*findings.basis, *findings.choice, *findings.notes],
+        "notes": [*beside_handbook(findings), *findings.basis, *findings.choice, *findings.notes],
     }
     if (limit := findings.limit) is not None:
         # The estimate against the limit is only a means to it.
@@ -110,10 +130,25 @@ def estimate_json(findings: Findings) -> str:
             "reliability": limit.reliability,
             "level": limit.level,
             "side": "lower" if limit.side is STRENGTH else "upper",
-            "method": findings.interval.method,
+            "method": findings.method_name,
+            "handbook": _of_handbook(findings),
             **{name: content[name] for name in _OF_THE_SAMPLE},
         }
-    return _dumps(content, findings.data, findings.seed)
+    return _with_source(content | {"unit": findings.unit or None}, findings.data, findings.seed)
+
+
+def _of_handbook(findings: Findings) -> dict[str, object] | None:
+    if findings.limit is None or (handbook := findings.handbook) is None:
+        return None
+    return {
+        "method": handbook.method,
+        "outliers": list(handbook.outliers),
+        "batch_outliers": list(handbook.batch_outliers),
+        "batch_p_value": handbook.batch_p_value,
+        "significance": handbook.significance,
+        "steps": dict(handbook.steps),
+        "default_limit": findings.limit.beside,
+    }
 
 
 def _candidate(candidate: Candidate) -> dict[str, object]:
@@ -140,4 +175,4 @@ def comparison_json(
         "warnings": data.warnings,
         "notes": notes,
     }
-    return _dumps(content, data, seed)
+    return versioned_json(_with_source(content, data, seed))

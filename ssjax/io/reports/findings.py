@@ -23,6 +23,7 @@ from ssjax.fits.bayes.result import Posterior, analysis_of_posterior
 from ssjax.fits.confidence import find_interval
 from ssjax.fits.coverage import CoverageCheck
 from ssjax.fits.fit import Fit, analysis_of, notes_on
+from ssjax.fits.handbook import CMH17, Handbook
 from ssjax.fits.tolerance import Limit
 from ssjax.fits.unnamed.analysis import UnnamedAnalysis
 from ssjax.intervals.interval import Interval
@@ -193,6 +194,19 @@ class Findings:
         return replace(self, coverage=check)
 
     @property
+    def handbook(self) -> Handbook | None:
+        """The source of the limit, if it is that. `fit` is then of the default method's."""
+        return self.limit.handbook if self.limit else None
+
+    @property
+    def method_name(self) -> str:
+        return CMH17 if self.handbook else self.interval.method
+
+    @property
+    def unit(self) -> str:
+        return self.data.unit if self.data else ""
+
+    @property
     def is_unnamed(self) -> bool:
         return isinstance(self.analysis, UnnamedAnalysis)
 
@@ -275,7 +289,13 @@ class Findings:
     @property
     def warnings(self) -> list[str]:
         read = self.data.warnings if self.data else ()
-        return list(dict.fromkeys([*read, *texts_of(self.all_warnings)]))
+        own = self.handbook.warnings if self.handbook else ()
+        return list(dict.fromkeys([*read, *own, *texts_of(self.all_warnings)]))
+
+    @property
+    def brief_notes(self) -> list[str]:
+        """Those for a table of groups: of the file and the request, and not of each fit."""
+        return [*(self.data.notes if self.data else ()), *notes_of(self.added)]
 
     @property
     def notes(self) -> list[str]:

@@ -1,5 +1,7 @@
 """The words and printed numbers of `Findings` that the terminal and the report share."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from ssjax.diagnostics.selection.comparison import Pairing
@@ -7,10 +9,13 @@ from ssjax.display import format_reliability, format_value, format_weights, perc
 from ssjax.distributions.families.constant import constant
 from ssjax.estimation.estimator import Reads
 from ssjax.estimation.estimators.nonparametric import outcomes_of
+from ssjax.fits.handbook import CMH17, METHODS
+from ssjax.fits.modes import describe_mode
 from ssjax.intervals.interval import printed_limits
 from ssjax.io.reading.data import Usage
 from ssjax.io.reports.findings import Findings
 from ssjax.models.model import joint_of
+from ssjax.models.systems import Part, System
 from ssjax.posterior.bayes import priors
 from ssjax.posterior.bayes.limits import LIMITS
 from ssjax.registry import label_of
@@ -56,9 +61,42 @@ def interval_name(findings: Findings) -> str:
 
 
 def method_in_words(findings: Findings) -> str:
+    if handbook := findings.handbook:
+        return f"{CMH17} (the handbook's procedure, by {METHODS[handbook.method].in_a_sentence})"
     name = findings.interval.method
     label = label_of(name) if isinstance(findings.method, str) else findings.method.label
     return name if label == name else f"{name} ({label})"
+
+
+def beside_handbook(findings: Findings) -> list[str]:
+    """The default method's limit, and why it is not the handbook's."""
+    limit, handbook, model = findings.limit, findings.handbook, findings.fit.model
+    if limit is None or handbook is None:
+        return []
+    value = "no limit" if limit.beside is None else replace(limit, value=limit.beside).printed
+    if limit.beside is not None and math.isclose(limit.beside, limit.value, rel_tol=1e-6):
+        return [f"The default method gives the same, {value}."]
+    has_batches, name = bool(findings.fit.batches), METHODS[handbook.method].in_a_sentence
+    theirs = {
+        "anova": "takes the batches' means and the values within them as normal",
+        "order_statistic": "takes one of the values as the limit",
+        "hanson_koopmans": "extrapolates as far as any law with a log-concave cdf could need",
+    }.get(handbook.method, f"takes {name} as true beyond the data")
+    ours = f"takes the {model.strength.name}" if model and not findings.is_unnamed else None
+    ours = ours or "assumes no family, so that its tail is as uncertain as the data leave it"
+    if has_batches and handbook.method != "anova":
+        theirs = f"pools the batches and {theirs}"
+        ours = f"allows for differences that so few batches cannot rule out, and {ours}"
+    elif has_batches:
+        ours = f"weighs every degree of difference that the batches allow, and {ours}"
+    return [
+        f"The default method gives {value}. They differ because the handbook {theirs}, while the "
+        f"default {ours}."
+    ]
+
+
+def mode_rows(findings: Findings) -> list[tuple[str, str]]:
+    return [(name, describe_mode(each)) for name, each in findings.fit.modes.items()]
 
 
 def meaning(findings: Findings) -> str:
@@ -73,7 +111,8 @@ def _event(findings: Findings) -> str:
     if model is not None and joint_of(model).structure.custom is not None:
         return "R is the value of the model's own reliability function."
     if (system := findings.analysis.system) is not None:
-        return f"R is the probability that the system {system} survives."
+        what = "the part" if isinstance(system, Part) else "the system"
+        return f"R is the probability that {what} {system} survives."
     whose = "the stress it is paired with" if findings.analysis.problem.paired else "stress"
     if (value := _number(findings, STRESS)) is not None:
         return f"R is the probability that strength exceeds {format_value(value, None)}."
@@ -105,7 +144,11 @@ def model_in_words(findings: Findings) -> str:
         return f"{'no family named' if findings.is_unnamed else 'nonparametric'}{joined}"
     if model.dependence is not None:
         joined += f" by a {model.dependence.name} copula"
-    names = ", ".join(f"{getattr(model, str(side)).name} {side}" for side in random)
+    names = ", ".join(
+        getattr(model, str(side)).name + f" {side}" * (findings.limit is None) for side in random
+    )
+    if any(each.sample.scheme and each.sample.scheme.modes for each in findings.usages):
+        names += ", fitted to each failure mode"
     if findings.fit.weights:
         return f"tails of the listed families{joined}; the likeliest is {names}"
     return f"{names}{joined}"
@@ -151,18 +194,23 @@ def assumptions(findings: Findings) -> list[str]:
     population = "at their own conditions" if model and model.covariates else "in service"
     units = "pairs" if paired else "batches" if fit.batches else "values"
     drawn = "a steady series" if any(findings.analysis.serial or ()) else "independent draws"
-    found = [
-        f"The {units} are {drawn} from the population {population}, with strength and stress "
-        "in the same unit."
-    ]
+    alike = ", with strength and stress in the same unit" * (findings.limit is None)
+    found = [f"The {units} are {drawn} from the population {population}{alike}."]
+    if handbook := findings.handbook:
+        return [
+            *found,
+            "A test that does not reject a family, or the pooling of batches, is taken to show it. "
+            "In a small sample it may not, and the limit then holds less often than stated."
+            if handbook.method != "anova"
+            else "The batches' means are normal, as are the values in each, with one spread.",
+        ]
     random = [side for side in Side if _number(findings, side) is None]
     if not paired and len(random) == len(Side):
         found.append("Strength and stress are independent of each other.")
     found += [text for usage in findings.usages for text in _assumed_of(usage)]
     if any(usage.sample.is_censored for usage in findings.usages):
         found.append("Censoring is non-informative: it is independent of the value censored.")
-    if (system := findings.analysis.system) is not None:
-        found.append(f"The data describe one component and one load of {system}.")
+    found += _assumed_of_system(findings.analysis.system)
     if findings.is_unnamed:
         tails = "the listed families'" if fit.weights else "an extreme-value one"
         return [
@@ -180,10 +228,27 @@ def assumptions(findings: Findings) -> list[str]:
     if model.dependence is not None:
         found.append(f"A {model.dependence.name} copula joins each pair. It was not tested.")
     found += findings.analysis.assumptions()
-    if known := findings.analysis.known:
+    if known := [name for name, _, error in findings.parameters if error is None]:
         found.append(f"These are known without error: {', '.join(known)}.")
     if model.shared:
         found.append(f"Both sides have the same {' and '.join(model.shared)}.")
+    return found
+
+
+def _assumed_of_system(system: System | None) -> list[str]:
+    if not isinstance(system, Part):
+        return [f"The data describe one component and one load of {system}."] * bool(system)
+    found = []
+    if system.ratio != 1:
+        found.append(
+            f"The part is {system.ratio:g} times a specimen's effective size, has flaws of the "
+            "same kinds, and fails at its worst."
+        )
+    if system.load is not None:
+        found.append(
+            f"Every part has survived a load of {system.load:g}, which left it no weaker. The "
+            "specimens were not screened so."
+        )
     return found
 
 
@@ -208,6 +273,8 @@ def _assumed_of(usage: Usage) -> list[str]:
             f"Any two {side} values from one batch are equally alike, and all batches have the "
             "same spread. The result is for a part from a new batch."
         )
+    if sample.modes and sample.modes.are_fitted:
+        found.append("The failure modes are independent, and there are no others than those seen.")
     if scheme := sample.plan or sample.window:
         found.append(f"The {side} values were {scheme.label}. R is that of the whole population.")
     return found

@@ -3,6 +3,8 @@
 import inspect
 import re
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import and_
 from types import ModuleType
 from typing import Any
 
@@ -26,8 +28,8 @@ _GENERATED = re.compile(
 
 
 def parse_system(text: str) -> systems.System:
-    """A system from text such as "k_out_of_n(3, 5)"."""
-    return _called("system", systems, text)
+    """A system from text such as "k_out_of_n(3, 5)" or "weakest_link(40) & proof_tested(300)"."""
+    return reduce(and_, (_called("system", systems, each) for each in text.split("&")))
 
 
 def parse_scheme(text: str) -> Scheme:

@@ -18,7 +18,7 @@ import numpy as np
 
 from ssjax.distributions.observations import Observations
 from ssjax.errors import InputError
-from ssjax.models.systems import CascadeSystem, KOutOfN, RepeatedLoads, Standby, System
+from ssjax.models.systems import CascadeSystem, KOutOfN, Part, RepeatedLoads, Standby, System
 from ssjax.posterior.unnamed.evidence import Evidence
 from ssjax.posterior.unnamed.extreme_tail import USUAL_SHAPES
 from ssjax.posterior.unnamed.family_laws import FamilyLaws
@@ -63,6 +63,7 @@ class Bound:
         def prepared(side: Side) -> Evidence | Curve | float:
             own = given[side]
             if isinstance(own, Observations):
+                own = _surviving(own, system) if side is STRENGTH else own
                 may_be_positive = _reaches_above_zero(given.stress)
                 return Evidence.of(own, side, may_be_positive, inflations[side], families[side])
             if isinstance(own, NormalSummary):
@@ -159,6 +160,8 @@ class Bound:
                 if system.common_stress
                 else _at_least(*failing, component())
             )
+        elif isinstance(system, Part):
+            found = component(order=(1, system.ratio), proof=system.load)
         elif isinstance(system, RepeatedLoads):
             found = component(loads=system.n)
         elif isinstance(system, CascadeSystem):
@@ -209,6 +212,16 @@ class Margins(NamedTuple):
         return Margins(np.where(least < greatest, just_above(least), least), greatest, load)
 
 
+def _surviving(sample: Observations, system: System | None) -> Observations:
+    """The specimens that passed a proof load, which are a sample of the parts that do."""
+    if not isinstance(system, Part) or system.load is None:
+        return sample
+    low, high = sample.limits(np)
+    # One that may have failed on either side of the load is kept, which is the safe side.
+    passed = np.where(high < np.inf, high > system.load, low >= system.load)
+    return sample._replace(weight=sample.weight * passed) if sample.weight @ passed else sample
+
+
 def _reaches_above_zero(stress: Given) -> bool:
     """A load of zero or less is of interest only if strengths can be so low too."""
     if isinstance(stress, Observations):
@@ -216,7 +229,7 @@ def _reaches_above_zero(stress: Given) -> bool:
     return bool((stress.mean if isinstance(stress, NormalSummary) else np.nanmedian(stress)) > 0)
 
 
-def _at_least(k: int, n: int, chance: np.ndarray) -> np.ndarray:
+def _at_least(k: int, n: float, chance: np.ndarray) -> np.ndarray:
     """The chance that `k` or more of `n` independent events happen."""
     from scipy.special import betainc
 
@@ -229,14 +242,15 @@ def _at_least(k: int, n: int, chance: np.ndarray) -> np.ndarray:
 def _component(
     curves: Curves,
     shares: Sides[Shares | None],
-    order: tuple[int, int] = (1, 1),
+    order: tuple[int, float] = (1, 1),
     loads: int = 1,
     factors: Sequence[float] = (1.0,),
+    proof: float | None = None,
 ) -> np.ndarray:
     """The chance that the largest of some `loads` breaks a group of strengths.
 
     With an `order` of (k, n), the group breaks if k of its n strengths do. With `factors`, it
-    breaks if all do, each under its own multiple of the load.
+    breaks if all do, each under its own multiple of the load. None breaks up to a `proof` load.
     """
     strength, stress = shares
 
@@ -245,6 +259,10 @@ def _component(
         found = strength(at * factors[0])
         for factor in factors[1:]:
             found *= strength(at * factor)
+        if proof is not None:
+            # A sample's curve is already that of the survivors.
+            lost = strength(np.array([proof])) if isinstance(curves.strength, KnownLaw) else 0.0
+            found = np.where(at[:, None] > proof, ((found - lost) / (1 - lost)).clip(0), 0.0)
         return _at_least(*order, found)
 
     def reached(at: np.ndarray) -> np.ndarray:
@@ -256,6 +274,7 @@ def _component(
     if isinstance(curves.strength, float):
         return reached(np.max(curves.strength / np.array(factors), keepdims=True))[0]
     own = [curves.strength.nodes / factor for factor in {min(factors), max(factors)}]
+    own += [] if proof is None else [np.array([proof, just_above(np.array(proof))])]
     edges = np.unique(np.concatenate([*own, -curves.stress.nodes]))
     weaker, higher = broken(edges), reached(edges)
     # The trapezoid rule, but that tied stresses meet the strengths at their very value.

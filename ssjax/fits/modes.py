@@ -1,0 +1,95 @@
+"""Each failure mode's share of the risk.
+
+It is the mode's part in the cumulative hazard at the load: ASTM C1239's risk of rupture. For a
+random load or a system, it is the share of the rise in the failure probability that comes from
+that mode when every mode's hazard is raised alike.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ssjax.compiler.compiling import compiled
+from ssjax.distributions.families.definition import FamilyDefinition, Values
+from ssjax.distributions.laws.competing import Competing
+from ssjax.distributions.laws.generated import Powered
+from ssjax.distributions.laws.law import Point
+from ssjax.estimation.analysis import Analysis
+from ssjax.models.joint import JointModel
+from ssjax.models.systems import Part, system_failure
+from ssjax.samples.sample import Sample
+from ssjax.sides import STRENGTH, STRESS
+
+
+def mode_summaries(analysis: Analysis) -> dict[str, dict[str, float | None]]:
+    """For each of the strength's modes, its `failures`, and its `share` if that is known."""
+    sample = analysis.data[STRENGTH]
+    if sample is None or (modes := sample.modes) is None:
+        return {}
+    count = len(modes.labels)
+    failures = np.bincount(modes.index, sample.weights * (sample.high < np.inf), count)
+    if modes.are_fitted:
+        risks = np.asarray(_risks(analysis.inputs.joint, analysis.params))
+    else:
+        risks = np.bincount(modes.index, _observed_risks(analysis, sample), count)
+    risks = np.ones(1) if count == 1 else risks
+    return {
+        label: {
+            "failures": round(failures[k]),
+            "share": float(risks[k] / risks.sum()) if 0 < risks.sum() < np.inf else None,
+        }
+        for k, label in enumerate(modes.labels)
+    }
+
+
+def describe_mode(summary: dict[str, float | None]) -> str:
+    count, share = summary["failures"], summary["share"]
+    risk = "share of the risk not known" if share is None else f"{100 * share:.3g}% of the risk"
+    return f"{count:,} failure{'s' * (count != 1)}, {risk}"
+
+
+@compiled()
+def _risks(joint: JointModel, params: Values) -> Array:
+    strength, stress = joint.laws(params)
+    assert isinstance(strength, Competing)
+
+    def logit(factors: Array) -> Array:
+        raised = (Powered(law, factors[k], True) for k, law in enumerate(strength.modes))
+        laws = Competing(tuple(raised)), stress
+        coupling = joint.coupling(params, None)
+        return system_failure(joint.structure.system, *laws, coupling).tails.logit
+
+    return jax.jacfwd(logit)(jnp.ones(len(strength.modes)))
+
+
+def _observed_risks(analysis: Analysis, sample: Sample) -> np.ndarray:
+    """Each row's step in Nelson and Aalen's hazard, times the chance that the load reaches it."""
+    values, weights = np.where(sample.high < np.inf, sample.high, sample.low), sample.weights
+    entered = sample.truncation_limits()[0]
+    at_risk = _total_from(values, weights, values) - _total_from(entered, weights, values, "right")
+    if (loads := analysis.data[STRESS]) is not None and loads.has_values:
+        levels = np.where(np.isinf(loads.low), loads.high, loads.low)
+        reached = _total_from(levels, loads.weights, values)
+    elif (known := analysis.known_side(STRESS)) is not None:
+        below = np.nextafter(values, -np.inf)
+        reached = np.exp(_log_survival(known.family, jax.tree.map(np.float64, known.values), below))
+    else:
+        return np.zeros(len(values))
+    if isinstance(part := analysis.system, Part) and part.load is not None:
+        reached = reached * (values > part.load)
+    return (sample.high < np.inf) * weights / at_risk * reached
+
+
+def _total_from(
+    values: np.ndarray, weights: np.ndarray, limits: np.ndarray, side: str = "left"
+) -> np.ndarray:
+    """The weight at or above each limit, or with "right" strictly above it."""
+    order = np.argsort(values)
+    above = np.append(np.cumsum(weights[order][::-1])[::-1], 0.0)
+    return above[np.searchsorted(values[order], limits, side)]  # type: ignore[call-overload]
+
+
+@compiled(1)
+def _log_survival(family: FamilyDefinition, values: Values, x: Array) -> Array:
+    return family.law(values).log_tails(Point.of(x)).upper

@@ -29,6 +29,7 @@ SECTIONS = {
     "[Models and systems](systems.md)": "Model reliability failure_probability increments "
     "expectation systems.",
     "[Before any data](planning.md)": "moments delta_method Moments check_gradient GradientCheck "
+    "information check_information InformationCheck "
     "sample_size SampleSize sensitivity Sensitivity solve_for fewest_components",
     "[Studies](sweeps.md)": "simulate Study Replicate sweep paper_table Censoring schemes. "
     "normality Normality papers.",

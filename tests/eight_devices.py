@@ -28,7 +28,7 @@ def share_above(x, y):
     return (x[:, None] > y).mean()
 
 
-def around_the_share(x, y, level):
+def around_the_share(x, y, level, key):
     return share_above(x, y) - level / 4, share_above(x, y) + level / 4
 
 

@@ -24,7 +24,7 @@ from ssjax.fits.bias import bias_of, corrected
 from ssjax.fits.confidence import find_interval
 from ssjax.fits.coverage import CoverageCheck, coverage_of
 from ssjax.fits.fit_table import goodness_table
-from ssjax.fits.modes import describe_mode, mode_summaries
+from ssjax.fits.modes import described_modes, mode_summaries
 from ssjax.fits.p_value import p_value_of
 from ssjax.intervals.bootstrap import RESAMPLES
 from ssjax.intervals.interval import Interval, reliability_index
@@ -307,7 +307,7 @@ class Fit:
             rows.append(("Kendall's tau", f"{self.kendall_tau:.4g}"))
         for side, weights in (self.weights or {}).items():
             rows.append((f"{side} weights", format_weights(weights)))
-        rows += [(f"mode {name}", describe_mode(each)) for name, each in self.modes.items()]
+        rows += [(f"mode {k}", text) for k, text in described_modes(self._analysis, self.modes)]
         warned = [f"Warning: {text}" for text in self.warnings]
         noted = [f"Note: {text}" for text in self.notes]
         return "\n".join([table(self._title(), rows), *warned, *noted])

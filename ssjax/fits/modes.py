@@ -21,8 +21,10 @@ from ssjax.models.systems import Part, system_failure
 from ssjax.samples.sample import Sample
 from ssjax.sides import STRENGTH, STRESS
 
+Summaries = dict[str, dict[str, float | None]]
 
-def mode_summaries(analysis: Analysis) -> dict[str, dict[str, float | None]]:
+
+def mode_summaries(analysis: Analysis) -> Summaries:
     """For each of the strength's modes, its `failures`, and its `share` if that is known."""
     sample = analysis.data[STRENGTH]
     if sample is None or (modes := sample.modes) is None:
@@ -43,10 +45,16 @@ def mode_summaries(analysis: Analysis) -> dict[str, dict[str, float | None]]:
     }
 
 
-def describe_mode(summary: dict[str, float | None]) -> str:
-    count, share = summary["failures"], summary["share"]
-    risk = "share of the risk not known" if share is None else f"{100 * share:.3g}% of the risk"
-    return f"{count:,} failure{'s' * (count != 1)}, {risk}"
+def described_modes(analysis: Analysis, summaries: Summaries) -> list[tuple[str, str]]:
+    sample = analysis.data[STRENGTH]
+    is_fitted = bool(sample and sample.modes and sample.modes.are_fitted)
+
+    def described(failures: float | None, share: float | None) -> str:
+        risk = "the risk" if is_fitted else "the risk that the data show"
+        risk = "share of the risk not known" if share is None else f"{100 * share:.3g}% of {risk}"
+        return f"{failures:,} failure{'s' * (failures != 1)}, {risk}"
+
+    return [(name, described(**each)) for name, each in summaries.items()]
 
 
 @compiled()

@@ -1,9 +1,8 @@
 """`tolerance_limit`: the number against which a sample's lower bound of R is a stated share."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from statistics import NormalDist
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from ssjax.arguments import one_of, probability
 from ssjax.diagnostics.fit_warnings import all_warnings, warnings_of_reader
 from ssjax.diagnostics.row_order import serial_correlation
 from ssjax.diagnostics.values import mean_and_sd
-from ssjax.display import DOWN, UP, format_value, percent
+from ssjax.display import percent
 from ssjax.distributions.families.constant import constant
 from ssjax.distributions.families.family import Family, as_family
 from ssjax.distributions.families.known import Known, is_distribution, is_number
@@ -23,7 +22,8 @@ from ssjax.fits.distribution_free import against_known, checked_ranks, is_nonpar
 from ssjax.fits.estimate import analyse_samples
 from ssjax.fits.fit import raise_if_failed
 from ssjax.fits.handbook import CMH17, FAMILIES, Handbook, single_point
-from ssjax.fits.no_failures import is_all_censored
+from ssjax.fits.limit import Limit
+from ssjax.fits.limit_search import order_statistic, outwards, search
 from ssjax.fits.regression.preparing import lacks_condition
 from ssjax.fits.serial import with_row_order
 from ssjax.fits.unnamed.analysis import UnnamedAnalysis
@@ -37,69 +37,10 @@ from ssjax.samples.sample import Sample
 from ssjax.severity import FitWarning, Severity, texts_of
 from ssjax.sides import SIDES, STRENGTH, STRESS, Side, each_side
 
-_BASES = {(0.99, 0.95): "A-basis", (0.9, 0.95): "B-basis"}
-# A reliability index beyond this stands for a bound of 0 or 1.
-_FARTHEST = 40.0
-# The search doubles its step at most this often, which is enough to cross the range of floats.
-_MOST_DOUBLINGS = 40
-# These methods have the digits to repay a fine search.
-_PRECISE = {"exact", "conditional"}
 _AT_ZERO = (
     "Against no positive value does the bound reach {}, so the limit is 0. It says only that no "
     "value is negative. Add data, or ask for a smaller share."
 )
-
-
-@dataclass(frozen=True)
-class Limit:
-    """The `value` that the share `reliability` of a `side` stays clear of, at this `level`.
-
-    `spread` is the sample's, which says how many digits of the value matter. With a `system` the
-    population is one of such systems. If the value is the `handbook`'s, `beside` is the default
-    method's, unless that has none.
-    """
-
-    value: float
-    reliability: float
-    level: float
-    side: Side
-    spread: float
-    system: System | None = None
-    unit: str = ""
-    handbook: Handbook | None = None
-    beside: float | None = None
-
-    @property
-    def printed(self) -> str:
-        """The value, rounded to the safe side."""
-        return f"{self.digits_of(self.value)} {self.unit}".rstrip()
-
-    def digits_of(self, value: float) -> str:
-        return format_value(value, self.spread, DOWN if self.side is STRENGTH else UP)
-
-    @property
-    def title(self) -> str:
-        basis = _BASES.get((self.reliability, self.level))
-        if self.side is STRESS:
-            return "Upper tolerance limit"
-        return "Lower tolerance limit" + f" ({basis})" * bool(basis)
-
-    @property
-    def short_title(self) -> str:
-        basis = _BASES.get((self.reliability, self.level))
-        return basis if basis and self.side is STRENGTH else "limit"
-
-    @property
-    def meaning(self) -> str:
-        return self.meaning_with(self.printed)
-
-    def meaning_with(self, value: str) -> str:
-        relation = "exceeds" if self.side is STRENGTH else "stays below"
-        whose = "population" if self.system is None else f"population of {self.system}"
-        return (
-            f"With {percent(self.level)} confidence, at least {percent(self.reliability)} of the "
-            f"{whose} {relation} {value}."
-        )
 
 
 def tolerance_limit(
@@ -173,12 +114,14 @@ def tolerance_limit(
     >>> round(tolerance_limit(composite_tape().strength, "normal"), 2)
     153.99
     """
+    if method == CMH17:
+        sample, model, asked = _checked(sample, model, reliability, level, side, method, system)
+        handbook = _by_handbook(sample, model, asked)
+        warn(*texts_of(warnings_of_reader([sample])), *handbook.warnings)
+        return handbook.value
     limit, analysis = find_limit(
         sample, model, reliability, level, side, families, method, independent, system
     )
-    if limit.handbook is not None:
-        warn(*texts_of(warnings_of_reader(analysis.data)), *limit.handbook.warnings)
-        return limit.value
     _, fallback = find_interval(analysis, level, method, "lower")
     warn(*texts_of((*all_warnings(analysis, of_reliability=False), *fallback)))
     return limit.value
@@ -189,18 +132,16 @@ def side_of_limit(side: str) -> Side:
     return STRENGTH if one_of("side", side, ("lower", "upper")) == "lower" else STRESS
 
 
-def find_limit(
+def _checked(
     given: Any,
     model: Any,
     reliability: float,
     level: float,
     side: str,
-    families: object,
     method: str,
-    independent: bool = False,
-    system: System | None = None,
-) -> tuple[Limit, Analysis]:
-    """The limit, and the analysis of the sample against it."""
+    system: System | None,
+) -> tuple[Sample, Any, Limit]:
+    """The sample, its own model, and the limit that is asked for, as yet without a value."""
     share, level = probability("reliability", reliability), probability("level", level)
     own = side_of_limit(side)
     if is_number(given) or is_distribution(given) or is_traced(given):
@@ -221,9 +162,26 @@ def find_limit(
         raise InputError(f"That limit is a specimen's. For {system}, use the default method.")
     if isinstance(system, Part) and own is STRESS:
         raise InputError(f"{system} is a part's strength, and so has a lower limit only.")
+    return sample, model, Limit(math.nan, share, level, own, math.nan, system)
+
+
+def find_limit(
+    given: Any,
+    model: Any,
+    reliability: float,
+    level: float,
+    side: str,
+    families: object,
+    method: str,
+    independent: bool = False,
+    system: System | None = None,
+) -> tuple[Limit, Analysis]:
+    """The limit, and the analysis of the sample against it."""
+    sample, model, asked = _checked(given, model, reliability, level, side, method, system)
+    share, level, own, system = asked.reliability, asked.level, asked.side, asked.system
 
     def limit_at(value: float) -> Limit:
-        return Limit(value, share, level, own, _spread(sample.roughly(), value), system)
+        return replace(asked, value=value, spread=_spread(sample.roughly(), value))
 
     def against(value: float) -> Analysis:
         sides = each_side(lambda each: sample if each is own else value)
@@ -233,7 +191,7 @@ def find_limit(
         return analysis
 
     if method == CMH17:
-        handbook = _by_handbook(sample, model, share, level, own)
+        handbook = _by_handbook(sample, model, asked)
         model = None if is_nonparametric(model) else model
         found = replace(limit_at(handbook.value), handbook=handbook)
         try:
@@ -249,7 +207,7 @@ def find_limit(
         serial = None if independent else serial_correlation(sample)
         inflation = serial.inflation if serial else 1.0
         sample = checked_ranks(sample, own)
-        value = _order_statistic(sample, own, share, level, inflation)
+        value = order_statistic(sample, own, share, level, inflation)
         # The limit is one of the values, which would tie with itself.
         number = math.nextafter(value, -math.inf if own is STRENGTH else math.inf)
         analysis = against_known(sample, own, Known(constant, {"value": number}), sample)
@@ -269,13 +227,14 @@ def find_limit(
     is_positive = as_family(
         getattr(model, str(own)) if isinstance(model, Model) else model
     ).positive
-    value = _search(against, _outwards(sample.roughly(), own, is_positive), share, level, method)
+    value = search(against, outwards(sample.roughly(), own, is_positive), share, level, method)
     if isinstance(system, Part) and system.load is not None:
         value = max(value, system.load)  # The search ends on the safe side of it.
     return limit_at(value), against(value)
 
 
-def _by_handbook(sample: Sample, model: Any, share: float, level: float, side: Side) -> Handbook:
+def _by_handbook(sample: Sample, model: Any, asked: Limit) -> Handbook:
+    share, level, side = asked.reliability, asked.level, asked.side
     named = "nonparametric" if is_nonparametric(model) else None
     if model is not None and named is None:
         is_plain = not (isinstance(model, Model) and (model.fixed or model.covariates))
@@ -323,100 +282,3 @@ def _spread(sample: Sample, limit: float) -> float:
     values = np.where(np.isinf(sample.low), sample.high, sample.low)
     values, counts = values[np.isfinite(values)], sample.weights[np.isfinite(values)]
     return mean_and_sd(values, counts)[1] if np.ptp(values) else abs(float(values[0]) - limit)
-
-
-def _order_statistic(
-    sample: Sample, side: Side, share: float, level: float, inflation: float
-) -> float:
-    """The innermost value at which Clopper and Pearson's bound still reaches the share.
-
-    A censored value is taken at its worst.
-    """
-    from scipy.special import betaincinv
-
-    worst = sample.low if side is STRENGTH else sample.high
-    order = np.argsort(worst if side is STRENGTH else -worst)
-    failures = np.cumsum(sample.weights[order]) - sample.weights[order]
-    reaches = (
-        betaincinv((sample.n - failures) / inflation, failures / inflation + 1, 1 - level) >= share
-    )
-    if not reaches.any():
-        needed = math.ceil(math.log1p(-level) / math.log(share))
-        worth = f", which by their serial correlation are worth {sample.n / inflation:,.0f}"
-        worth *= inflation > 1
-        raise InputError(
-            f"A nonparametric limit for {percent(share)} at {percent(level)} confidence needs at "
-            f"least {needed:,} values, and there are {sample.n:,}{worth}. Test more, or name a "
-            f"family{' and fix its shape or spread' * is_all_censored(sample)}."
-        )
-    if np.isinf(value := float(worst[order][reaches][-1])):
-        raise InputError(
-            "The values that would set a nonparametric limit are censored, so it is not known. "
-            "Name a family."
-        )
-    return value
-
-
-def _outwards(sample: Sample, side: Side, is_positive: bool) -> Callable[[float], float]:
-    """The value so many SDs from the sample's mean towards its limit, on a logarithmic scale."""
-    values = np.where(
-        np.isinf(sample.low) | (is_positive & (sample.low <= 0)), sample.high, sample.low
-    )
-    used = np.isfinite(values) & ((values > 0) | (not is_positive))
-    values, weights = (
-        (values[used], sample.weights[used]) if used.any() else (np.ones(1), np.ones(1))
-    )
-    # This is a logarithm over the range of positive values, yet it passes through 0.
-    unit = np.abs(values[values != 0]).min(initial=np.inf) if values.min() >= 0 else values.std()
-    unit = unit if 0 < unit < np.inf else 1.0
-    scaled = np.log(values) if is_positive else np.arcsinh(values / unit)
-    mean, sd = mean_and_sd(scaled, weights) if np.ptp(scaled) else (float(scaled[0]), 1.0)
-
-    def value_at(distance: float) -> float:
-        coordinate = mean + (-sd if side is STRENGTH else sd) * distance
-        bounded = min(max(coordinate, -600.0), 600.0)
-        return math.exp(bounded) if is_positive else float(unit * math.sinh(bounded))
-
-    return value_at
-
-
-def _search(
-    against: Callable[[float], Analysis],
-    value_at: Callable[[float], float],
-    share: float,
-    level: float,
-    method: str,
-) -> float:
-    """The value at which the lower bound of R reaches the share, approached from the safe side."""
-    from scipy.optimize import brentq
-
-    goal = NormalDist().inv_cdf(share)
-    seen: dict[float, float] = {}
-    methods = set()
-
-    def excess(distance: float) -> float:
-        """In the reliability index, at this many standard deviations from the mean."""
-        if distance not in seen:
-            analysis = against(value_at(distance))
-            try:
-                bound, _ = find_interval(analysis, level, method, "lower")
-                index = bound.index_low
-                methods.add(bound.method)
-            except FitError:
-                if abs(analysis.estimate.log_odds) < _FARTHEST:
-                    raise
-                index = math.copysign(_FARTHEST, analysis.estimate.log_odds)
-            seen[distance] = float(np.clip(index, -_FARTHEST, _FARTHEST)) - goal
-        return seen[distance]
-
-    near = goal + 0.5
-    step = -math.copysign(0.25 + min(1.5 * abs(excess(near)), 2.0), excess(near))
-    for _ in range(_MOST_DOUBLINGS):
-        if (excess(near + step) >= 0) != (excess(near) >= 0):
-            brentq(excess, near, near + step, xtol=1e-10 if methods <= _PRECISE else 1e-4)
-            return value_at(min(each for each in seen if seen[each] >= 0))
-        near, step = near + step, 2 * step
-    raise FitError(
-        f"The sample says too little: against no value is the {percent(level)} lower bound of R "
-        f"{percent(share)}. Add data, or ask for a smaller share or a lower level."
-    )

@@ -63,6 +63,10 @@ class System:
         """Whether the system's R is a function of one component's, given by `combine`."""
         return False
 
+    @property
+    def in_words(self) -> str:
+        return f"the system {self}"
+
     def values_on(self, side: Side) -> int:
         """How many strengths, or stresses, one system has."""
         return 1 if side is STRESS and self.shares_a_variable else self.n
@@ -116,6 +120,11 @@ class Part(System):
     @property
     def shares_a_variable(self) -> bool:
         return True
+
+    @property
+    def in_words(self) -> str:
+        size = f" {self.ratio:g} times the specimen's size" * (self.ratio != 1)
+        return f"a part{size}" + ("" if self.load is None else f" proof-tested to {self.load:g}")
 
     def failure(self, strength: Law, stress: Law, integrate: Integrator) -> Average:
         if self.ratio != 1:

@@ -71,7 +71,8 @@ def batches(
     ax.hlines(list(map(np.median, groups)), places - 0.3, places + 0.3, color=style.INK, lw=1.5)
     known = analysis.known_side(which.other)
     if known and known.family is constant and drawn is sample:
-        ax.axhline(known.values["value"], color=style.COLOURS[which.other], ls="--", lw=1.5)
+        colour = style.COLOURS[which.other]
+        ax.axhline(known.values["value"], color=colour, ls="--", lw=1.5, gid="number")
     step = -(-len(places) // _MOST_LABELS)
     labels = list(map(style.literal, batches.labels[::step]))
     slanted: dict[str, Any] = {"rotation": 45, "ha": "right"} if sum(map(len, labels)) > 30 else {}

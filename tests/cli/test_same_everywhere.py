@@ -51,7 +51,7 @@ CASES = {
     ),
     "drift": Case({"strength": X, "stress": np.round(75 + 9 * DRIFT, 2)}, "effective sample size"),
     "swapped": Case({"strength": Y, "stress": X}, "not swapped"),
-    "rounded": Case({"strength": np.round(X / 15) * 15, "stress": Y}, "distinct values"),
+    "rounded": Case({"strength": np.round(X / 15) ** 1.5, "stress": Y}, "distinct values"),
     "unstated pairs": Case({"strength": X, "stress": X - 9 + Y / 20}, "rise and fall together"),
     "few strengths": Case({"strength": [*X[:8] + 30, *[""] * 22], "stress": Y}, "8 values of the"),
     "unused column": Case({"strength": X, "stress": Y, "mark": ROW % 4 // 3}, "mark"),
@@ -101,7 +101,7 @@ def text_of(path):
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_all_four_agree(case, run, tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "_figures", lambda findings: [])
+    monkeypatch.setattr(page, "figures_of", lambda *_: [])
     path = as_file(case.source, tmp_path)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ss.SsjaxWarning)

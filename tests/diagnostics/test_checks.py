@@ -116,7 +116,7 @@ def test_extrapolation_quotes_the_smaller_sample():
 
 
 def test_counted_rows_get_the_warnings_of_their_repeated_rows():
-    x, y, counts = [9, 12, 10, 14, 11], [4, 8, 3, 9, 5], [9, 2, 11, 7, 1]
+    x, y, counts = [9, 12, 10.3, 14, 11], [4, 8, 3, 9, 5], [9, 2, 11, 7, 1]
     counted, repeated = (
         ss.estimate(sample(x, counts), sample(y, counts), "normal")
         for sample in (ss.counted, np.repeat)

@@ -76,6 +76,7 @@ def figures_of(findings: Findings, brief: bool = False) -> list[Image]:
             figures.append(_draw(partial(modes, fit, name=names[STRENGTH]), caption))
         if usage.sample.batches:
             plot = partial(batches, fit, str(usage.side), name=names[usage.side])
+            plot = partial(_at_height, plot, limit.value) if limit else plot
             figures.append(_draw(plot, "The values by batch. Each bar is a batch's median."))
     if limit is not None and not figures:
         draw = partial(fitted.densities, fit, names=names)
@@ -131,6 +132,15 @@ def _with_limit(plot: Callable[..., "Axes"], findings: Findings) -> Callable[...
         ax.legend(frameon=False, fontsize="small", loc="lower left" if is_upper else "lower right")
 
     return marked
+
+
+def _at_height(plot: Callable[..., "Axes"], value: float, ax: "Axes") -> None:
+    """The plot with its number moved to the limit, which may be the handbook's."""
+    for line in plot(ax=ax).lines:
+        if line.get_gid() == "number":
+            line.set_ydata([value, value])
+    ax.update_datalim([[0, value]], updatex=False)
+    ax.autoscale_view()
 
 
 def _tested_covariates(fit: Fit) -> list[str]:

@@ -24,7 +24,7 @@ from ssjax.fits.confidence import find_interval
 from ssjax.fits.coverage import CoverageCheck
 from ssjax.fits.fit import Fit, analysis_of, notes_on
 from ssjax.fits.handbook import CMH17, Handbook
-from ssjax.fits.tolerance import Limit
+from ssjax.fits.limit import Limit
 from ssjax.fits.unnamed.analysis import UnnamedAnalysis
 from ssjax.intervals.interval import Interval
 from ssjax.intervals.method import IntervalMethod

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from ssjax.display import DOWN, format_reliability
 from ssjax.fits.handbook import METHODS
 from ssjax.io.reading.groups import Group, group_in_words
 from ssjax.io.reports import wording
@@ -78,6 +79,9 @@ def _printed(findings: Findings) -> dict[str, str]:
     reliability = wording.estimates(findings)[0]
     found = {"R": reliability.value, wording.interval_name(findings): reliability.limits}
     if (verdict := findings.verdict) is not None:
+        if findings.interval.side != "lower":
+            bound = verdict.bound
+            found["one-sided bound"] = format_reliability(bound.low, bound.failure_high, DOWN)
         found[f"R >= {verdict.required!r}"] = "shown" if verdict.shown else "NOT shown"
     return found
 

@@ -10,7 +10,7 @@ from ssjax.distributions.families.constant import constant
 from ssjax.estimation.estimator import Reads
 from ssjax.estimation.estimators.nonparametric import outcomes_of
 from ssjax.fits.handbook import CMH17, METHODS
-from ssjax.fits.modes import describe_mode
+from ssjax.fits.modes import described_modes
 from ssjax.intervals.interval import printed_limits
 from ssjax.io.reading.data import Usage
 from ssjax.io.reports.findings import Findings
@@ -96,7 +96,7 @@ def beside_handbook(findings: Findings) -> list[str]:
 
 
 def mode_rows(findings: Findings) -> list[tuple[str, str]]:
-    return [(name, describe_mode(each)) for name, each in findings.fit.modes.items()]
+    return described_modes(findings.analysis, findings.fit.modes)
 
 
 def meaning(findings: Findings) -> str:
@@ -111,8 +111,9 @@ def _event(findings: Findings) -> str:
     if model is not None and joint_of(model).structure.custom is not None:
         return "R is the value of the model's own reliability function."
     if (system := findings.analysis.system) is not None:
-        what = "the part" if isinstance(system, Part) else "the system"
-        return f"R is the probability that {what} {system} survives."
+        number = _number(findings, STRESS) if isinstance(system, Part) else None
+        load = "" if number is None else f" {format_value(number, None)}"
+        return f"R is the probability that {system.in_words} survives{load}."
     whose = "the stress it is paired with" if findings.analysis.problem.paired else "stress"
     if (value := _number(findings, STRESS)) is not None:
         return f"R is the probability that strength exceeds {format_value(value, None)}."

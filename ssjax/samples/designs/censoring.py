@@ -19,6 +19,7 @@ from ssjax.numerics.precision import tolerance
 from ssjax.numerics.special import beta_tails
 from ssjax.numerics.tails import Tails, choose, from_logit, from_probability, from_smaller
 from ssjax.pytrees import record
+from ssjax.samples.fields import is_column
 from ssjax.samples.scheme import COMPLETE, Scheme, Schemes, Stop, units_at_nodes
 from ssjax.sides import Side, each_side
 
@@ -64,7 +65,7 @@ class CensoringRule(Scheme):
 
     def expected_sample(self, law: Law, cdf: Tails, weight: Array, n: Array) -> Observations:
         """Failures up to the limit, and survivors of the last failure or of the limit itself."""
-        if np.asarray(self.right).ndim or self.left is not None or self.grid is not None:
+        if is_column(self.right) or self.left is not None or self.grid is not None:
             return self.expected_rows(law, cdf, weight, n)
         stop = self._stop_at_limit(law)
         last = n if self.failures is None else jnp.asarray(self.failures, float)

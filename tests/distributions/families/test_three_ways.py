@@ -56,7 +56,7 @@ WRITTEN = {
 # The strength's and the stress's parameters for a middling R, and for a failure near 1e-12.
 SETTINGS = {
     "weibull": ((3, 2, 2, 1), (10, 25, 2, 1)),
-    "burr": ((3, 0.7, 2, 2), (12, 1e-10, 4, 9)),
+    "burr": ((3, 0.7, 2, 2), (12, 0.02, 4, 4000)),
     "generalized exponential": ((3, 0.5, 2, 1), (12, 0.02, 2, 1)),
     "kumaraswamy": ((5, 2, 2, 4), (60, 2, 2, 40)),
     "gumbel": ((5, 1, 3, 0.7), (22, 1, 3, 0.7)),

@@ -1,4 +1,4 @@
-"""Studies of one family written as a cdf, a density and a quantile, and the cost of an own interval.
+"""Studies of a family written as a cdf, a density and a quantile, and an own interval's cost.
 
 python benchmarks/own_functions.py [--replicates 100000]
 """
@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import jax.numpy as jnp
+from jax import Array
 from timing import figure, print_machine, print_table, side_by_side
 
 import ssjax as ss
@@ -57,7 +58,7 @@ def family_rows(replicates: int) -> Iterator[list[str]]:
         yield [name, figure(first), *(figure(each / first) for each in others)]
 
 
-def normal_margin(strength, stress, level, key):
+def normal_margin(strength: Array, stress: Array, level: float, key: Array) -> tuple[Array, Array]:
     """A few sums, which stand for any cheap interval."""
     margin = (strength.mean() - stress.mean()) / jnp.sqrt(strength.var() + stress.var())
     return 1 / (1 + jnp.exp(level - margin)), 1 / (1 + jnp.exp(-level - margin))

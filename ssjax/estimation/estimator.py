@@ -15,6 +15,7 @@ from ssjax.errors import InputError, Status
 from ssjax.models.accuracy import USELESS, one_tail
 from ssjax.models.ends import sides_with_ends
 from ssjax.models.joint import JointModel, Samples
+from ssjax.models.modes import ModesFamily
 from ssjax.models.structure import Structure
 from ssjax.numerics.derivatives import derivative_of, value_and_jacobian
 from ssjax.numerics.linalg import apply
@@ -273,6 +274,15 @@ def check_sample(
             raise InputError(f'{scheme.why_no_values(wanted)} Name a family, with "mle" or Bayes.')
         if sides_with_ends(structure) or not structure.smooth:
             raise InputError(scheme.why_no_values("A family with a kink or a free threshold"))
+    if (
+        structure
+        and isinstance(structure.families[side], ModesFamily)
+        and not (scheme and scheme.modes)
+    ):
+        raise InputError(
+            "A study draws no labels for failure modes. To simulate a fit with modes, use its "
+            "check_coverage."
+        )
     if reason := problem.estimator.why_unsupported_sample(problem, side, scheme, sample):
         raise InputError(f"The {problem.estimator.name} estimator {reason}.")
 

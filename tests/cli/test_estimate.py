@@ -106,7 +106,7 @@ def test_nonparametric_from_two_files(run, tmp_path):
 
 @pytest.mark.parametrize("command", [estimate, compare])
 def test_every_reader_option_is_a_flag_that_arrives(run, command, monkeypatch):
-    derived = {"only": None, "covariates": []}
+    derived = {"only": None, "covariates": []} | ({"by": None} if command is compare else {})
     keywords = inspect.signature(ss.read).parameters.keys() - {"source", "stress_source", *derived}
     switches = {"paired": True, "ignore_units": True, "header": False}
     texts = {name: f"my {name}" for name in keywords - switches.keys()}
@@ -116,10 +116,10 @@ def test_every_reader_option_is_a_flag_that_arrives(run, command, monkeypatch):
         received.update(options)
         raise ss.InputError("Stop.")
 
-    monkeypatch.setattr("ssjax.cli.samples.read_as_given", read)
+    monkeypatch.setattr("ssjax.cli.samples.Reader", read)
     flags = [f"--{name.replace('_', '-')}={text}" for name, text in texts.items()]
     run(command.__name__, "lab.csv", *flags, "--paired", "--ignore-units", "--no-header")
-    for repeatable in ("ignore_column", "where", "skip_rows", "keep_rows"):
+    for repeatable in {"ignore_column", "where", "skip_rows", "keep_rows", "by"} - derived.keys():
         assert list(received.pop(repeatable)) == [texts.pop(repeatable)]
     of_the_fit = {"has_no_system": True, "no_batches": None}
     files = {"source": "lab.csv", "stress_source": None}

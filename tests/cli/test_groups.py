@@ -32,7 +32,7 @@ def test_reading(lab):
     with pytest.raises(ss.InputError, match="is the column of the values"):
         ss.read(lab, only="strength", strength="strength (MPa)", by="strength (MPa)")
     lab.write_text(lab.read_text() + ",1,55\n")
-    with pytest.raises(ss.InputError, match="row 42.*no group"):
+    with pytest.raises(ss.InputError, match=r"row 42.*no group"):
         ss.read(lab, only="strength", by="condition")
 
 

@@ -60,6 +60,19 @@ def test_with_no_family_the_survivors_of_the_proof_load_are_the_sample():
         ss.estimate(X, 450, system=proof_tested(4000))
 
 
+@pytest.mark.wide
+def test_batches_go_with_both():
+    sample, loads = ss.batched(X, np.arange(40) % 5), STRESS.rvs(30, random_state=0) + 100
+    found = ss.tolerance_limit(sample, "lognormal", system=weakest_link(5))
+    assert found == pytest.approx(ss.tolerance_limit(sample, "lognormal", 0.9**0.2), rel=1e-3)
+    # The shifted scores give the lognormal's exact posterior, which `ss.posterior` samples.
+    for stress in (400, loads):
+        both = sample, stress, "lognormal"
+        bound = ss.estimate(*both, system=proof_tested(370)).interval(side="lower")
+        exact = ss.posterior(*both, system=proof_tested(370)).interval(side="lower")
+        assert bound.failure_high == pytest.approx(exact.failure_high, rel=0.05)
+
+
 @pytest.mark.long
 def test_the_bound_of_a_proof_tested_part_holds_its_level():
     model = ss.Model("weibull", "normal", system=weakest_link(5) & proof_tested(280))

@@ -83,4 +83,6 @@ class Survivor(TruncatedLaw):
         return jnp.where(self.outside(at.x), -jnp.inf, super().log_pdf(at))
 
     def log_tails(self, at: Point) -> Tails:
-        return within(at, self.support(), super().log_tails(at))
+        # A base that holds many laws puts their axes before those of the values.
+        aligned = TruncatedLaw(self.base, jnp.full((1,) * jnp.ndim(at.x), self.low), None)
+        return within(at, self.support(), aligned.log_tails(at))

@@ -280,8 +280,12 @@ def _warn_of_labels(table: Columns, sides: Mapping[Side, SideValues], suspects: 
         table.messages.too_narrow.append(
             f"The {side} values differ between the labels in {' and '.join(names)}, which were not "
             "used, so the interval may be too narrow. "
-            + f"If they mark lots, heats or panels, pass {flag} {name}. "
-            * bool(usable)
+            + f"If they mark lots, heats or panels, pass {flag} {name}. " * bool(usable)
+            + "".join(
+                f"If they mark failure modes, pass --mode {quoted(table.header[index])}. "
+                for index in differing
+                if "mode" in readings[side].roles(index)
+            )
             + "If they mark different materials or conditions, choose one with --where. If they do "
             f"not matter, pass {' '.join(f'--ignore-column {each}' for each in names)}."
         )

@@ -76,8 +76,8 @@ def figures_of(findings: Findings, brief: bool = False) -> list[Image]:
             figures.append(_draw(partial(modes, fit, name=names[STRENGTH]), caption))
         if usage.sample.batches:
             plot = partial(batches, fit, str(usage.side), name=names[usage.side])
-            plot = partial(_at_height, plot, limit.value) if limit else plot
-            figures.append(_draw(plot, "The values by batch. Each bar is a batch's median."))
+            marked = partial(_at_height, plot, limit.value) if limit else plot
+            figures.append(_draw(marked, "The values by batch. Each bar is a batch's median."))
     if limit is not None and not figures:
         draw = partial(fitted.densities, fit, names=names)
         figures.append(_draw(_with_limit(draw, findings), "The data.", wide=True))

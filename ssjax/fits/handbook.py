@@ -46,6 +46,7 @@ class Handbook:
         outliers, batch_outliers: The values that stand out among all, and those that do so only
             within their batch.
         batch_p_value: From 0.001 to 0.25, which stand for less and more. None without batches.
+        named: The model that the user put in place of the procedure's choice.
         significance: For each family, the observed significance level of its test.
     """
 
@@ -57,6 +58,7 @@ class Handbook:
     significance: dict[str, float]
     steps: tuple[tuple[str, str], ...]
     warnings: tuple[str, ...]
+    named: str | None
 
 
 def single_point(
@@ -137,6 +139,7 @@ def single_point(
         significance,
         (*steps.items(),),
         tuple(warned),
+        named,
     )
 
 

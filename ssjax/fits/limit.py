@@ -26,6 +26,7 @@ class Limit:
     spread: float
     system: System | None = None
     unit: str = ""
+    condition: str = ""
     handbook: Handbook | None = None
     beside: float | None = None
 
@@ -56,6 +57,7 @@ class Limit:
     def meaning_with(self, value: str) -> str:
         relation = "exceeds" if self.side is STRENGTH else "stays below"
         whose = "" if self.system is None else f", for {self.system.in_words}"
+        whose += f", at {self.condition}" * bool(self.condition)
         return (
             f"With {percent(self.level)} confidence, at least {percent(self.reliability)} of the "
             f"population {relation} {value}{whose}."

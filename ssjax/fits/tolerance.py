@@ -230,7 +230,8 @@ def find_limit(
     value = search(against, outwards(sample.roughly(), own, is_positive), share, level, method)
     if isinstance(system, Part) and system.load is not None:
         value = max(value, system.load)  # The search ends on the safe side of it.
-    return limit_at(value), against(value)
+    analysis = against(value)
+    return replace(limit_at(value), condition=analysis.condition_in_words), analysis
 
 
 def _by_handbook(sample: Sample, model: Any, asked: Limit) -> Handbook:

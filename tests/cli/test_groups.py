@@ -87,6 +87,11 @@ def test_a_limits_page_speaks_of_no_stress(lab, run, tmp_path, flags):
     assert ("They differ because" in page) == ("cmh17" in flags)
 
 
+def test_a_limit_names_its_condition(lab, run):
+    flags = "--model", "normal", "--covariate", "condition", "--at", "condition=cold"
+    assert re.search(r"exceeds [\d.]+ MPa, at condition = cold", run("limit", lab, *flags).out)
+
+
 def test_the_band_of_a_probability_plot_is_the_limits_at_each_value():
     from matplotlib.figure import Figure
 

@@ -22,7 +22,7 @@ from ssjax.io.reading.codes import (
     says_below,
 )
 from ssjax.io.reading.columns import Reading
-from ssjax.io.reading.names import fold, listing
+from ssjax.io.reading.names import find, fold, listing
 from ssjax.io.reading.roles import FLAGS
 from ssjax.text import quoted
 
@@ -209,10 +209,11 @@ def warn_of_outcomes(reading: Reading, name: str, lost: list[str]) -> None:
     if not lost:
         return
     codes = ",".join(map(str.strip, lost))
+    flag = "--by" if any(find(each, [name]) for each in reading.options.by) else "--where"
     reading.messages.too_narrow.append(
-        f"--where left out the units with {listing(lost)} in column {quoted(name)}, which says "
+        f"{flag} left out the units with {listing(lost)} in column {quoted(name)}, which says "
         "how each test ended, so the rest are not a random sample. To count those units as "
-        f"censored, leave out --where and pass --censored {quoted(name)} --censored-value "
+        f"censored, leave out {flag} and pass --censored {quoted(name)} --censored-value "
         f"{quoted(codes)}."
     )
 

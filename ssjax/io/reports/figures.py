@@ -85,7 +85,7 @@ def figures_of(findings: Findings, brief: bool = False) -> list[Image]:
         curve = partial(regression.against, fit, column, level=ci.level, side=ci.side)
         caption = f"R against {column}, with the default limits at each value."
         figures.append(_draw(curve, caption))
-    if limit is not None or brief:
+    if limit is not None or brief or findings.analysis.is_proven:
         return figures
     if findings.bayes:
         caption = "How probable each value is, given the data, the model and the prior."
@@ -129,7 +129,8 @@ def _with_limit(plot: Callable[..., "Axes"], findings: Findings) -> Callable[...
             label = limit.short_title[0].upper() + limit.short_title[1:]
             ax.axvline(limit.value, color=plot_style.ORANGE, lw=1.5, ls="-.", label=label)
         is_upper = limit.side is not STRENGTH and findings.is_unnamed
-        ax.legend(frameon=False, fontsize="small", loc="lower left" if is_upper else "lower right")
+        place = "lower left" if is_upper else "lower right"
+        ax.legend(fontsize="small", loc="upper right" if "density" in ax.get_ylabel() else place)
 
     return marked
 

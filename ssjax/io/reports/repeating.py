@@ -38,6 +38,7 @@ def call_of(findings: Findings) -> str:
         if fit.model and not fit.weights:
             is_plain = len(fit.model.fixed) == 1 and not fit.model.covariates
             model = (repr(family) if is_plain else "model") + f", system={named}" * bool(system)
+        model = repr(limit.handbook.named) if limit.handbook else model
         side = "lower" if limit.side is STRENGTH else "upper"
         is_default = findings.method == AUTO and not limit.handbook
         method = "" if is_default else f", method={findings.method_name!r}"

@@ -10,7 +10,7 @@ UNOPTIMISED_PYTEST = XLA_FLAGS="$$($(BIN)/python .ci/compiler_flags.py)" \
 	$(BIN)/python -m pytest $(WORKERS)
 USUAL = -m "not long and not wide"
 QUICK_TESTS = tests/numerics tests/compiler tests/distributions/families/test_expressions.py \
-	tests/distributions/families/test_own_families.py \
+	tests/distributions/families/test_own_families.py tests/distributions/families/test_three_ways.py \
 	tests/distributions/families/test_scipy_twins.py tests/distributions/families/tfp/test_subclasses.py \
 	tests/models/test_model.py tests/models/test_expectation.py tests/models/test_own_reliability.py \
 	tests/estimation/estimators/test_own_loss.py tests/posterior/bayes/test_arviz.py \

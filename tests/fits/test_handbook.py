@@ -12,9 +12,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::ssjax.SsjaxWarning")
 X = np.random.default_rng(0).normal(100, 5, 18)
 
 
-@pytest.mark.parametrize(
-    ("basis", "share"), [("b", 0.9), pytest.param("a", 0.99, marks=pytest.mark.wide)]
-)
+@pytest.mark.wide
+@pytest.mark.parametrize(("basis", "share"), [("b", 0.9), ("a", 0.99)])
 def test_cmstatrs_values_and_decisions(shared, run, basis, share):
     path, reference = shared("data/carbon_fabric.csv"), pd.read_csv(shared("reference/cmh17.csv"))
     flags = "--by", "test,condition", "--method", "cmh17", "--reliability", share, "--json"

@@ -104,6 +104,7 @@ def test_with_no_family_the_bound_is_that_of_all_failures():
     assert ss.estimate(SAMPLE, 1).modes["seal"]["share"] is None
 
 
+@pytest.mark.wide
 def test_the_lab_file(shared, run):
     path, flags = shared("faults/modes.csv"), ("--model", "weibull", "--json")
     found = run("estimate", path, "--stress-value", 100, "--mode", "mode", *flags).json

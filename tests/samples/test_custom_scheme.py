@@ -30,6 +30,7 @@ def observed(unit=1.0):
     return TYPE_2.observed({"x": list(unit * FAILURES), "n": 12})
 
 
+@pytest.mark.wide
 def test_it_gives_the_built_in_fit_and_intervals():
     own, usual = (ss.estimate(each, STRESS, MODEL) for each in (observed(), BUILT_IN))
     assert own.n == (12, 10) and own.warnings == usual.warnings

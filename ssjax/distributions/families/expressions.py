@@ -59,6 +59,14 @@ class Evaluation:
             return jnp.exp(self.value(u))
         if c := node.rest_of_denominator:
             return self.value(c) / self.value(node.operands[1])
+        if node.name == "select_n":  # As where a formula guards its argument.
+            which, *options = node.operands
+            found = list(map(self._complement, options))
+            if all(each is None for each in found):
+                return None
+            pairs = zip(found, options, strict=True)
+            found = [1 - self.value(option) if own is None else own for own, option in pairs]
+            return node.applied_to([self.value(which), *found])
         if node.name == "div" and node.operands[0].equals(1) and node.has_exact_logarithm:
             return -jnp.expm1(self.log(node))
         if node.name in ("exp", "logistic", *POWERS) and node.has_exact_logarithm:

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import gammaln, gammasgn
 
 from ssjax.compiler.compiling import executable
 from ssjax.compiler.programs import substituting
@@ -38,8 +39,14 @@ def _beta(a: Array, b: Array, x: Array) -> Array:
     return jnp.exp(beta_tails(a, b, jnp.log(x) - jnp.log1p(-x)).lower)
 
 
-# JAX's and TFP's own lack a derivative in their shapes, or give a wrong one.
-_WITH_SHAPE_DERIVATIVES: dict[str, Callable[..., Array]] = {
+def _gamma_function(x: Array) -> Array:
+    return gammasgn(x) * jnp.exp(gammaln(x))
+
+
+# JAX's and TFP's own lack a derivative in their shapes, or give a wrong one. The gamma function of
+# JAX 0.12 hides its logarithm, and so would overflow where a density does not.
+_TWINS: dict[str, Callable[..., Array]] = {
+    "gamma_real": _gamma_function,
     "igamma": partial(_gamma, tail="lower"),
     "igammac": partial(_gamma, tail="upper"),
     "regularized_incomplete_beta": _beta,
@@ -48,7 +55,7 @@ _WITH_SHAPE_DERIVATIVES: dict[str, Callable[..., Array]] = {
 
 
 def _mended(formula: Formula) -> Formula:
-    return substituting(formula, _WITH_SHAPE_DERIVATIVES)
+    return substituting(formula, _TWINS)
 
 
 def laws_of_cdf(

@@ -216,6 +216,9 @@ CASES = [
         {"strength": "a,b,c"},
         [({"strength_columns": "batches"}, None), ({"strength_columns": "components"}, None)],
     ),
+    (MODES, {}, [({"mode": "mode"}, "4 5 6 9+")]),
+    ("strength/4/5", {"by": "strength"}, [({"by": None}, "4 5")]),
+    ("strength/4/5", {"resolution": "0,5"}, [({"resolution": 1}, "3.5..4.5 4.5..5.5")]),
     ("a,a count,b/4,2,5", {"strength": "a,b"}, [({"count": "none"}, "4 5")]),
     ("strength,rig/4,01/5,02", {"covariates": "rig"}, [({"covariates": "category(rig)"}, "4 5")]),
 ]

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from ssjax.compiler.expressions import POWERS, WHOLE_POWERS, Node, expression, nodes_under
+from ssjax.compiler.programs import called_name
 from ssjax.compiler.simplifying import softplus
 from ssjax.distributions.laws.log_formula import LogTail
 from ssjax.distributions.laws.written import Formula
@@ -46,6 +47,12 @@ class Evaluation:
             return self._log_one_plus(term)
         if node.name == "log1p":
             return self._log_one_plus(first)
+        # JAX 0.12 keeps this function whole. Before, its own 1 - p was there to be read.
+        is_normal_quantile = node.equation is not None and called_name(node.equation) == "_ndtri"
+        if is_normal_quantile and (complement := self._complement(first)) is not None:
+            is_upper = complement < 0.5
+            score = node.applied_to([jnp.where(is_upper, complement, self.value(first))])
+            return jnp.where(is_upper, -score, score)
         is_test_for_one = node.name == "eq" and node.operands[1].equals(1)
         if is_test_for_one and (complement := self._complement(first)) is not None:
             return complement == 0
@@ -59,14 +66,6 @@ class Evaluation:
             return jnp.exp(self.value(u))
         if c := node.rest_of_denominator:
             return self.value(c) / self.value(node.operands[1])
-        if node.name == "select_n":  # As where a formula guards its argument.
-            which, *options = node.operands
-            found = list(map(self._complement, options))
-            if all(each is None for each in found):
-                return None
-            pairs = zip(found, options, strict=True)
-            found = [1 - self.value(option) if own is None else own for own, option in pairs]
-            return node.applied_to([self.value(which), *found])
         if node.name == "div" and node.operands[0].equals(1) and node.has_exact_logarithm:
             return -jnp.expm1(self.log(node))
         if node.name in ("exp", "logistic", *POWERS) and node.has_exact_logarithm:

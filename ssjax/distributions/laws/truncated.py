@@ -84,5 +84,6 @@ class Survivor(TruncatedLaw):
 
     def log_tails(self, at: Point) -> Tails:
         # A base that holds many laws puts their axes before those of the values.
-        aligned = TruncatedLaw(self.base, jnp.full((1,) * jnp.ndim(at.x), self.low), None)
+        low = jnp.asarray(self.low, float).reshape((1,) * jnp.ndim(at.x))
+        aligned = TruncatedLaw(self.base, low, None)
         return within(at, self.support(), aligned.log_tails(at))

@@ -5,7 +5,7 @@ import io
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ssjax.display import percent
 from ssjax.errors import FitError
@@ -129,7 +129,7 @@ def _with_limit(plot: Callable[..., "Axes"], findings: Findings) -> Callable[...
             label = limit.short_title[0].upper() + limit.short_title[1:]
             ax.axvline(limit.value, color=plot_style.ORANGE, lw=1.5, ls="-.", label=label)
         is_upper = limit.side is not STRENGTH and findings.is_unnamed
-        place = "lower left" if is_upper else "lower right"
+        place: Any = "lower left" if is_upper else "lower right"
         ax.legend(fontsize="small", loc="upper right" if "density" in ax.get_ylabel() else place)
 
     return marked

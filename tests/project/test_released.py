@@ -9,6 +9,8 @@ from oracles import reference
 RELEASED = reference("release_0.2.0")
 # Defaults that set only how finely a result is computed. `test_numbers` holds the results.
 FINENESS = {("Bayes", "points")}
+# Released numbers that were wrong, with their closed forms: here R (1 - R) √(1/7 + 1/10).
+CORRECTED = {"study delta_sd": 0.75 * 0.25 * math.sqrt(1 / 7 + 1 / 10)}
 
 
 def lost(released, now):
@@ -46,4 +48,5 @@ def test_json_keys():
 def test_numbers():
     now = interface.numbers()
     for name, (released, error) in RELEASED["numbers"].items():
-        assert now[name][0] == pytest.approx(released, abs=math.hypot(error, now[name][1])), name
+        right = CORRECTED.get(name, released)
+        assert now[name][0] == pytest.approx(right, abs=math.hypot(error, now[name][1])), name

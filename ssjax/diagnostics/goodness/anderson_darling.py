@@ -172,9 +172,6 @@ def goodness_of_side(
     """
     structure, sample = joint.structure, data[side]
     assert sample is not None
-    if (step := plain_resolution(sample)) is not None:
-        sample = rows_of(rounded(sample, step))
-        data, estimates = data._replace(**{str(side): sample}), None
     family = structure.families[side]
     free = len(set(structure.full_names(side).values()) - set(structure.fixed))
     if reason := _why_untestable(sample, free, family.positive):
@@ -185,15 +182,20 @@ def goodness_of_side(
         return _untested(np.nan, "the family has no fit to this sample alone")
     params, tails = fitted
     statistic = float(distance(tails[side], len(sample.low), sample.counts, kind))
-    if screen and _is_plainly_close(statistic, sample, free):
+    if (step := plain_resolution(sample)) is not None:
+        # The statistic stays that of the values as written, which is the one that papers print.
+        binned = data._replace(**{str(side): rows_of(rounded(sample, step))})
+        options = {"others": others, "screen": screen, "refit": refit, "kind": kind, "kept": kept}
+        test = goodness_of_side(joint, None, binned, side, seed, **options)  # type: ignore[arg-type]
+        test = replace(test, statistic=statistic)
+    elif screen and _is_plainly_close(statistic, sample, free):
         test = FitTest(statistic=statistic, p_value=None, fits=True, remark="no sign of misfit")
     elif statistic <= _HOPELESS and any(each and simulated_size(each) > LARGEST for each in data):
         test = _untested(statistic, "the sample is too large and too heavily censored to simulate")
     else:
         fits = kept or null_fits(joint, params, data, side, seed, others, refit, kept)
         test = _simulated_test(statistic, (null_distances(f, kind) for f in fits), kept is not None)
-    ends = np.asarray(tails[side])[..., : len(sample.low)]
-    return test.with_log_odds(*(ends[0] if step is None else np.logaddexp(*ends) - np.log(2)))
+    return test.with_log_odds(*np.asarray(tails[side][0])[:, : len(sample.low)])
 
 
 def goodness_of_model(

@@ -37,7 +37,7 @@ SECTIONS = {
     "Errors": "SsjaxError InputError FitError AccuracyError CheckpointError SsjaxWarning Status",
 }
 # Their members serve the package itself.
-OPAQUE = ("Bayes", "Sample", "Scheme", "System")
+OPAQUE = ("Bayes", "CustomScheme", "Sample", "Scheme", "System")
 INTERNAL = ("tree_flatten", "tree_unflatten", "along", "sampling_in_words")
 
 

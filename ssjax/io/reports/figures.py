@@ -77,7 +77,8 @@ def figures_of(findings: Findings, brief: bool = False) -> list[Image]:
         if usage.sample.batches:
             plot = partial(batches, fit, str(usage.side), name=names[usage.side])
             marked = partial(_at_height, plot, limit.value) if limit else plot
-            figures.append(_draw(marked, "The values by batch. Each bar is a batch's median."))
+            caption = f"The {usage.side} by batch. Each bar is a batch's median."
+            figures.append(_draw(marked, caption))
     if limit is not None and not figures:
         draw = partial(fitted.densities, fit, names=names)
         figures.append(_draw(_with_limit(draw, findings), "The data.", wide=True))

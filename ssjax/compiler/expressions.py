@@ -38,7 +38,8 @@ class Node:
         """The result of its operation on these values of its operands."""
         assert self.equation is not None
         pairs = zip(operands, self.equation.invars, strict=True)
-        typed = [jnp.asarray(each, _dtype(slot)) for each, slot in pairs]
+        # JAX may leave a NumPy array in float64 in a float32 program.
+        typed = [jnp.asarray(x, jax.dtypes.canonicalize_dtype(_dtype(slot))) for x, slot in pairs]
         return evaluate_equation(self.equation, typed)[self.output]
 
     def other_term(self, is_term: Callable[["Node"], bool]) -> "Node | None":

@@ -5,8 +5,10 @@ import shutil
 from pathlib import Path
 
 import jax.numpy as jnp
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import integrate
 
 import ssjax as ss
 
@@ -31,12 +33,30 @@ def released_sweep(name):
     return (model, params, {"strength.scale": [1.5, 2.5, 4.0]}, 600), options
 
 
+def censored_delta_sd(scale):
+    """The information is the mean, over the failures, of the squared gradient of the log-hazard."""
+
+    def of_side(scale, side):
+        def square(z):
+            gradient = np.array([(1 + np.log(z)) / 2, *(-2.0 * np.eye(2)[side])])
+            return np.outer(gradient, gradient) * np.exp(-z)
+
+        return 5 * integrate.quad_vec(square, 0, (2 / scale) ** 2, epsrel=1e-10)[0]
+
+    gradient, odds = np.array([np.log(scale), 2, -2]), scale**2
+    variance = gradient @ np.linalg.solve(of_side(scale, 0) + of_side(1.0, 1), gradient)
+    return odds / (1 + odds) ** 2 * variance**0.5
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["cdf", "censored"])
 def test_a_released_checkpoint_resumes_to_the_released_table(name, tmp_path):
     path, seen = shutil.copy(REFERENCE / f"checkpoint_v1_{name}.json", tmp_path), []
     results = json.loads((REFERENCE / "checkpoint_v1_results.json").read_text())
     expected, (arguments, options) = pd.DataFrame(results[name]), released_sweep(name)
+    if name == "censored":  # The released delta_sd, which no checkpoint stores, had four digits.
+        expected["delta_sd"] = expected["strength.scale"].map(censored_delta_sd)
+        expected["dv"] = abs(expected["sd"] ** 2 - expected["delta_sd"] ** 2)
     for _ in range(2):
         table = ss.sweep(*arguments, **options, checkpoint=path, progress=lambda *s: seen.append(s))
         pd.testing.assert_frame_equal(table[expected.columns], expected, rtol=1e-6, atol=0)

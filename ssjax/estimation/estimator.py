@@ -17,6 +17,7 @@ from ssjax.models.ends import sides_with_ends
 from ssjax.models.joint import JointModel, Samples
 from ssjax.models.modes import ModesFamily
 from ssjax.models.structure import Structure
+from ssjax.models.systems import check_size_effect
 from ssjax.numerics.derivatives import derivative_of, value_and_jacobian
 from ssjax.numerics.linalg import apply
 from ssjax.numerics.quadrature import Average, Rule
@@ -266,6 +267,7 @@ def check_sample(
     problem: Problem, side: Side, scheme: Scheme | None, sample: Sample | None = None
 ) -> None:
     structure, estimator = problem.structure, problem.estimator
+    check_size_effect(structure.system if structure else None, side, scheme)
     if scheme is not None and scheme.has_own_likelihood and estimator.reads is not Reads.ARRAYS:
         if structure is None or estimator.reads is not Reads.STATISTICS:
             wanted = (

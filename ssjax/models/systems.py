@@ -23,7 +23,8 @@ from ssjax.models.interference import Coupling, failure
 from ssjax.numerics.quadrature import Average
 from ssjax.numerics.special import binomial_tails
 from ssjax.numerics.tails import Tails, log_between
-from ssjax.sides import STRESS, Side
+from ssjax.samples.scheme import Scheme
+from ssjax.sides import STRENGTH, STRESS, Side
 
 __all__ = [
     "System",
@@ -321,7 +322,8 @@ def weakest_link(ratio: float) -> System:
     Parameters
     ----------
     ratio : float
-        The part's effective volume, area or length over a specimen's. It may be below 1.
+        The part's effective volume, area or length over a specimen's. It may be below 1, unless
+        the specimens come in batches.
 
     Returns
     -------
@@ -407,6 +409,20 @@ def system_failure(
         return system.failure(strength, stress, integrate)
     assert not isinstance(strength, list) and not isinstance(stress, list)
     return system.failure(strength, stress, integrate) if system else integrate(strength, stress)
+
+
+def check_size_effect(system: System | None, side: Side, scheme: Scheme | None) -> None:
+    """A part lies in one batch, and its survival is taken as a power of that of all batches.
+
+    By Jensen's inequality that is too low for a power above 1, and too high for one below.
+    """
+    is_smaller = isinstance(system, Part) and system.ratio < 1
+    if is_smaller and side is STRENGTH and scheme is not None and scheme.batches:
+        raise InputError(
+            f"{system} is smaller than the specimens, which come in batches. A weak batch stays "
+            "weak at any size, so the gain would be overstated. Use the specimens' own size, which "
+            "is on the safe side."
+        )
 
 
 def checked_system(system: object, copula: CopulaDefinition | None) -> System | None:

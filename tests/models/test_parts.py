@@ -89,6 +89,26 @@ def test_the_command_line(run, tmp_path):
     assert found["model"]["system"] == text
 
 
+def test_with_batches_a_smaller_part_is_refused_since_the_power_would_flatter_it():
+    lots, weights = np.polynomial.hermite_e.hermegauss(80)
+    within = stats.norm.sf(-2, np.sqrt(0.6) * lots, np.sqrt(0.4))
+    for ratio in 0.1, 10:
+        survival = np.average(within**ratio, weights=weights)
+        assert (stats.norm.sf(-2) ** ratio > survival) == (ratio < 1)
+    sample, small = ss.batched(X, np.arange(40) % 5), weakest_link(0.1)
+    model, scheme = ss.Model("normal", system=small), ss.schemes.batched(5, correlation=0.6)
+    params = dict(zip(model.names, (3, 1, 0, 1), strict=True))
+    for call in (
+        lambda: ss.estimate(sample, 300, system=small),
+        lambda: ss.tolerance_limit(sample, "weibull", system=small & proof_tested(200)),
+        lambda: ss.posterior(sample, 300, model),
+        lambda: ss.simulate(model, params, 20, 10, seed=0, scheme=scheme),
+    ):
+        with pytest.raises(ss.InputError, match="smaller than the specimens"):
+            call()
+    assert ss.estimate(sample, 300).interval().low > 0.5
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -26,7 +26,7 @@ from ssjax.fits.unnamed import wording
 from ssjax.fits.unnamed.candidates import fitted_part, laws_of, likeliest_pair, rows_without_zeros
 from ssjax.models.copulas import as_copula
 from ssjax.models.observing import Data, sizes_of
-from ssjax.models.systems import Part, Standby, System, checked_system
+from ssjax.models.systems import Part, Standby, System, check_size_effect, checked_system
 from ssjax.posterior.unnamed.bound import Bound, Given, Margins
 from ssjax.posterior.unnamed.design_effect import design_effect
 from ssjax.posterior.unnamed.estimator import NoFamily
@@ -171,6 +171,7 @@ def analyse_unnamed(
     for side, sample in zip(Side, data, strict=True):
         if sample is not None and not sample.is_summary:
             check_sample(problem, side, sample.scheme, sample)
+            check_size_effect(system, side, sample.scheme)
             if (np.isinf(sample.low) & np.isinf(sample.high)).all():
                 raise InputError(f"No {side} value has a finite limit, so the sample says nothing.")
     if isinstance(system, Part) and system.load is not None:

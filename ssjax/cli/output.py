@@ -1,8 +1,8 @@
 """Giving a command's results: on the terminal or as JSON, and in files."""
 
-import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 import typer
 
@@ -12,7 +12,7 @@ from ssjax.errors import InputError
 from ssjax.io.reports.command_json import outcomes_json
 from ssjax.io.reports.groups import Outcome, frame_of
 from ssjax.io.writing.formats import write_csv
-from ssjax.io.writing.targets import check_target
+from ssjax.io.writing.targets import check_destinations, check_target
 from ssjax.text import printable, quoted
 
 
@@ -29,8 +29,8 @@ def check_files(flags: inputs.Flags) -> None:
     check_file(out, flags)
     if report is None:
         inputs.refuse(flags, ["title", "field"], "is for the report, so it needs --report")
-    elif out is not None and os.path.realpath(report) == os.path.realpath(out):
-        raise InputError("--report and --out name the same file. Give each its own.")
+    elif out is not None:
+        check_destinations((), {"report": Path(report), "table": Path(out)})
     _fields(flags)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from ssjax.compiler.compiling import compiled
+from ssjax.diagnostics.values import count_below
 from ssjax.distributions.laws.law import Point
 from ssjax.estimation.analysis import Analysis
 from ssjax.intervals.method import follows_component
@@ -71,9 +72,11 @@ def _placements(analysis: Analysis) -> list[_Placements]:
     if strength and stress and analysis.problem.paired:
         return [((strength.high < stress.low).astype(float), strength.weights)]
     if strength and stress:
+        above = count_below(-stress.low, stress.weights, -strength.high)
+        below = count_below(strength.high, strength.weights, stress.low)
         return [
-            (_share_below(-stress.low, stress.weights, -strength.high), strength.weights),
-            (_share_below(strength.high, strength.weights, stress.low), stress.weights),
+            (above / stress.weights.sum(), strength.weights),
+            (below / strength.weights.sum(), stress.weights),
         ]
     (side,) = structure.needed
     return [_against_known(analysis.inputs.joint, side, data[side])]
@@ -90,12 +93,6 @@ def _may_overstate(sample: Sample, side: Side) -> bool:
     return not (
         sample.scheme.is_life_test or (limits[side] is not None and limits[side.other] is None)
     )
-
-
-def _share_below(values: np.ndarray, counts: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    order = np.argsort(values)
-    reached = np.append(0.0, np.cumsum(counts[order])) / counts.sum()
-    return reached[np.searchsorted(values[order], limits)]
 
 
 def _against_known(joint: JointModel, side: Side, sample: Sample) -> _Placements:

@@ -62,6 +62,12 @@ def _normal_quantiles() -> tuple[np.ndarray, np.ndarray]:
     return tails[::-1] - tails, scores
 
 
+def count_below(values: np.ndarray, counts: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """How many units lie strictly below each limit."""
+    order = np.argsort(values)
+    return np.append(0.0, np.cumsum(counts[order]))[np.searchsorted(values[order], limits)]
+
+
 def mean_and_sd(values: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
     """The standard deviation has divisor n - 1."""
     mean = np.average(values, weights=counts)

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from ssjax.compiler.compiling import compiled
+from ssjax.diagnostics.values import count_below
 from ssjax.distributions.families.definition import FamilyDefinition, Values
 from ssjax.distributions.laws.competing import Competing
 from ssjax.distributions.laws.generated import Powered
@@ -75,10 +76,11 @@ def _observed_risks(analysis: Analysis, sample: Sample) -> np.ndarray:
     """Each row's step in Nelson and Aalen's hazard, times the chance that the load reaches it."""
     values, weights = np.where(sample.high < np.inf, sample.high, sample.low), sample.weights
     entered = sample.truncation_limits()[0]
-    at_risk = _total_from(values, weights, values) - _total_from(entered, weights, values, "right")
+    have_entered = count_below(entered, weights, np.nextafter(values, np.inf))
+    at_risk = have_entered - count_below(values, weights, values)
     if (loads := analysis.data[STRESS]) is not None and loads.has_values:
         levels = np.where(np.isinf(loads.low), loads.high, loads.low)
-        reached = _total_from(levels, loads.weights, values)
+        reached = loads.weights.sum() - count_below(levels, loads.weights, values)
     elif (known := analysis.known_side(STRESS)) is not None:
         below = np.nextafter(values, -np.inf)
         reached = np.exp(_log_survival(known.family, jax.tree.map(np.float64, known.values), below))
@@ -87,15 +89,6 @@ def _observed_risks(analysis: Analysis, sample: Sample) -> np.ndarray:
     if isinstance(part := analysis.system, Part) and part.load is not None:
         reached = reached * (values > part.load)
     return (sample.high < np.inf) * weights / at_risk * reached
-
-
-def _total_from(
-    values: np.ndarray, weights: np.ndarray, limits: np.ndarray, side: str = "left"
-) -> np.ndarray:
-    """The weight at or above each limit, or with "right" strictly above it."""
-    order = np.argsort(values)
-    above = np.append(np.cumsum(weights[order][::-1])[::-1], 0.0)
-    return above[np.searchsorted(values[order], limits, side)]  # type: ignore[call-overload]
 
 
 @compiled(1)

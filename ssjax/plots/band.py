@@ -19,7 +19,10 @@ _VALUES = 9
 def confidence_band(
     fit: Fit, side: Side, curves: Curves, reach: tuple[float, float], level: float
 ) -> np.ndarray:
-    """(3, k) Values, and the limits of the cdf there: those of the sample against each value."""
+    """(3, k) Values, and the limits of the cdf there: those of the sample against each value.
+
+    A value with no interval, such as one beyond the end of the fitted support, is left out.
+    """
     analysis, assigned = analysis_of(fit), {}
     assert fit.model is not None
     for name, full in analysis.structure.full_names(side).items():

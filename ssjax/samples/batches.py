@@ -12,15 +12,14 @@ from ssjax.arguments import finite, whole_number
 from ssjax.errors import InputError
 from ssjax.numerics.precision import is_traced
 from ssjax.samples.constructors import rows_to_extend
-from ssjax.samples.covariates import read_column
 from ssjax.samples.designs.planned import whole_column
 from ssjax.samples.fields import Batches
 from ssjax.samples.inputs import as_rows, check_row_order
+from ssjax.samples.labels import labels_of_rows
 from ssjax.samples.one_way import MOST_UNITS, room_for
 from ssjax.samples.row_scheme import RowScheme
 from ssjax.samples.sample import Sample, refuse
 from ssjax.samples.scheme import Scheme
-from ssjax.text import plural
 
 # From here on a float, or a spreadsheet's number, may not hold every digit of a label.
 LONG_LABEL = 1e15
@@ -95,11 +94,7 @@ def batched(sample: object, batch: ArrayLike) -> Sample:
     given = rows_to_extend(as_rows(sample, "batched sample"), "batches")
     if given.batches is not None:
         raise InputError("The sample already has batches. Where panels lie in lots, name the lots.")
-    codes, names = read_column("batch", _as_labels(batch)) or (np.zeros(0), ())
-    codes = codes[given.among_given(len(codes))]
-    if len(codes) != len(given.low):
-        rows = plural(len(given.low), "row")
-        raise InputError(f"The sample has {rows}, but there are {len(codes):,} batch labels.")
+    codes, names = labels_of_rows(given, _as_labels(batch), "batch labels")
     shown = np.where(np.isinf(given.low), given.high, given.low)
     refuse(np.isnan(codes), shown, "A batch label is missing, for the value {where}.")
     distinct, index = np.unique(codes, return_inverse=True)

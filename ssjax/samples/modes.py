@@ -8,15 +8,12 @@ from numpy.typing import ArrayLike
 from ssjax.errors import InputError
 from ssjax.numerics.precision import is_traced
 from ssjax.samples.constructors import rows_to_extend
-from ssjax.samples.covariates import read_column
 from ssjax.samples.fields import Modes, level_name
 from ssjax.samples.inputs import as_rows, check_row_order
+from ssjax.samples.labels import labels_of_rows, says_run_out
 from ssjax.samples.sample import Sample, refuse
-from ssjax.text import plural
 
 MOST_MODES = 12
-# As a mode, each of these says that the unit did not fail.
-_SURVIVED = {"censored", "suspended", "suspension", "runout", "survived", "survivor", "unbroken"}
 
 
 def with_modes(sample: object, modes: ArrayLike) -> Sample:
@@ -31,7 +28,7 @@ def with_modes(sample: object, modes: ArrayLike) -> Sample:
         The values, which may have run-outs, counts or delayed entry.
     modes : array_like
         A label for each row: text or numbers. That of a run-out is ignored, and may be missing.
-        A row labelled "censored", "suspended" or "run-out" is a run-out.
+        A row labelled "censored", "run-out", "no failure" or the like is a run-out, as in a file.
 
     Returns
     -------
@@ -60,12 +57,8 @@ def with_modes(sample: object, modes: ArrayLike) -> Sample:
         raise InputError("The sample already has modes.")
     if np.ndim(modes) != 1:
         raise InputError("modes must be one column, with a label for each row of the sample.")
-    codes, names = read_column("modes", modes) or (np.zeros(0), ())
-    codes = codes[given.among_given(len(codes))]
-    if len(codes) != len(given.low):
-        rows = plural(len(given.low), "row")
-        raise InputError(f"The sample has {rows}, but there are {len(codes):,} modes.")
-    ended = [k for k, name in enumerate(names) if _letters(name) in _SURVIVED]
+    codes, names = labels_of_rows(given, modes, "modes")
+    ended = [k for k, name in enumerate(names) if says_run_out(name)]
     if (is_run_out := np.isin(codes, ended) & (given.low == given.high)).any():
         given = replace(given, high=np.where(is_run_out, np.inf, given.high))
     failed = given.high < np.inf
@@ -80,7 +73,3 @@ def with_modes(sample: object, modes: ArrayLike) -> Sample:
     labels = tuple(names[int(code)] if names else level_name(code) for code in distinct)
     index = np.where(failed, np.searchsorted(distinct, codes), 0)
     return replace(given, modes=Modes(index=index, labels=labels)) if labels else given
-
-
-def _letters(label: str) -> str:
-    return "".join(filter(str.isalpha, label.lower()))

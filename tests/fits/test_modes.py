@@ -124,6 +124,20 @@ def test_a_file_with_letters_for_flaws_and_its_own_column_of_run_outs(tmp_path):
         ss.read(path, only="strength", mode="flaw")
 
 
+@pytest.mark.parametrize(
+    "word", ["No failure", "did not fail", "Susp.", "(censored)", "Durchläufer"]
+)
+def test_a_file_and_a_list_take_the_same_labels_for_run_outs(tmp_path, word):
+    labels = [mode if failed else word for mode, failed in zip(LABELS, FAILED, strict=True)]
+    pd.DataFrame({"strength": LIVES, "flaw": labels}).to_csv(path := tmp_path / "bars.csv")
+    for sample in (
+        ss.with_modes(LIVES, labels),
+        ss.read(path, only="strength", mode="flaw").strength,
+    ):
+        assert sample.modes.labels == ("bearing", "seal")
+        assert np.array_equal(np.isfinite(sample.high), FAILED)
+
+
 def test_a_mode_with_one_failure_is_named_and_the_remedy_works():
     sample = ss.with_modes(
         LIVES, ["weld" if k == FAILED.argmax() else m for k, m in enumerate(LABELS)]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 
 from ssjax.io.reading.cells import EXACT, LEFT, RIGHT, Column, is_missing, is_number, label_of
+from ssjax.samples.labels import CENSORED, SURVIVED, run_together
 
 BETWEEN = 2  # A row with a lower and an upper limit.
 MARKED = 3  # Censored, in a direction that the code does not give.
@@ -15,10 +16,8 @@ SIGNED = {"-1": LEFT, "0": EXACT, "1": RIGHT, "2": BETWEEN}  # SurPyval's codes.
 WORDS = {
     word: bound
     for bound, words in {
-        RIGHT: "> rightcensored susp suspend suspended suspension suspensions runout runouts "
-        "survived survivor survival alive unbroken notbroken nobreak unfailed notfailed nofailure "
-        "nofail didnotfail stillrunning durchläufer",
-        MARKED: "censored zensiert censuré censurado",
+        RIGHT: SURVIVED,
+        MARKED: CENSORED,
         LEFT: "< <lod <loq <dl <mdl leftcensored nd bdl bql blq nondetect notdetected undetected",
         EXACT: "= f fail failed failure failures event observed exact uncensored notcensored broke "
         "broken fracture fractured dead died death detect detected bruch ausfall défaillance falla",
@@ -42,7 +41,7 @@ def code_of(cell: str) -> str:
         return ""
     if not isinstance(label := label_of(cell), str):
         return f"{float(label):.15g}"
-    joined = re.sub(r"[ _.-]", "", label.lstrip("'"))
+    joined = run_together(label)
     return joined if joined in WORDS or joined in SHORT else label
 
 

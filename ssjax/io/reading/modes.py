@@ -3,12 +3,12 @@
 import numpy as np
 
 from ssjax.io.reading.body import chosen_cells
-from ssjax.io.reading.cells import RIGHT
-from ssjax.io.reading.codes import MARKED, WORDS, code_of
+from ssjax.io.reading.codes import WORDS, code_of
 from ssjax.io.reading.columns import Reading
 from ssjax.io.reading.labels import spellings
 from ssjax.io.reading.names import listing
 from ssjax.io.reading.options import says_none
+from ssjax.samples.labels import says_run_out
 from ssjax.sides import STRENGTH
 from ssjax.text import quoted
 
@@ -25,7 +25,7 @@ def read_modes(reading: Reading, high: np.ndarray) -> tuple[np.ndarray | None, n
         return None, high
     index = reading.named(name, "--mode") or 0
     column = reading.column(index)
-    ended = {cell for cell in column.distinct if WORDS.get(code_of(cell)) in (RIGHT, MARKED)}
+    ended = {cell for cell in column.distinct if says_run_out(code_of(cell))}
     if (stated := options.text("censored_value")) and "censored" not in table.used.values():
         coded = chosen_cells(reading.seen(index), [stated], None).values()
         if all(coded):

@@ -23,10 +23,6 @@ class Scatter(NamedTuple):
         cv = "" if self.cv is None else f"{100 * self.cv:.3g}%"
         return f"{self.n:,}", format_value(self.mean, self.sd), f"{self.sd:.4g}", cv
 
-    def __str__(self) -> str:
-        _, mean, sd, cv = self.cells()
-        return f"mean {mean}, SD {sd}{cv and f', CV {cv}'}" if mean else ""
-
 
 def scatter_of(sample: Sample) -> Scatter:
     """Of the recorded values, with a bin at its middle. A sample with run-outs has only its n."""

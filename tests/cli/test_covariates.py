@@ -73,6 +73,7 @@ def test_each_side_gets_the_covariates_of_its_own_rows():
     assert (data.covariates.strength["heat"].tolist(), data.covariates.stress) == ([20, 40], {})
 
 
+@pytest.mark.wide
 def test_a_limit_at_a_condition_has_a_report(run, tmp_path):
     heat = np.repeat([20, 40, 60], 4)
     values = [10.1, 11.3, 9.7, 10.6, 8.2, 9.1, 8.8, 7.9, 7.1, 6.4, 7.5, 6.9]

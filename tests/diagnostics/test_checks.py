@@ -58,6 +58,7 @@ def test_a_slip_among_five_values_is_named(factor):
     assert about("at position 3 is far from", ss.estimate(x, None, KNOWN_STRESS))
 
 
+@pytest.mark.wide
 def test_the_test_of_fit_allows_for_each_rows_own_limit():
     entry, law = np.resize([-np.inf, 100.0, 120.0], 90), stats.norm(100, 10)
     x = law.isf(law.sf(entry) * stats.norm.cdf(np.repeat(scores(30), 3)))
@@ -115,6 +116,7 @@ def test_extrapolation_quotes_the_smaller_sample():
     assert about("far beyond what 12 values of the strength can show", fit)
 
 
+@pytest.mark.wide
 def test_counted_rows_get_the_warnings_of_their_repeated_rows():
     x, y, counts = [9, 12, 10.3, 14, 11], [4, 8, 3, 9, 5], [9, 2, 11, 7, 1]
     counted, repeated = (

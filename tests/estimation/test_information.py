@@ -24,6 +24,7 @@ def weibull_by_hand(params, n):
     return n * np.array([[(c**2 + np.pi**2 / 6) / shape**2, cross], [cross, (shape / scale) ** 2]])
 
 
+@pytest.mark.wide
 def test_complete_samples():
     found = ss.information(WEIBULL, WEIBULL_PARAMS, 30)
     assert list(found.index) == list(found.columns) == list(WEIBULL.names)

@@ -80,6 +80,7 @@ def weibull_fit(failures, censored):
     )
 
 
+@pytest.mark.wide
 def test_heavily_censored_weibull_fits():
     first = weibull_fit([1, 2, 3, 4, 5], [6] * 100)
     assert list(first.params.values()) == pytest.approx([1.215545, 71.83222], rel=5e-7)

@@ -61,6 +61,7 @@ def test_only_the_correlated_sides_part_of_the_variance_grows():
     assert 1.05 < fit.standard_error / plain.standard_error < 1.3
 
 
+@pytest.mark.wide
 def test_with_covariates_it_is_that_of_the_residuals():
     heat = np.repeat([20.0, 50.0, 80.0], 40)
     model = ss.Model("normal", covariates={"strength.loc": "heat"})
@@ -110,6 +111,7 @@ def test_nothing_is_shown_beside_a_warning_that_the_interval_is_too_narrow(run, 
     assert run(*arguments, "--ignore-column", "oven").status == 0
 
 
+@pytest.mark.wide
 def test_a_posterior_is_that_of_the_effective_size():
     """With the likelihood to the power 1 / τ, an exponential's mean is inverse gamma."""
     loads = -np.log(special.ndtr(LOADS - 10))

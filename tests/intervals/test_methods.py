@@ -144,6 +144,7 @@ def test_bca_is_close_to_exact_where_percentiles_are_not():
     assert level_of(fit.interval(0.9, "bootstrap", "lower", resamples=19_999)) > 0.95
 
 
+@pytest.mark.wide
 def test_bootstrap_respects_pairing_and_censoring():
     rng = np.random.default_rng(0)
     y = rng.normal(0, 5, 200)

@@ -171,6 +171,7 @@ def best():
     return maximum(log_likelihood, [5, 0, 4, 0, 0.5])
 
 
+@pytest.mark.wide
 def test_the_fit_and_its_standard_error(fit, best):
     assert fit.log_likelihood == pytest.approx(log_likelihood(best), abs=1e-7)
     assert fit.reliability == pytest.approx(special.ndtr(index_of(best)), abs=1e-5)

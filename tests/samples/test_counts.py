@@ -25,6 +25,7 @@ def test_counted_reference_row():
 
 
 @pytest.mark.parametrize("model", ["normal", "nonparametric"])
+@pytest.mark.wide
 def test_counts_give_what_repeated_rows_give(model):
     short = ss.estimate(ss.counted(VALUES, COUNTS), LOAD, model)
     long = ss.estimate(np.repeat(VALUES, COUNTS), LOAD, model)

@@ -142,6 +142,7 @@ def test_a_function_that_cannot_be_used_is_named():
         TYPE_2.observed({"x": np.append(FAILURES[1:], np.nan), "n": 12})
 
 
+@pytest.mark.wide
 def test_an_own_estimator_gets_the_schemes_data():
     def totals(strength, stress):
         x, y = (each["x"].sum() + (each["n"] - 8) * each["x"][-1] for each in (strength, stress))

@@ -9,6 +9,7 @@ import ssjax as ss
 X = np.round(np.random.default_rng(0).normal(50, 0.9, 60))
 
 
+@pytest.mark.wide
 def test_the_fit_is_that_of_the_intervals(run, tmp_path):
     loc, scale = stats.norm.fit(stats.CensoredData.interval_censored(X - 0.5, X + 0.5))
     fit = ss.estimate(ss.rounded(X, 1), 47, "normal")
@@ -32,6 +33,7 @@ def fits(values, family):
     return not any("badly" in text for text in warnings)
 
 
+@pytest.mark.wide
 def test_rounding_alone_fails_the_test_no_more_than_chance_and_a_wrong_family_still_does():
     random = np.random.default_rng(1)
     draws = np.round(random.normal(50, 1, (20, 60)))

@@ -62,6 +62,7 @@ def fail_above(monkeypatch, most, message, error=jax.errors.JaxRuntimeError):
 
 # After the first call of a function, jaxlib raises the second kind.
 @pytest.mark.parametrize(("error", "size"), [(jax.errors.JaxRuntimeError, 301), (ValueError, 302)])
+@pytest.mark.wide
 def test_the_batch_is_halved_after_running_out_of_memory(monkeypatch, error, size):
     expected = estimates(None)
     tried = fail_above(monkeypatch, 100, "RESOURCE_EXHAUSTED: Out of memory", error)

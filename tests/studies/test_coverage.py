@@ -16,6 +16,7 @@ def test_check_coverage_tells_good_from_bad():
     assert bad.coverage < 0.8 and "does not hold" in repr(bad)
 
 
+@pytest.mark.wide
 def test_check_coverage_of_censored_and_nonparametric_fits():
     low, high = [0, 1, 1, 2, 4, 4, 0, 2], [1, 2, 2, 4, np.inf, np.inf, 1, 4]
     fit = ss.estimate(

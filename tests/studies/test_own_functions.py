@@ -54,6 +54,7 @@ def test_a_sweep_gives_them_samples_without_padding():
     assert (table.coverage_pivot == table.coverage_exact).all()
 
 
+@pytest.mark.wide
 def test_each_replicate_has_its_own_key_whatever_the_batch():
     def random(strength, stress, level, key):
         return jax.random.uniform(key), 1.0

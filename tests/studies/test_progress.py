@@ -55,6 +55,7 @@ def test_removal_schemes_share_one_program_and_keep_their_own_samples(timing):
     assert table["mean"][1] == pytest.approx(alone.mean, rel=1e-12)
 
 
+@pytest.mark.wide
 def test_priors_share_one_program_and_keep_their_own_numbers():
     def bayes(shape):
         return ss.Bayes({"strength.scale": tfd.InverseGamma(shape, 3.0)}, points=256)

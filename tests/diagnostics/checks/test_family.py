@@ -44,6 +44,7 @@ LOMAX = ss.Family.from_cdf(
 )
 
 
+@pytest.mark.wide
 def test_a_lomax_from_its_cdf_passes_with_a_note_on_its_upper_tail():
     check = ss.check_family(LOMAX, {"shape": 3, "scale": 2})
     assert check and check.ok

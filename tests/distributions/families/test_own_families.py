@@ -71,6 +71,7 @@ def test_fits_need_no_start_at_any_unit():
         ss.estimate(np.linspace(1, 2, 200), None, model)
 
 
+@pytest.mark.wide
 def test_a_tfp_constructor_with_a_bijector_constraint():
     family = ss.Family("cauchy", tfd.Cauchy, {"loc": "real", "scale": tfb.Exp()})
     x = stats.cauchy.rvs(50, 2, size=60, random_state=1)
@@ -104,6 +105,7 @@ def test_the_laplace_is_fitted_despite_its_corner():
         fit.interval(method="rstar")
 
 
+@pytest.mark.wide
 def test_a_maximum_on_the_edge_of_the_support_is_refused():
     family = ss.Family("uniform", lambda top: tfd.Uniform(0 * top, top), {"top": "positive"})
     model = ss.Model(family, "normal", fixed={"stress.loc": 0.0, "stress.scale": 1.0})

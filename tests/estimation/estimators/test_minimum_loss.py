@@ -242,6 +242,7 @@ def test_distances_under_progressive_censoring(name):
     assert_weibull_minimises(fit, loss)
 
 
+@pytest.mark.wide
 def test_censored_counts_give_what_repeated_rows_give():
     values, counts = np.array([31.0, 18, 27, 22, 35, 27, 24]), np.array([3, 2, 6, 1, 4, 5, 3])
     censored = np.array([0, 0, 1, 0, 1, 0, 1], bool)

@@ -95,6 +95,7 @@ def test_a_failed_report_leaves_the_old_one(tmp_path, monkeypatch):
     assert (out.read_text(), list(tmp_path.iterdir())) == ("signed", [out])
 
 
+@pytest.mark.wide
 def test_from_python_with_a_comparison(write, tmp_path):
     fit, table = ss.estimate(X, Y, "exponential"), ss.compare(X, Y, ["normal", "exponential"])
     page = Page(ss.report(fit, tmp_path / "out.html", comparison=table, title="<b>Lot 12</b>"))

@@ -45,6 +45,7 @@ def tied_moment(power):
     return np.average((odds / (1 + odds)) ** power, weights=weight)
 
 
+@pytest.mark.wide
 def test_a_function_may_tie_the_sides_and_the_precautionary_loss_takes_the_root_mean_square():
     found = ss.posterior(X, Y, "exponential", tied)
     assert is_near(found, tied_moment(1))

@@ -45,6 +45,7 @@ def in_conflict():
     return on_a_grid(log_density + stats.t.logpdf(loc, 8, 25, 0.5), stats.norm.sf(8, loc, scale))
 
 
+@pytest.mark.wide
 def test_a_prior_in_conflict_with_the_data():
     """One peak lies at the values, and one at the prior with a wide scale."""
     assert_agrees(ss.posterior(VALUES, 8.0, "normal", CONFLICT), in_conflict())

@@ -81,6 +81,7 @@ def test_a_report_takes_a_summary_beside_values(tmp_path):
     assert "assumes that the strength is normal" in text and "could not be drawn" not in text
 
 
+@pytest.mark.wide
 def test_the_command_takes_listed_families_or_the_best(run, write):
     arguments = "estimate", write(X, Y), "--families", "normal,lognormal"
     expected = ss.estimate(X, Y, families=["normal", "lognormal"])

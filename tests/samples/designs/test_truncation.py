@@ -86,6 +86,7 @@ def test_a_study_draws_truncated_and_censored_samples_as_estimate_takes_them():
     assert fit.reliability == pytest.approx(replayed.reliability, rel=1e-8)
 
 
+@pytest.mark.wide
 def test_a_limit_is_1_where_the_loads_may_as_well_be_a_pareto_tail():
     """As its shape goes to 0 such a Weibull hides its mass below the trigger, and R goes to 1."""
     loads = stats.weibull_min(0.8).isf((np.arange(12) + 0.5) / 12 * np.exp(-1))

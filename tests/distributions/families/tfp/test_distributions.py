@@ -90,6 +90,7 @@ def test_mixtures_and_the_derivative_in_their_weights():
     )
 
 
+@pytest.mark.wide
 def test_bounded_and_disjoint_supports():
     assert ss.reliability(tfd.Uniform(1.0, 3.0), tfd.Uniform(0.0, 2.0)) == pytest.approx(
         7 / 8, rel=1e-10

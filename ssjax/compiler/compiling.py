@@ -17,7 +17,7 @@ from jax.stages import Compiled, Lowered
 from jax.tree_util import PyTreeDef
 
 from ssjax.compiler import IS_PLAIN
-from ssjax.compiler.devices import on_host, targets_cpu
+from ssjax.compiler.devices import in_full_precision, on_host, targets_cpu
 from ssjax.compiler.executable_cache import ExecutableCache, enabled, program_key
 from ssjax.compiler.fences import SAFEGUARDS, fenced, safeguarded
 from ssjax.compiler.heartbeat import COMPILING, RUNNING, beat, holding, while_beating
@@ -112,7 +112,13 @@ class Executable:
 
         flat.__name__ = getattr(self._function, "__name__", "program")
         beat(COMPILING)
-        with one_trace(), safeguarded(), _collector_paused(), naming_missing_derivatives():
+        with (
+            one_trace(),
+            safeguarded(),
+            in_full_precision(),
+            _collector_paused(),
+            naming_missing_derivatives(),
+        ):
             # The text is the disk cache's key, so it must show which arguments are used.
             traced = jax.jit(flat, keep_unused=True).trace(*leaves)
             return traced.lower(), (traced.jaxpr.in_avals, traced.jaxpr.out_avals)
@@ -258,7 +264,7 @@ def compiled(
                 with nullcontext() if is_large else on_host(leaves):
                     return executable(function, static, dynamic, options).code(leaves)(*leaves)
             watches = checked_watches(static, tree)
-            with fenced(), naming_missing_derivatives():
+            with fenced(), in_full_precision(), naming_missing_derivatives():
                 return (by_jax(targets_cpu()) if is_outermost else nested)(watches, *args)
 
         return call

@@ -23,6 +23,11 @@ def targets_cpu() -> bool:
     return bool(target().platform == "cpu")
 
 
+def in_full_precision() -> AbstractContextManager[object]:
+    """Unless told, an accelerator multiplies float32 matrices with three digits or fewer."""
+    return nullcontext() if jax.enable_x64.value else jax.default_matmul_precision("highest")
+
+
 @cache
 def _host() -> Any:
     """The CPU beside an accelerator, unless `JAX_PLATFORMS` has left it out."""

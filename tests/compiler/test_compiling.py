@@ -82,6 +82,16 @@ def test_a_users_own_products_are_compiled_as_they_were():
     assert "dot_general" in text() and "reduce_precision" not in text()
 
 
+def test_float32_products_keep_their_digits_on_any_device():
+    square, x = compiled()(lambda x: x @ x), np.ones((3, 3), np.float32)
+    with jax.enable_x64(False):
+        inside_a_jit = jax.jit(jax.grad(lambda x: square(x).sum())).lower(x)
+        alone, _ = compiling.executable(lambda x: x @ x, (), (x,))._lower([x])
+    for lowered in inside_a_jit, alone:
+        text = lowered.as_text()
+        assert text.count("[HIGHEST, HIGHEST]") == text.count("stablehlo.dot_general") > 0
+
+
 def test_nodes_used_in_float32_keep_their_digits_for_float64():
     def nodes():
         return jnp.asarray(gauss_legendre(7)[0])

@@ -55,8 +55,8 @@ def _advice(own: dict[str, float]) -> str:
     more_batches, more_values = 2 * own["effective_size"], own["with_twice_the_values"]
     if more_values > 0.9 * more_batches:
         return (
-            "The interval allows for a higher correlation than that, which only more batches can "
-            "rule out, so they would help more than more specimens from these."
+            "The interval allows for any higher correlation that these batches leave likely. Only "
+            "more batches can rule that out, so they would help more than more specimens."
         )
     return (
         f"More batches would help most: twice as many would raise it to {more_batches:,.0f}, and "

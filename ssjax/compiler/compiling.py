@@ -18,7 +18,13 @@ from jax.tree_util import PyTreeDef
 
 from ssjax.compiler import IS_PLAIN
 from ssjax.compiler.devices import in_full_precision, on_host, targets_cpu
-from ssjax.compiler.executable_cache import ExecutableCache, enabled, program_key
+from ssjax.compiler.executable_cache import (
+    TRACEBACKS,
+    ExecutableCache,
+    enabled,
+    jax_settings,
+    program_key,
+)
 from ssjax.compiler.fences import SAFEGUARDS, fenced, safeguarded
 from ssjax.compiler.heartbeat import COMPILING, RUNNING, beat, holding, while_beating
 from ssjax.compiler.missing_derivatives import naming_missing_derivatives
@@ -37,7 +43,6 @@ _SMALL = 20_000
 _SHARE_OF_MAPPINGS = 0.6
 # With any of these settings, JAX must run a function in its own way.
 _DEBUGGING = ("jax_disable_jit", "jax_debug_nans", "jax_debug_infs", "jax_default_device")
-_TRACEBACKS = "jax_traceback_in_locations_limit"
 
 
 def materialize(value: _Tree) -> _Tree:
@@ -186,16 +191,16 @@ def _collector_paused() -> Iterator[None]:
 @contextmanager
 def quick_start(disk_cache: bool) -> Iterator[None]:
     """Global settings that shorten a run of the command line. None starts a JAX backend."""
-    before, thresholds = getattr(jax.config, _TRACEBACKS), gc.get_threshold()
+    before, thresholds = getattr(jax.config, TRACEBACKS), gc.get_threshold()
     gc.set_threshold(200_000)  # For the same reason as in `_collector_paused`.
     atexit.register(gc.freeze)
-    jax.config.update(_TRACEBACKS, 0)
+    jax.config.update(TRACEBACKS, 0)
     try:
         with enabled(disk_cache):
             yield
     finally:
         gc.set_threshold(*thresholds)
-        jax.config.update(_TRACEBACKS, before)
+        jax.config.update(TRACEBACKS, before)
 
 
 def executable(
@@ -204,7 +209,7 @@ def executable(
     """The one `Executable` for arguments like these. Users' formulas must not have changed."""
     leaves, tree = jax.tree.flatten(args)
     watches = checked_watches(statics, tree)
-    signature = tuple(map(jax.typeof, leaves)), repr(jax.config.values), watches
+    signature = tuple(map(jax.typeof, leaves)), repr(jax_settings()), watches
     with _lookup:
         return _remembered(function, statics, tree, options, signature)
 

@@ -33,6 +33,7 @@ from ssjax.compiler.devices import target
 # Raise this when a key or a file changes its meaning, and no older file will be found.
 _FORMAT = 2
 _FLAGS = ("XLA_FLAGS", "LIBTPU_INIT_ARGS")
+TRACEBACKS = "jax_traceback_in_locations_limit"
 # Past this size, the files that have gone unused the longest are deleted.
 MOST_BYTES = 512 * 2**20
 # Each file starts with the SHA-256 digest of its name and the rest, by which damage is noticed.
@@ -54,6 +55,11 @@ def enabled(wanted: bool) -> Iterator[None]:
         _chosen = before
 
 
+def jax_settings() -> dict[str, Any]:
+    """Those that could change compiled code. The command line sets one that cannot."""
+    return jax.config.values | {TRACEBACKS: None}
+
+
 def program_key(
     lowered: Lowered, text: str, types: object, options: Mapping[str, Any]
 ) -> str | None:
@@ -70,7 +76,7 @@ def program_key(
         return None
     # XLA reads its flags once, so the environment need not show those that are in force.
     in_force = get_compile_options(1, 1).SerializeAsString()
-    settings = sorted(jax.config.values.items()), *map(os.environ.get, _FLAGS)
+    settings = sorted(jax_settings().items()), *map(os.environ.get, _FLAGS)
     about = _FORMAT, _compiler(target()), settings, sorted(options.items()), types
     parts = [repr(about).encode(), in_force, text.encode(), *constants]
     return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()

@@ -41,6 +41,12 @@ def test_code_is_found_again_and_an_edited_closure_is_not(folder):
     assert dict(jax.config.values) == settings
 
 
+def test_the_command_line_and_the_library_share_their_code(folder):
+    with compiling.quick_start(disk_cache=True):
+        assert anew(scaled(3)) == (6, 1)
+    assert anew(scaled(3)) == (6, 0)
+
+
 def test_a_closed_over_array_is_part_of_the_key(folder):
     def total(weights):
         return lambda: compiling.compiled()(lambda x: (x * weights).sum())(np.float64(1))

@@ -8,6 +8,8 @@ PINS = $$($(BIN)/python -c "import sys; print('-c constraints.txt' * (sys.versio
 WORKERS = -n 2 --dist worksteal
 UNOPTIMISED_PYTEST = XLA_FLAGS="$$($(BIN)/python .ci/compiler_flags.py)" \
 	$(BIN)/python -m pytest $(WORKERS)
+LIGHTLY_OPTIMISED_PYTEST = PATH="$(abspath $(BIN)):$$PATH" \
+	XLA_FLAGS="$$($(BIN)/python .ci/compiler_flags.py 1)" $(BIN)/python -m pytest $(WORKERS)
 USUAL = -m "not long and not wide"
 QUICK_TESTS = tests/numerics tests/compiler tests/distributions/families/test_expressions.py \
 	tests/distributions/families/test_own_families.py tests/distributions/families/test_three_ways.py \
@@ -20,7 +22,7 @@ QUICK_TESTS = tests/numerics tests/compiler tests/distributions/families/test_ex
 	tests/io/reading/test_workbook.py tests/cli/test_environment.py \
 	tests/project/test_extension_points.py tests/project/test_layout.py
 
-.PHONY: demo docs gpu outputs test test-quick test-long lint install
+.PHONY: demo docs gpu outputs test test-quick test-long test-on-demand lint install
 
 demo: install
 	$(BIN)/ssjax estimate ssjax/datasets/zinc_paired.csv --model normal --paired
@@ -44,8 +46,10 @@ test-quick: $(VENV)/.dev
 
 test-long: $(VENV)/.dev
 	$(UNOPTIMISED_PYTEST) -m wide
-	PATH="$(abspath $(BIN)):$$PATH" XLA_FLAGS="$$($(BIN)/python .ci/compiler_flags.py 1)" \
-		$(BIN)/python -m pytest $(WORKERS) -m long
+	$(LIGHTLY_OPTIMISED_PYTEST) -m "long and not on_demand"
+
+test-on-demand: $(VENV)/.dev
+	$(LIGHTLY_OPTIMISED_PYTEST) -m on_demand
 
 # The manual as a site, in build/docs. A warning, such as a broken link, is an error.
 docs: $(VENV)/.dev

@@ -101,11 +101,14 @@ def is_truncated_in_batches(sample):
     return "Batches" in sample and "truncated" in sample
 
 
-def marks(sample, cell):
+def marks(sample, fit, cell):
     """The heaviest cells repay the compiler's optimisation."""
     if cell in REASONS:
         return []
-    return pytest.mark.long if is_truncated_in_batches(sample) else pytest.mark.wide
+    if not is_truncated_in_batches(sample):
+        return pytest.mark.wide
+    takes_minutes = "covariates" in sample and fit in ("Bayes", "A system", "Own R")
+    return [pytest.mark.long, *[pytest.mark.on_demand] * takes_minutes]
 
 
 def result(sample, fit):
@@ -117,7 +120,7 @@ def result(sample, fit):
 @pytest.mark.filterwarnings("ignore::ssjax.SsjaxWarning")
 @pytest.mark.parametrize(
     ("sample", "fit"),
-    [pytest.param(*k, marks=marks(k[0], cell)) for k, cell in CELLS.items()],
+    [pytest.param(*k, marks=marks(*k, cell)) for k, cell in CELLS.items()],
 )
 def test_each_cell_is_a_right_result_or_a_refusal_with_its_reason(sample, fit):
     cell = CELLS[sample, fit]

@@ -240,7 +240,9 @@ def test_check_family_passes(way):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("censoring", [None, ss.Censoring(fraction=0.3)])
+@pytest.mark.parametrize(
+    "censoring", [pytest.param(None, marks=pytest.mark.on_demand), ss.Censoring(fraction=0.3)]
+)
 def test_the_three_ways_give_one_study(censoring):
     found = []
     for model in map(ss.Model, three_ways("loglogistic")):
